@@ -1,0 +1,46 @@
+"""Multicast beams and sector codebooks for phased arrays.
+
+The names in `__all__` are the public API. The subpackages are internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hwcast.model.errors import DeviceError, HwcastError, HwcastWarning, InputError
+from hwcast.model.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from hwcast.formats.profile_toml import load_profile
+    from hwcast.model.codebook import Codebook
+    from hwcast.model.csi import Csi
+    from hwcast.model.profile import Profile
+
+__all__ = [
+    "Codebook",
+    "Csi",
+    "DeviceError",
+    "HwcastError",
+    "HwcastWarning",
+    "InputError",
+    "Profile",
+    "__version__",
+    "load_profile",
+]
+
+# Loaded on first use, so that each command imports only what it needs.
+_HOMES = {
+    "Codebook": "model.codebook",
+    "Csi": "model.csi",
+    "Profile": "model.profile",
+    "load_profile": "formats.profile_toml",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hwcast' has no attribute {name!r}")
+    return getattr(import_module(f"hwcast.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Array responses and simulated channels."""

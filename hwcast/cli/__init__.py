@@ -1,0 +1,1 @@
+"""The command line: flags, tables, progress and plots, with no logic of its own."""

@@ -1,0 +1,1 @@
+"""Shell transports, device drivers and safe writes."""

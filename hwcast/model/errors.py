@@ -1,0 +1,32 @@
+"""The errors and warnings that hwcast raises on purpose."""
+
+import logging
+import warnings
+
+log = logging.getLogger("hwcast")
+"""Notes on what hwcast is doing or has inferred. The command line prints them on stderr."""
+
+
+class HwcastError(Exception):
+    """An expected failure. Its message names the file or device, the cause and the remedy."""
+
+    exit_code = 2
+
+
+class InputError(HwcastError, ValueError):
+    """A file, argument or setting cannot be used."""
+
+
+class DeviceError(HwcastError):
+    """A device cannot be reached, or did not do what it was asked."""
+
+    exit_code = 3
+
+
+class HwcastWarning(UserWarning):
+    """The work goes on, but its result may not be what the user expects."""
+
+
+def warn(message: str) -> None:
+    """Issue an `HwcastWarning`."""
+    warnings.warn(message, HwcastWarning, stacklevel=3)

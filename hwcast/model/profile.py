@@ -1,0 +1,147 @@
+"""A transmitter's hardware and its limits."""
+
+import re
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, field_validator, model_validator
+
+from hwcast.model.array_model import ArrayModel, LinearArray, element_counts
+from hwcast.model.errors import InputError, warn
+from hwcast.model.limits import MAX_ANTENNAS, MAX_PHASE_LEVELS, MAX_RX_ANTENNAS
+from hwcast.model.schema import Schema
+from hwcast.model.types import BoolArray
+
+MAX_SECTOR_ID = 65_535
+
+
+class Profile(Schema):
+    """What a transmitter can do. docs/profiles.md explains each field."""
+
+    name: str = Field(pattern=r"^[^\x00-\x1f\x7f]{1,80}$")
+    description: str = ""
+    device: str | None = None
+    """The device family whose exporters and driver accept this profile's codebooks."""
+    antennas: int = Field(ge=1, le=MAX_ANTENNAS)
+    rf_chains: int = Field(ge=1)
+    wiring: Literal["full", "subarray"] = "full"
+    phase_levels: int = Field(ge=2, le=MAX_PHASE_LEVELS)
+    can_switch_off: bool = False
+    max_active: int | None = Field(default=None, ge=1)
+    sector_ids: tuple[int, ...] = Field(default=tuple(range(1, 65)), min_length=1)
+    """Usable sector IDs, in the order in which designs take them."""
+    rx_antennas: int = Field(default=1, ge=1, le=MAX_RX_ANTENNAS)
+    """Antennas of a simulated receiver. CSI from a file brings its own count."""
+    rx_phase_levels: int = Field(default=4, ge=2, le=MAX_PHASE_LEVELS)
+    carrier_ghz: PositiveFloat
+    bandwidth_mhz: PositiveFloat = 1760.0
+    rate_table: Literal["802.11ad"] | None = None
+    simulated_snr_db: float = Field(default=0.0, ge=-200, le=200)
+    """SNR that one average element gives a simulated user."""
+    array: ArrayModel = LinearArray()
+    sources: dict[str, str] = Field(default_factory=dict)
+
+    @field_validator("sector_ids", mode="before")
+    @classmethod
+    def _expand_ranges(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        ids: list[int] = []
+        for part in value.split(","):
+            match = re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", part)
+            span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+            if not span or len(ids) > MAX_SECTOR_ID:
+                raise ValueError(f'write IDs and rising ranges, such as "1-30, 59", not {part!r}')
+            ids.extend(span)
+        return ids
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        if self.rf_chains > self.antennas:
+            raise ValueError(f"rf_chains ({self.rf_chains}) exceeds antennas ({self.antennas})")
+        if self.wiring == "subarray" and self.antennas % self.rf_chains:
+            raise ValueError(
+                f"{self.antennas} antennas do not split into {self.rf_chains} equal subarrays"
+            )
+        if self.max_active is not None and self.max_active > self.antennas:
+            raise ValueError(f"max_active ({self.max_active}) exceeds antennas ({self.antennas})")
+        if self.active_limit < self.antennas and not self.can_switch_off:
+            raise ValueError("max_active is below antennas, but can_switch_off is false")
+        if len(set(self.sector_ids)) < len(self.sector_ids):
+            raise ValueError("sector_ids repeats an ID")
+        if not 0 <= min(self.sector_ids) <= max(self.sector_ids) <= MAX_SECTOR_ID:
+            raise ValueError(f"sector_ids must lie within 0 to {MAX_SECTOR_ID}")
+        for key, count in element_counts(self.array).items():
+            if count != self.antennas:
+                raise ValueError(
+                    f"array: {key} gives {count} elements, but antennas is {self.antennas}"
+                )
+        return self
+
+    @property
+    def is_digital(self) -> bool:
+        """Whether every antenna has its own RF chain, so that any complex weight is possible."""
+        return self.rf_chains == self.antennas
+
+    @property
+    def active_limit(self) -> int:
+        """How many elements may be on at once."""
+        return self.max_active or self.antennas
+
+    @property
+    def connections(self) -> BoolArray:
+        """(antennas, rf_chains): true where a phase shifter joins the chain to the antenna."""
+        if self.wiring == "full":
+            return np.ones((self.antennas, self.rf_chains), dtype=bool)
+        per_chain = self.antennas // self.rf_chains
+        return np.repeat(np.eye(self.rf_chains, dtype=bool), per_chain, axis=0)
+
+    @property
+    def summary(self) -> str:
+        """The limits in one line."""
+        parts = [f"{self.antennas} antennas"]
+        if self.is_digital:
+            parts.append("fully digital")
+        else:
+            chains = "1 RF chain" if self.rf_chains == 1 else f"{self.rf_chains} RF chains"
+            parts.append(chains + (" on subarrays" if self.wiring == "subarray" else ""))
+            parts.append(f"{self.phase_levels} phases{' plus off' if self.can_switch_off else ''}")
+        if self.active_limit < self.antennas:
+            parts.append(f"at most {self.active_limit} on")
+        return ", ".join(parts)
+
+    def override(self, **changes: Any) -> "Profile":
+        """Return a copy with some fields changed. A value of None leaves its field alone."""
+        values = self.model_dump()
+        changes = {k: v for k, v in changes.items() if v is not None or k not in values}
+        if not changes:
+            return self
+        antennas = changes.get("antennas", self.antennas)
+        resized = antennas != self.antennas
+        loses_array = resized and "array" not in changes and bool(element_counts(self.array))
+        if resized and isinstance(antennas, int):
+            values["device"] = None
+            if self.max_active is not None:
+                values["max_active"] = min(self.max_active, max(antennas, 1))
+            if self.is_digital:
+                values["rf_chains"] = antennas
+        if loses_array:
+            values["array"] = LinearArray()
+        if "max_active" in changes and changes["max_active"] != antennas:
+            values["can_switch_off"] = True
+        values["sources"] = self.sources | dict.fromkeys(changes, "Set by the user.")
+        try:
+            changed = Profile.parse(values | changes)
+        except InputError as error:
+            raise InputError(f"profile {self.name}: {error}") from None
+        if loses_array:
+            warn(
+                f"The array model of profile {self.name} has {self.antennas} elements, so "
+                f"directions for {antennas} antennas use a half-wavelength line instead."
+            )
+        if self.max_active is not None and changed.active_limit > self.max_active:
+            warn(
+                f"Profile {self.name} allows {self.max_active} elements on. With "
+                f"{changed.active_limit}, EIRP may exceed what the device was certified for."
+            )
+        return changed

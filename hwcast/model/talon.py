@@ -1,0 +1,63 @@
+"""Conversion between codebooks and a Talon AD7200's sector table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hwcast.model.beam import OFF
+from hwcast.model.codebook import Codebook
+from hwcast.model.errors import InputError, warn
+from hwcast.model.profile import Profile
+from hwcast.model.registers import ELEMENTS, PHASE_LEVELS, SectorRegisters
+from hwcast.model.sector import Sector
+
+DEVICE = "talon"
+SECTORS = 64
+FACTORY_MAX_ACTIVE = 11
+
+
+def to_registers(codebook: Codebook) -> dict[int, SectorRegisters]:
+    """Return the registers for each sector ID, refusing a codebook made for other hardware."""
+    profile = codebook.profile
+    if (
+        profile.device != DEVICE
+        or (profile.antennas, profile.rf_chains) != (ELEMENTS, 1)
+        or PHASE_LEVELS % profile.phase_levels
+    ):
+        raise InputError(
+            f"the codebook was made for other hardware ({profile.name}: {profile.summary}). "
+            f'A Talon needs a profile with device = "{DEVICE}", {ELEMENTS} antennas, 1 RF chain '
+            f"and {PHASE_LEVELS} phases; design with --profile talon"
+        )
+    table = {}
+    crowded = []
+    for sector in codebook.sectors:
+        if sector.id >= SECTORS:
+            raise InputError(f"sector {sector.id}: a Talon has sectors 0 to {SECTORS - 1} only")
+        if sector.registers is not None:
+            table[sector.id] = sector.registers
+            continue
+        beam = sector.beam(profile)
+        assert beam.phases is not None
+        codes = beam.phases[:, 0] * (PHASE_LEVELS // profile.phase_levels)
+        table[sector.id] = SectorRegisters.from_phases(np.where(beam.active, codes, OFF))
+        if beam.active.sum() > FACTORY_MAX_ACTIVE:
+            crowded.append(str(sector.id))
+    if crowded:
+        warn(
+            f"More than {FACTORY_MAX_ACTIVE} elements are on in sector {', '.join(crowded)}. "
+            "No factory sector has that many, and EIRP may exceed what the router was certified "
+            "for."
+        )
+    return table
+
+
+def from_registers(
+    table: Mapping[int, SectorRegisters], profile: Profile, **provenance: Any
+) -> Codebook:
+    """Build a codebook that keeps each sector's raw registers. `profile` is the Talon's."""
+    if not table:
+        raise InputError("holds no sectors")
+    sectors = (Sector.from_registers(sector_id, table[sector_id]) for sector_id in sorted(table))
+    return Codebook.build(profile, sectors, **provenance)

@@ -1,0 +1,3 @@
+"""The version of hwcast."""
+
+VERSION = "0.1.0"

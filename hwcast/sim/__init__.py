@@ -1,0 +1,1 @@
+"""The simulated router and its stations."""

@@ -1,0 +1,1 @@
+"""Beam optimisation: arrays in, result out, no I/O."""

@@ -1,0 +1,1 @@
+"""Probe beams, and channel recovery from power readings."""

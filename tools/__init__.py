@@ -1,0 +1,1 @@
+"""Benchmarks, paper figures and model fitting. Run each as `python -m tools.NAME`."""
