@@ -1,0 +1,135 @@
+"""Flags that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hwcast.formats.profile_toml import load_profile
+from hwcast.model.errors import InputError
+from hwcast.model.limits import MAX_SEED
+from hwcast.solvers.registry import DEFAULT_SOLVER, SOLVERS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+FILE = click.Path(path_type=Path, readable=False)
+"""A path that click does not check: hwcast's own readers give the better message."""
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(0, MAX_SEED),
+    default=0,
+    metavar="N",
+    help="Seed for every random choice.",
+    show_default=True,
+)
+
+
+def option_group(target: str, build: Callable[..., Any], *options: Decorator) -> Decorator:
+    """Bundle `options`: the command gets one argument, `target`, made by `build` from them."""
+    names = list(inspect.signature(build).parameters)
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def bundled(*args: Any, **flags: Any) -> Any:
+            built = build(**{name: flags.pop(name) for name in names})
+            return command(*args, **flags, **{target: built})
+
+        decorated: Callable[..., Any] = bundled
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+def _profile(
+    profile: str,
+    antennas: int | None,
+    rf_chains: int | None,
+    phase_levels: int | None,
+    max_active: int | None,
+    rx_antennas: int | None,
+) -> Any:
+    return load_profile(
+        profile,
+        antennas=antennas,
+        rf_chains=rf_chains,
+        phase_levels=phase_levels,
+        max_active=max_active,
+        rx_antennas=rx_antennas,
+    )
+
+
+def _override(flag: str, text: str) -> Decorator:
+    return click.option(flag, type=int, metavar="N", help=text)
+
+
+profile_options = option_group(
+    "profile",
+    _profile,
+    click.option(
+        "--profile",
+        default="talon",
+        metavar="NAME|FILE",
+        show_default=True,
+        help="The hardware: a name from 'hwcast profiles', or your own TOML file.",
+    ),
+    _override("--antennas", "Override the number of transmit antennas."),
+    _override("--rf-chains", "Override the RF chains. As many as antennas is fully digital."),
+    _override("--phase-levels", "Override the number of phases."),
+    _override("--max-active", "Override how many elements may be on."),
+    _override("--rx-antennas", "Override the antennas of each simulated receiver."),
+)
+
+
+@dataclass(frozen=True)
+class SolverFlags:
+    """The choice of solver, named as `hwcast.design` takes it."""
+
+    solver: str
+    effort: float
+    solver_options: dict[str, str]
+
+
+def _solver(solver: str, effort: float, settings: tuple[str, ...]) -> SolverFlags:
+    options = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, not {setting!r}")
+        options[key.strip().replace("-", "_")] = value.strip()
+    return SolverFlags(solver, effort, options)
+
+
+solver_options = option_group(
+    "solving",
+    _solver,
+    click.option(
+        "--solver",
+        default=DEFAULT_SOLVER,
+        metavar="NAME",
+        show_default=True,
+        help=f"One of {', '.join(SOLVERS)}.",
+    ),
+    click.option(
+        "--effort",
+        type=float,
+        default=1.0,
+        metavar="FACTOR",
+        show_default=True,
+        help="Trade time for quality: 10 works about ten times as long.",
+    ),
+    click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Set one of the solver's parameters, such as xi=10 for lb-gdm. Repeatable.",
+    ),
+)

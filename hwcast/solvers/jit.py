@@ -1,0 +1,65 @@
+"""Compiling kernels with numba, and spreading independent runs over the cores."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from hwcast.model.errors import log
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Reordering lets sums vectorise. NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use and cache it on disk. It runs without the GIL.
+
+    numba notices a change to a kernel's own file only, so kernels that call one another belong
+    in one file.
+    """
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder is writable, so every process compiles for itself.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def thread_count() -> int:
+    """Return `HWCAST_THREADS`, or else numba's count: `NUMBA_NUM_THREADS` or the usable cores."""
+    setting = os.environ.get("HWCAST_THREADS", "")
+    default = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return max(1, int(setting)) if setting.isdecimal() else default
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Apply `function` to each item on a pool of threads, and keep the items' order."""
+    tasks = list(items)
+    workers = min(thread_count(), len(tasks))
+    if workers < 2:
+        return [function(task) for task in tasks]
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(function, tasks))
+
+
+class _CompileNotice(event.Listener):
+    """Says once that compiling has begun. A kernel loaded from the cache raises no event."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].__module__.startswith("hwcast"):
+            self.announced = True
+            log.warning("Compiling kernels for this machine. This happens once; please wait.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
