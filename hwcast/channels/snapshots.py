@@ -1,0 +1,31 @@
+"""Joining several measurements of the same users."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hwcast.model.csi import Csi
+from hwcast.model.errors import InputError
+from hwcast.model.limits import check_csi_size
+
+
+def join_snapshots(snapshots: Sequence[Csi], sources: Sequence[str]) -> Csi:
+    """Stack the rows of several sets of channels. Rows that share a name are one user."""
+    first = snapshots[0]
+    if len(snapshots) == 1:
+        return first
+    for csi, source in zip(snapshots, sources, strict=True):
+        if csi.channels.shape[1:] != first.channels.shape[1:]:
+            raise InputError(
+                f"{source}: has (subcarriers, rx, tx) = {csi.channels.shape[1:]}, but "
+                f"{sources[0]} has {first.channels.shape[1:]}; snapshots must agree in these"
+            )
+    check_csi_size(sum(csi.users for csi in snapshots), *first.channels.shape[1:])
+    azimuths = [csi.azimuths_deg for csi in snapshots if csi.azimuths_deg is not None]
+    return Csi(
+        np.concatenate([csi.channels for csi in snapshots]),
+        names=tuple(name for csi in snapshots for name in csi.names),
+        azimuths_deg=np.concatenate(azimuths) if len(azimuths) == len(snapshots) else None,
+        simulated=any(csi.simulated for csi in snapshots),
+        description=f"{len(snapshots)} snapshots: {', '.join(sources)}",
+    )

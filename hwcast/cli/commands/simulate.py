@@ -1,0 +1,67 @@
+"""`hwcast simulate`."""
+
+from pathlib import Path
+
+import click
+
+from hwcast.channels.simulated import PAPER_PATHS, ROOM_USERS
+from hwcast.cli import output
+from hwcast.cli.channel_options import angles_option, array_option
+from hwcast.cli.options import FILE, json_option, profile_options, seed_option
+from hwcast.model.files import check_output
+from hwcast.model.profile import Profile
+from hwcast.workflows.inputs import save_csi
+from hwcast.workflows.simulate import MODELS, simulate
+
+
+@click.command("simulate")
+@profile_options
+@click.option(
+    "--model",
+    type=click.Choice(MODELS),
+    help="A room (the default), or the paper's geometric channels.",
+)
+@click.option("--users", type=int, metavar="N", help=f"How many users.  [default: {ROOM_USERS}]")
+@click.option(
+    "--paths", type=int, metavar="N", help=f"Paths per geometric user.  [default: {PAPER_PATHS}]"
+)
+@angles_option
+@array_option
+@click.option(
+    "--snr-db",
+    type=float,
+    metavar="DB",
+    help="The SNR that one average element gives a user.  [default: the profile's]",
+)
+@seed_option
+@click.option("-o", "--output", "path", type=FILE, required=True, metavar="FILE", help=".h5, .npy")
+@json_option
+def command(
+    profile: Profile,
+    model: str | None,
+    users: int | None,
+    paths: int | None,
+    angles_deg: tuple[float, ...] | None,
+    array_path: Path | None,
+    snr_db: float | None,
+    seed: int,
+    path: Path,
+    as_json: bool,
+) -> None:
+    """Write simulated channels to a file."""
+    check_output(path, array_path)
+    csi = simulate(
+        profile,
+        model=model,
+        users=users,
+        angles_deg=angles_deg,
+        paths=paths,
+        snr_db=snr_db,
+        array=array_path,
+        seed=seed,
+    )
+    save_csi(csi, path)
+    if as_json:
+        output.say_json({"output": str(path), "users": csi.users})
+    else:
+        output.say(f"Wrote {path}: {csi.users} simulated users; {csi.description}.")
