@@ -14,21 +14,35 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Reordering lets sums vectorise. NaN and infinity keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    # Reordering lets sums vectorise. NaN and infinity keep their meaning.
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use and cache it on disk. It runs without the GIL.
 
-    numba notices a change to a kernel's own file only, so kernels that call one another belong
-    in one file.
+    numba notices a change to a kernel's own file only. After editing a kernel that other files
+    call, delete the `__pycache__` folder beside them.
     """
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call, and that allocates nothing.
+
+    It has no Python wrapper, which shortens compiling, and counts no references, which would
+    cost more than a short loop does.
+    """
+    options = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def thread_count() -> int:
