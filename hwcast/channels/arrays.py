@@ -111,4 +111,5 @@ def _positions(model: LinearArray | PlanarArray | PositionedArray, antennas: int
     if isinstance(model, PositionedArray):
         return np.array(model.positions_wavelengths)
     column, row = np.divmod(np.arange(antennas), model.rows if model.model == "planar" else 1)
-    return np.stack([np.zeros(antennas), column, -row], axis=1) * model.spacing_wavelengths
+    grid: FloatArray = np.stack([np.zeros(antennas), column, -row], axis=1)
+    return grid * model.spacing_wavelengths
