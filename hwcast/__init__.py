@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from hwcast.model.codebook import Codebook
     from hwcast.model.csi import Csi
     from hwcast.model.profile import Profile
+    from hwcast.workflows.design import design
+    from hwcast.workflows.evaluate import evaluate
+    from hwcast.workflows.export import export
+    from hwcast.workflows.inputs import load_csi
 
 __all__ = [
     "Codebook",
@@ -24,6 +28,10 @@ __all__ = [
     "InputError",
     "Profile",
     "__version__",
+    "design",
+    "evaluate",
+    "export",
+    "load_csi",
     "load_profile",
 ]
 
@@ -32,6 +40,10 @@ _HOMES = {
     "Codebook": "model.codebook",
     "Csi": "model.csi",
     "Profile": "model.profile",
+    "design": "workflows.design",
+    "evaluate": "workflows.evaluate",
+    "export": "workflows.export",
+    "load_csi": "workflows.inputs",
     "load_profile": "formats.profile_toml",
 }
 

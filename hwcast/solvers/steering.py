@@ -1,0 +1,83 @@
+"""Conventional beams, steered at one direction: the baseline that a design is set against."""
+
+import numpy as np
+
+from hwcast.channels.arrays import ArrayResponse, GeometricResponse
+from hwcast.model.beam import OFF, Beam, nearest_phases, phasors
+from hwcast.model.profile import Profile
+from hwcast.model.scoring import best_snr
+from hwcast.model.types import ComplexArray, FloatArray, IntArray
+
+
+def steered_beams(responses: ComplexArray, profile: Profile) -> tuple[IntArray, ComplexArray]:
+    """Co-phase the elements towards each of (directions, tx) `responses`.
+
+    Returns each element's phase index, and the unit-norm weights. The strongest elements are
+    used, as many as give the most gain within the profile's limit. Phases are rounded to the
+    alphabet, unless the transmitter is fully digital, which is matched to the response exactly.
+    """
+    strength = np.abs(responses)
+    order = np.argsort(-strength, axis=1, kind="stable")
+    counts = np.full(len(responses), profile.active_limit)
+    if profile.can_switch_off and not profile.is_digital:
+        totals = np.take_along_axis(strength, order, axis=1).cumsum(axis=1)
+        gains = totals**2 / np.arange(1, profile.antennas + 1)
+        counts = gains[:, : profile.active_limit].argmax(axis=1) + 1
+    on = np.argsort(order, axis=1) < counts[:, None]
+    phases = np.where(on, nearest_phases(responses.conj(), profile.phase_levels), OFF)
+    weights = responses.conj() * on if profile.is_digital else phasors(phases, profile.phase_levels)
+    norms = np.linalg.norm(weights, axis=1, keepdims=True)
+    return phases, weights / np.where(norms > 0, norms, 1)
+
+
+def best_steered_beam(
+    channels: ComplexArray, profile: Profile, array: ArrayResponse
+) -> tuple[Beam, float, float]:
+    """Return the steered beam that serves the worst user best, its azimuth and its elevation."""
+    azimuths, elevations = _directions(array)
+    phases, weights = steered_beams(array.response(azimuths, elevations, quiet=True), profile)
+    index = best_candidate(channels, weights, profile.rx_phase_levels)
+    if profile.is_digital:
+        beam = Beam(None, weights[index], profile.phase_levels)
+    else:  # Every chain carries the same signal with the same phases.
+        rows = np.where(profile.connections, phases[index][:, None], OFF)
+        beam = Beam(rows, np.ones(profile.rf_chains, dtype=np.complex128), profile.phase_levels)
+    return beam.normalised(), float(azimuths[index]), float(elevations[index])
+
+
+def best_candidate(channels: ComplexArray, candidates: ComplexArray, rx_levels: int) -> int:
+    """Return which row of (beams, tx) `candidates` gives the highest least SNR.
+
+    A few users give each beam an upper bound, so most beams are never scored in full.
+    """
+
+    def ceilings(some: ComplexArray) -> FloatArray:
+        fields = np.einsum("ksrn,bn->bksr", some, candidates)
+        power = np.abs(fields).sum(axis=3) ** 2 / channels.shape[2]
+        return np.asarray(power.mean(axis=2).min(axis=1))
+
+    bounds = ceilings(channels[:1])
+    best, record = 0, -1.0
+    while bounds.max() > record:
+        index = int(bounds.argmax())
+        snr = best_snr(channels, candidates[index], rx_levels)[0]
+        if snr.min() > record:
+            best, record = index, float(snr.min())
+        bounds = np.minimum(bounds, ceilings(channels[[snr.argmin()]]))
+        bounds[index] = -1
+    return best
+
+
+def _directions(array: ArrayResponse) -> tuple[FloatArray, FloatArray]:
+    """Cover the front of the array, or all of a measured one, finely against its beam width."""
+    if not isinstance(array, GeometricResponse):
+        low, high = array.azimuth_range_deg
+        azimuths = np.arange(np.ceil(low), high + 0.25, 0.5).clip(low, high)
+        return azimuths, np.zeros(len(azimuths))
+    _, width, height = np.ptp(array.positions_wavelengths, axis=0)
+    across = np.linspace(-1, 1, 2 * int(min(max(8 * width, 32), 1024)) + 1)
+    up = np.linspace(-1, 1, 2 * int(min(8 * height, 32)) + 1) if height else np.zeros(1)
+    u, v = (grid.ravel() for grid in np.meshgrid(across, up))
+    u, v = u[u**2 + v**2 <= 1], v[u**2 + v**2 <= 1]
+    forward = np.sqrt(np.maximum(1 - u**2 - v**2, 0))
+    return np.degrees(np.arctan2(u, forward)), np.degrees(np.arcsin(v))
