@@ -1,0 +1,112 @@
+"""Putting saved state back on a router. Every step can safely be repeated."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+
+from hwcast.devices.board import BoardFile
+from hwcast.devices.router_lock import RouterLock
+from hwcast.devices.saved_state import SavedBoard, SavedState
+from hwcast.devices.shell import LinkLostError
+from hwcast.devices.talon import Talon
+from hwcast.formats.talon_vendor import BROADCAST, UNLOCKED
+from hwcast.model.errors import DeviceError, log, warn
+
+_ATTEMPTS = 3
+_INTERRUPTS_TO_ABANDON = 3
+
+
+def undo(router: Talon, saved: SavedState, kept_locks: Mapping[str, int], lock: RouterLock) -> None:
+    """Put back as much of `saved` as can be, then fail if any of it could not.
+
+    `kept_locks` are the locks of earlier changes, which stay.
+    """
+    steps = [
+        partial(_undo_sectors, router, saved, lock),
+        partial(_undo_selections, router, saved, kept_locks, lock),
+        *(partial(_undo_board, router, board, lock) for board in saved.boards),
+    ]
+    errors = [error for step in steps if (error := _persevere(step))]
+    if errors:
+        raise errors[0]
+
+
+def _persevere(step: Callable[[], None]) -> DeviceError | None:
+    failure = None
+    for _ in range(_ATTEMPTS):
+        try:
+            step()
+        except LinkLostError:
+            raise
+        except DeviceError as error:
+            failure = error
+        else:
+            return None
+    return failure
+
+
+def _undo_sectors(router: Talon, saved: SavedState, lock: RouterLock) -> None:
+    # A sector that refused the change may refuse this write too, and does not need it.
+    held = router.read_sectors(saved.sectors)
+    router.write_sectors({n: old for n, old in saved.sectors.items() if held[n] != old}, lock)
+
+
+def _undo_selections(
+    router: Talon, saved: SavedState, kept_locks: Mapping[str, int], lock: RouterLock
+) -> None:
+    earlier = {mac: s.sector if s.locked else UNLOCKED for mac, s in saved.selections.items()}
+    if left := router.lock_selected(earlier, lock):
+        # The firmware may keep a lock in the slot of a station that has left, and only the
+        # broadcast address reaches that.
+        log.info(f"Station {', '.join(left)} has left, so every station's sector is unlocked.")
+        router.lock_selected({BROADCAST: UNLOCKED}, lock)
+        again = {mac: n for mac, n in {**kept_locks, **earlier}.items() if n != UNLOCKED}
+        router.lock_selected(again, lock)
+
+
+def _undo_board(router: Talon, saved: SavedBoard, lock: RouterLock) -> None:
+    board = BoardFile(router.shell, saved.path)
+    board.remove_draft(lock)
+    current = board.read()
+    wanted = saved.reverted(current)
+    if wanted != saved.content:
+        warn(
+            f"Something else has changed {saved.path} since hwcast saved it. Those changes stay; "
+            "only sectors that still hold hwcast's values are put back."
+        )
+    if wanted != current:
+        try:
+            board.replace(wanted, lock)
+        except LinkLostError:
+            raise
+        except DeviceError:
+            board.remove_draft(lock)
+            raise
+
+
+@contextmanager
+def finishing_despite_ctrl_c() -> Iterator[None]:
+    """Let a rollback outlast an impatient Ctrl-C or two. The third one gets through."""
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
+        yield
+        return
+    presses = 0
+
+    def on_interrupt(*_: object) -> None:
+        nonlocal presses
+        presses += 1
+        if presses >= _INTERRUPTS_TO_ABANDON:
+            raise KeyboardInterrupt
+        left = _INTERRUPTS_TO_ABANDON - presses
+        log.info(f"Still putting the router back; {left} more Ctrl-C will abandon that.")
+
+    signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,135 @@
+"""Device URLs: `ssh://user@host:port`, `serial:///dev/ttyUSB0` and `sim://`."""
+
+import re
+from dataclasses import dataclass
+from urllib.parse import unquote, urlsplit
+
+from pydantic import Field, field_validator
+
+from hwcast.model.errors import InputError
+from hwcast.model.schema import Schema, suggest
+
+PASSWORD_VARIABLE = "HWCAST_PASSWORD"
+INTERFACE_PATTERN = r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}"
+
+_FORMS = "ssh://root@HOST, serial:///dev/ttyUSB0 or sim://"
+_COMMON_OPTIONS = ("iface", "debugfs", "board", "timeout")
+_OPTIONS = {
+    "ssh": (*_COMMON_OPTIONS, "hostkey"),
+    "serial": (*_COMMON_OPTIONS, "baud"),
+    "sim": (*_COMMON_OPTIONS, "state", "seed", "stations", "fault"),
+}
+# ~/.ssh/config can hand the user and host to a ProxyCommand, so neither may look like an option.
+_ADDRESS = re.compile(
+    r"(?:(?P<user>\w[\w.-]*)@)?(?:(?P<host>\w[\w.-]*)|\[(?P<ipv6>[0-9A-Fa-f:.]+(?:%[\w.-]+)?)\])?"
+    r"(?::(?P<port>\d{1,5}))?",
+    re.ASCII,
+)
+
+
+class UrlOptions(Schema):
+    """The query of a device URL. docs/connections.md explains each option."""
+
+    iface: str | None = None
+    debugfs: str | None = None
+    board: str = "/lib/firmware/wil6210.brd"
+    timeout: float = Field(default=10.0, gt=0, le=3600)
+    hostkey: str | None = Field(default=None, pattern=r"^SHA256:[A-Za-z0-9+/]{43}$")
+    baud: int = Field(default=115_200, ge=300, le=4_000_000)
+    state: str | None = Field(default=None, min_length=1)
+    seed: int | None = None
+    stations: int | None = None
+    fault: str = ""
+
+    @field_validator("iface")
+    @classmethod
+    def _check_interface(cls, name: str) -> str:
+        if not re.fullmatch(INTERFACE_PATTERN, name):
+            raise ValueError(f"{name!r} is not an interface name, such as wlan2")
+        return name
+
+    @field_validator("debugfs", "board")
+    @classmethod
+    def _check_path(cls, path: str) -> str:
+        if not (path.startswith("/") and path.isprintable() and 1 < len(path) < 256):
+            raise ValueError(f"{path!r} is not an absolute path on the router")
+        return path.rstrip("/")
+
+
+@dataclass(frozen=True)
+class DeviceUrl:
+    """A checked URL. It holds no secret, so it may be printed and stored."""
+
+    text: str
+    scheme: str
+    user: str | None
+    host: str
+    port: int | None
+    path: str
+    options: UrlOptions
+
+    def __str__(self) -> str:
+        """The URL without its query, to name the device in a message."""
+        return self.text.partition("?")[0]
+
+
+def parse_url(text: str) -> DeviceUrl:
+    """Check a device URL. No message repeats it, in case it holds a password."""
+    text = text.strip()
+    scheme, separator, rest = text.partition("://")
+    scheme = scheme.lower()
+    if not separator or scheme not in _OPTIONS or not text.isprintable():
+        raise InputError(f"a device is named by a URL: {_FORMS}")
+    if re.match(r"[^/@?\[]*:[^?]*@", rest):
+        raise InputError(
+            "a device URL must not hold a password, which others could read in the process "
+            f"list; set {PASSWORD_VARIABLE}, or type it when asked"
+        )
+    try:
+        parts = urlsplit(text, allow_fragments=False)
+        address = _ADDRESS.fullmatch(unquote(parts.netloc))
+    except ValueError:
+        address = None
+    if address is None or not 0 < int(address["port"] or 1) < 2**16:
+        raise InputError(f"the device URL's user, host or port is not valid; write {_FORMS}")
+    url = DeviceUrl(
+        text=text,
+        scheme=scheme,
+        user=address["user"],
+        host=address["host"] or address["ipv6"] or "",
+        port=int(address["port"]) if address["port"] else None,
+        path=_decoded(parts.path),
+        options=_parse_options(scheme, parts.query),
+    )
+    has_path = url.path not in ("", "/")
+    if scheme == "ssh" and (has_path or not url.host):
+        raise InputError("an SSH URL has a host and no path: ssh://root@HOST or ssh://HOST:PORT")
+    if scheme == "serial" and (url.host or url.port or not has_path):
+        raise InputError("a serial URL has three slashes and a port: serial:///dev/ttyUSB0")
+    if scheme == "sim" and (has_path or url.user or url.port):
+        raise InputError("a simulator URL is sim://, sim://sta1 or sim://?state=FILE")
+    return url
+
+
+def _decoded(text: str) -> str:
+    decoded = unquote(text)
+    if not decoded.isprintable():
+        raise InputError("the device URL holds a control character")
+    return decoded
+
+
+def _parse_options(scheme: str, query: str) -> UrlOptions:
+    values = {}
+    for item in filter(None, query.split("&")):
+        key, _, value = item.partition("=")
+        if key not in _OPTIONS[scheme]:
+            raise InputError(
+                f"{scheme}:// URLs have no option {key!r}; {suggest(key, _OPTIONS[scheme])}"
+            )
+        if key in values:
+            raise InputError(f"the device URL sets {key} twice")
+        values[key] = _decoded(value)
+    try:
+        return UrlOptions.parse(values)
+    except InputError as error:
+        raise InputError(f"device URL option {error}") from None
