@@ -1,0 +1,52 @@
+"""What a simulated router starts with. Nothing here comes from a real router or suits one."""
+
+import struct
+import zlib
+from functools import cache
+
+import numpy as np
+
+from hwcast.channels.arrays import profile_array
+from hwcast.formats import talon_board
+from hwcast.formats.profile_toml import load_profile
+from hwcast.model.beam import OFF, nearest_phases
+from hwcast.model.registers import ELEMENTS, PHASE_LEVELS, SectorRegisters
+
+SWEPT_SECTORS = (*range(31), *range(59, 64))
+BOARD_MARK = b"HWCAST SIMULATOR: NOT FOR A REAL ROUTER"
+_ELEMENTS_ON = 5
+_SPAN_DEG = 70.0
+_BOARD_BYTES = 3588
+_UNMAPPED_ADDRESS = 0xFFFF_0000
+
+
+@cache
+def starting_sectors() -> dict[int, SectorRegisters]:
+    """Return 36 beams steered across ±70°, each on the five elements strongest that way."""
+    azimuths_deg = np.linspace(-_SPAN_DEG, _SPAN_DEG, len(SWEPT_SECTORS))
+    fields = profile_array(load_profile("talon")).response(azimuths_deg, quiet=True)
+    sectors = {}
+    for sector_id, field in zip(SWEPT_SECTORS, fields, strict=True):
+        strongest = np.argsort(-np.abs(field).round(9), kind="stable")[:_ELEMENTS_ON]
+        phases = np.full(ELEMENTS, OFF)
+        phases[strongest] = nearest_phases(field[strongest].conj(), PHASE_LEVELS)
+        sectors[sector_id] = SectorRegisters.from_phases(phases)
+    return sectors
+
+
+@cache
+def board_file() -> bytes:
+    """Return a file with the Talon's layout and the starting sectors.
+
+    `BOARD_MARK` fills the place of the RF settings, and the load address is outside the radio's
+    memory.
+    """
+    board = bytearray(((BOARD_MARK + b"\n") * _BOARD_BYTES)[:_BOARD_BYTES])
+    board[:0x3C] = struct.pack(
+        "<HHI4sIIII32s", 6, 0, 0x34, b"0126", 0, 0, 1, len(board), BOARD_MARK
+    )
+    board[0x3C:0x48] = struct.pack("<HHII", 2, 0, len(board) - 0x44, _UNMAPPED_ADDRESS)
+    board[0x7C0:0x7E8] = bytes.fromhex("0e900cc0 0e900cc0 000600fd 00200000") + bytes(24)
+    board[0x7E8:0xDF8] = bytes.fromhex("0d900cc0 0d900cc0 008011fd 00100000") + bytes(64 * 24)
+    board[0x10:0x14] = struct.pack("<I", zlib.crc32(board))
+    return talon_board.patch(bytes(board), starting_sectors())

@@ -1,0 +1,104 @@
+"""From a device URL to a router, over whichever route the URL names."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from hwcast.devices.journal import Journal
+from hwcast.devices.shell import Login, Shell
+from hwcast.devices.talon import Talon
+from hwcast.devices.url import DeviceUrl, parse_url
+from hwcast.model.errors import InputError
+
+if TYPE_CHECKING:
+    from hwcast.sim.world import World
+
+_PASSING_ROUTER_MAC = "02:00:00:00:00:01"
+
+
+class Connections:
+    """The devices of one command, closed together. All its `sim://` URLs share one world.
+
+    Unless `world` is given, the first such URL sets its `state`, `seed` and `stations`.
+    """
+
+    def __init__(self, login: Login | None = None, world: "World | None" = None) -> None:
+        self.world = world
+        self._login = login or Login()
+        self._stack = ExitStack()
+        self._sim_url: DeviceUrl | None = None
+        self._sim_journals: Path | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def shell(self, device: str) -> Shell:
+        """Open a shell on a device."""
+        url = parse_url(device)
+        routes = {"ssh": self._ssh, "serial": self._serial, "sim": self._sim}
+        return self._stack.enter_context(closing(routes[url.scheme](url)))
+
+    def router(self, device: str | Shell) -> Talon:
+        """Open and identify a router."""
+        shell = self.shell(device) if isinstance(device, str) else device
+        return Talon(shell, self._sim_journals if shell.url.scheme == "sim" else None)
+
+    def _ssh(self, url: DeviceUrl) -> Shell:
+        with quiet_asyncssh_import():
+            from hwcast.devices.ssh import SshShell
+        return SshShell(url, self._login)
+
+    def _serial(self, url: DeviceUrl) -> Shell:
+        from hwcast.devices.serial_console import SerialShell
+
+        return SerialShell(url, self._login)
+
+    def _sim(self, url: DeviceUrl) -> Shell:
+        from hwcast.sim.local_shell import LocalShell
+
+        options = url.options
+        if self.world is None:
+            self._sim_url = url
+            self.world = self._new_world(url)
+        elif self._sim_url is not None:
+            for name in ("state", "seed", "stations"):
+                if getattr(options, name) not in (None, getattr(self._sim_url.options, name)):
+                    raise InputError(f"{url}: set {name} on the access point's sim:// URL only")
+        self.world.host(url.host).faults.inject(options.fault)
+        return LocalShell(url, self.world)
+
+    def _new_world(self, url: DeviceUrl) -> "World":
+        from hwcast.sim.stored_world import StoredWorld
+        from hwcast.sim.world import MAX_STATIONS, World
+
+        options = url.options
+        if options.state is not None:
+            return StoredWorld(Path(options.state).expanduser(), options.stations, options.seed)
+        # This router ends with the command, and so must its journal.
+        folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="hwcast-"))
+        self._sim_journals = Path(folder)
+        stations = MAX_STATIONS if options.stations is None else options.stations
+        return World(stations, options.seed or 0, _PASSING_ROUTER_MAC)
+
+
+@contextmanager
+def connect(device: str, login: Login | None = None) -> Iterator[Talon]:
+    """Open one router, and warn if an earlier change to it did not finish."""
+    with Connections(login) as connections:
+        router = connections.router(device)
+        Journal(router).warn_of_trouble()
+        yield router
+
+
+@contextmanager
+def quiet_asyncssh_import() -> Iterator[None]:
+    """Hide what the cryptography package says of asyncssh's internals, which no user can act on."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"asyncssh\.")
+        yield
