@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hwcast.channels.adjustments import SCALE
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.limits import check_csi_size
@@ -22,10 +23,13 @@ def join_snapshots(snapshots: Sequence[Csi], sources: Sequence[str]) -> Csi:
             )
     check_csi_size(sum(csi.users for csi in snapshots), *first.channels.shape[1:])
     azimuths = [csi.azimuths_deg for csi in snapshots if csi.azimuths_deg is not None]
+    scales = [csi.metadata[SCALE] for csi in snapshots if SCALE in csi.metadata]
     return Csi(
         np.concatenate([csi.channels for csi in snapshots]),
         names=tuple(name for csi in snapshots for name in csi.names),
         azimuths_deg=np.concatenate(azimuths) if len(azimuths) == len(snapshots) else None,
         simulated=any(csi.simulated for csi in snapshots),
-        description=f"{len(snapshots)} snapshots: {', '.join(sources)}",
+        description=f"{len(snapshots)} files: {', '.join(sources[:5])}"
+        + ", …" * (len(sources) > 5),
+        metadata={SCALE: scales[0]} if scales else {},
     )

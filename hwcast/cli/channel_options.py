@@ -1,23 +1,30 @@
 """The flags that say where a command's channels come from."""
 
+import functools
 import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
+from hwcast.channels.adjustments import ELEMENT_ORDERS, NOISE_FIGURE_DB
 from hwcast.channels.arrays import ArrayResponse
+from hwcast.channels.layouts import PRESETS
 from hwcast.channels.snapshots import join_snapshots
 from hwcast.cli.options import FILE, option_group
+from hwcast.formats.read_options import flag_of
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.workflows.inputs import load_array, load_csi
+from hwcast.workflows.inputs import files_behind, load_array, load_csi
 from hwcast.workflows.simulate import simulate
 
 
-def _angles(_: click.Context, __: click.Parameter, text: str | None) -> tuple[float, ...] | None:
+def _degrees(_: click.Context, option: click.Parameter, text: str | None) -> object:
     if text is None:
         return None
     try:
@@ -25,14 +32,28 @@ def _angles(_: click.Context, __: click.Parameter, text: str | None) -> tuple[fl
     except ValueError:
         angles = (math.nan,)
     if not all(abs(angle) <= 360 for angle in angles):
-        raise InputError(f"--angles takes degrees within ±360, such as -30,0,22.5, not {text!r}")
+        raise InputError(
+            f"{option.opts[0]} takes degrees within ±360, such as -30,0,22.5, not {text!r}"
+        )
     return angles
+
+
+def _step(_: click.Context, __: click.Parameter, text: str | None) -> object:
+    if text is not None and not re.fullmatch("[0-9]{1,9}|all", text):
+        raise InputError(f"--time-step takes a number from 0, or 'all', not {text!r}")
+    return text
+
+
+def _pair(_: click.Context, __: click.Parameter, text: str | None) -> object:
+    if text is not None and not re.fullmatch("[0-9]+,[0-9]+", text):
+        raise InputError(f"--node-arrays takes two counts, such as 2,2, not {text!r}")
+    return text and text.split(",")
 
 
 angles_option = click.option(
     "--angles",
     "angles_deg",
-    callback=_angles,
+    callback=_degrees,
     metavar="A,B,…",
     help="Simulate one line-of-sight user at each azimuth, in degrees.",
 )
@@ -43,6 +64,66 @@ array_option = click.option(
     metavar="FILE",
     help="A measured array response, instead of the profile's model.",
 )
+
+output_option = click.option(
+    "-o",
+    "--output",
+    "path",
+    type=FILE,
+    required=True,
+    metavar="FILE",
+    help="The file to write: .h5, which keeps everything, or .csv, .npy or .mat.",
+)
+_READING: dict[str, dict[str, Any]] = {
+    "variable": {"metavar": "NAME", "help": "The array to read, where a file holds several."},
+    "layout": {
+        "metavar": "AXES|PRESET",
+        "help": f"The array's axes, such as tx,user; or one of {', '.join(PRESETS)}.",
+    },
+    "columns": {"metavar": "NAMES", "help": "A text table's columns, such as user,re,im."},
+    "element_order": {
+        "metavar": "ORDER",
+        "help": f"The file's element for each of the profile's; or {', '.join(ELEMENT_ORDERS)}.",
+    },
+    "conjugate": {"is_flag": True, "help": "Conjugate the file's values, if it means hᴴx."},
+    "tx_power_dbm": {"type": float, "metavar": "DBM", "help": "Scale raw gains by this power."},
+    "noise_dbm": {
+        "type": float,
+        "metavar": "DBM",
+        "help": f"The noise to go with it.  [default: thermal + {NOISE_FIGURE_DB:g} dB]",
+    },
+    "drop_silent": {"is_flag": True, "help": "Leave out users whose channel is all zero."},
+    "transmitter": {"type": int, "metavar": "N", "help": "The transmitting node, of several."},
+    "time_step": {"callback": _step, "metavar": "N|all", "help": "The time step, of several."},
+    "orientation_deg": {
+        "callback": _degrees,
+        "metavar": "AZ[,EL[,ROLL]]",
+        "help": "Q-D: where the array faces in the scene, in degrees.",
+    },
+    "subcarriers": {"type": int, "metavar": "N", "help": "Q-D: frequencies across the band."},
+    "tx_array": {"type": int, "metavar": "N", "help": "Q-D: which of the transmitter's arrays."},
+    "node_arrays": {
+        "callback": _pair,
+        "metavar": "TX,RX",
+        "help": "Q-D text: how many arrays the nodes have.",
+    },
+    "calibration": {"type": FILE, "metavar": "FILE", "help": "MikroTik: phases to divide out."},
+}
+
+
+def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags on how to read a file. The command gets them as `reading`, for `load_csi`."""
+
+    @functools.wraps(command)
+    def bundled(*args: Any, **flags: Any) -> Any:
+        values = {name: flags.pop(f"read_{name}") for name in _READING}
+        reading = {k: v for k, v in values.items() if v is not None and v is not False}
+        return command(*args, **flags, reading=reading)
+
+    decorated: Callable[..., Any] = bundled
+    for name, settings in reversed(_READING.items()):
+        decorated = click.option(flag_of(name), f"read_{name}", **settings)(decorated)
+    return decorated
 
 
 @dataclass(frozen=True)
@@ -65,7 +146,7 @@ class ChannelFlags:
     def paths(self) -> tuple[Path, ...]:
         """Every input file."""
         others = (self.array_path, self.reading.get("calibration"))
-        return (*self.csi_paths, *(path for path in others if path is not None))
+        return (*files_behind(self.csi_paths), *(path for path in others if path is not None))
 
     def array(self, profile: Profile) -> ArrayResponse:
         """Return the response in --array, read only once, or else the profile's own."""
@@ -77,11 +158,11 @@ class ChannelFlags:
 
     def load(self, profile: Profile, seed: int = 0) -> Csi:
         """Return channels that the profile can serve; a simulated room if none were named."""
+        array = self.array(profile)
         if not self.csi_paths:
-            array = self.array(profile)
             csi = simulate(profile, angles_deg=self.angles_deg, array=array, seed=seed)
             return load_csi(csi, profile, **self.reading)
-        snapshots = [load_csi(path, profile, **self.reading) for path in self.csi_paths]
+        snapshots = [load_csi(p, profile, array=array, **self.reading) for p in self.csi_paths]
         return join_snapshots(snapshots, [str(path) for path in self.csi_paths])
 
 
@@ -89,11 +170,11 @@ def _flags(
     csi_paths: tuple[Path, ...],
     angles_deg: tuple[float, ...] | None,
     array_path: Path | None,
-    drop_silent: bool,
+    reading: dict[str, Any],
 ) -> ChannelFlags:
     if csi_paths and angles_deg is not None:
         raise InputError("--csi and --angles both give the users; choose one")
-    return ChannelFlags(csi_paths, angles_deg, array_path, {"drop_silent": drop_silent})
+    return ChannelFlags(csi_paths, angles_deg, array_path, reading)
 
 
 channel_options = option_group(
@@ -109,5 +190,12 @@ channel_options = option_group(
     ),
     angles_option,
     array_option,
-    click.option("--drop-silent", is_flag=True, help="Leave out users whose channel is all zero."),
+    reading_options,
 )
+
+
+def profile_if_named(profile: Profile) -> Profile | None:
+    """Return the profile only if a flag chose or sized it, for commands that work without one."""
+    source = click.get_current_context().get_parameter_source
+    flags = ("profile", "antennas", "rx_antennas")
+    return profile if any(source(flag) != ParameterSource.DEFAULT for flag in flags) else None

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwcast.formats.tables import Table
+from hwcast.formats.variables import as_complex
 from hwcast.model.errors import InputError
 from hwcast.model.types import ComplexArray, FloatArray
 
@@ -23,6 +24,7 @@ _UNIT_OF = {
     **dict.fromkeys(("db", "dbi"), "db"),
     **dict.fromkeys(("lin", "linear"), "linear"),
 }
+_FORMS = (("real", "imaginary"), ("magnitude", "phase"), ("complex",))
 _PARTNER = {"real": "imaginary", "imaginary": "real", "magnitude": "phase", "phase": "magnitude"}
 
 
@@ -44,19 +46,31 @@ class ComplexColumn:
         return tuple(word for word in self.label if isinstance(word, int))
 
     @property
+    def form(self) -> tuple[str, ...] | None:
+        """The parts that make up the value, or None if one is missing."""
+        return next((form for form in _FORMS if all(part in self.parts for part in form)), None)
+
+    @property
     def first(self) -> int:
         """The index of its leftmost column."""
         return min(index for index, _ in self.parts.values())
 
     def read(self, table: Table, *, gaps: bool = False) -> ComplexArray:
         """Return the values. With `gaps`, an empty cell gives NaN."""
-        if "complex" in self.parts:
-            return table.complex_numbers(self.first, gaps=gaps)
-        if "real" in self.parts:
+        if self.form is None:
+            part, (index, _) = next(iter(self.parts.items()))
+            raise InputError(
+                f"column {table.headers[index]!r} holds a {part} part, but no column holds its "
+                f"{_PARTNER[part]} part; add that column, or remove this one"
+            )
+        if self.form == ("complex",):
+            return table.complex_numbers(self.parts["complex"][0], gaps=gaps)
+        if "real" in self.form:
             pair = [table.numbers(self.parts[part][0], gaps=gaps) for part in ("real", "imaginary")]
-            return np.stack(pair, axis=1).view(np.complex128)[:, 0]
+            return as_complex(*pair)
         with np.errstate(all="ignore"):
-            return self._magnitudes(table, gaps) * np.exp(1j * self._phases_rad(table, gaps))
+            turns = np.exp(1j * self._phases_rad(table, gaps))
+            return np.asarray(self._magnitudes(table, gaps) * turns)
 
     def _magnitudes(self, table: Table, gaps: bool) -> FloatArray:
         index, unit = self.parts["magnitude"]
@@ -105,19 +119,7 @@ def complex_columns(table: Table, skip: Collection[int | None] = ()) -> list[Com
                 "give each element its own number"
             )
         parts[part] = (index, unit)
-    return [_checked(column, table) for column in found.values()]
-
-
-def _checked(column: ComplexColumn, table: Table) -> ComplexColumn:
-    """Keep one whole form of the value, where a file gives several."""
-    for form in (("complex",), ("real", "imaginary"), ("magnitude", "phase")):
-        if all(part in column.parts for part in form):
-            return ComplexColumn(column.label, {part: column.parts[part] for part in form})
-    part, (index, _) = next(iter(column.parts.items()))
-    raise InputError(
-        f"column {table.headers[index]!r} holds a {part} part, but no column holds its "
-        f"{_PARTNER[part]} part; add that column, or remove this one"
-    )
+    return list(found.values())
 
 
 def in_element_order(columns: list[ComplexColumn]) -> list[ComplexColumn]:

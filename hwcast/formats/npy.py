@@ -3,44 +3,56 @@
 import io
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from hwcast.formats.variables import Variable, reading
+from hwcast.formats.variables import Variable, part_fields, plain_numbers, reading
 from hwcast.model.errors import InputError
-from hwcast.model.files import write_atomic
 from hwcast.model.types import PathLike
 
 MAGIC = b"\x93NUMPY"
+_MAX_HEADER_BYTES = 2**14
 PICKLE_REMEDY = (
     "hwcast never unpickles, since that can run code. Save the channels as one numeric array, "
     "with numpy.save"
 )
 
 
+class NotNumbers(InputError):
+    """An array holds text, flags or the like."""
+
+
+class Pickled(InputError):
+    """An array holds Python objects."""
+
+
 @contextmanager
 def open_variables(path: PathLike) -> Iterator[list[Variable]]:
     """Yield the file's one array."""
-    yield [npy_variable("", lambda: open(path, "rb"), os.path.getsize(path))]  # noqa: SIM115
+    yield [npy_variable("", lambda: Path(path).open("rb"), os.path.getsize(path))]
 
 
 def npy_variable(name: str, opener: Callable[[], IO[bytes]], size_bytes: int) -> Variable:
     """Describe the array in a stream from its header, refusing all but whole, numeric ones."""
-    with reading("NumPy"), opener() as stream:
+    with reading("NumPy"), opener() as whole, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # NumPy evaluates the header as a Python literal.
+        stream = io.BytesIO(whole.read(_MAX_HEADER_BYTES))
         if npy_format.read_magic(stream) == (1, 0):
             shape, _, dtype = npy_format.read_array_header_1_0(stream)
         else:
             shape, _, dtype = npy_format.read_array_header_2_0(stream)
         held_bytes = size_bytes - stream.tell()
     if dtype.hasobject:
-        raise InputError(f"holds pickled Python objects; {PICKLE_REMEDY}")
-    if dtype.kind not in "iufc":
-        raise InputError(f"holds {dtype} values, not numbers")
+        raise Pickled(f"holds pickled Python objects; {PICKLE_REMEDY}")
+    is_complex = dtype.kind == "c" or part_fields(dtype) is not None
+    if dtype.kind not in "iuf" and not is_complex:
+        raise NotNumbers(f"holds {dtype} values, not numbers")
     needed_bytes = math.prod(shape) * dtype.itemsize
     if min(shape, default=0) < 0 or needed_bytes > held_bytes:
         raise InputError(
@@ -55,13 +67,6 @@ def npy_variable(name: str, opener: Callable[[], IO[bytes]], size_bytes: int) ->
 
     def read() -> NDArray[Any]:
         with reading("NumPy"), opener() as stream:
-            return npy_format.read_array(stream, allow_pickle=False)
+            return plain_numbers(npy_format.read_array(stream, allow_pickle=False))
 
-    return Variable(name, shape, dtype.kind == "c", read)
-
-
-def write_array(array: NDArray[Any], path: PathLike) -> None:
-    """Write an array, whole or not at all."""
-    buffer = io.BytesIO()
-    np.save(buffer, array, allow_pickle=False)
-    write_atomic(path, buffer.getvalue())
+    return Variable(name, shape, is_complex, read)

@@ -1,8 +1,8 @@
 """The one reader of delimited text, however it was saved."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -47,6 +47,10 @@ class Table:
     def width(self) -> int:
         """The number of columns."""
         return len(self.rows[0])
+
+    def with_headers(self, names: Iterable[str]) -> "Table":
+        """Return the same rows under other column names."""
+        return replace(self, headers=tuple(map(_name, names)))
 
     def find(self, *names: str) -> int | None:
         """Return the column that has one of these names, if there is one."""

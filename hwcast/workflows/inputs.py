@@ -1,59 +1,183 @@
 """Channels and array responses, from whatever the user has."""
 
+import io
 import os
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hwcast.channels import adjustments
 from hwcast.channels.arrays import ArrayResponse, profile_array
-from hwcast.formats import hwcast_csi, npy
-from hwcast.formats.array_csv import read_array
 from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.read_options import ReadOptions
 from hwcast.model.csi import Csi
-from hwcast.model.errors import InputError, log
-from hwcast.model.files import naming, read_head
+from hwcast.model.errors import InputError, log, warn
+from hwcast.model.files import naming, write_atomic
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
 
+CSI_SUFFIXES = (".h5", ".hdf5", ".csv", ".npy", ".mat")
+
+_UNSCALED = {
+    adjustments.RAW_GAINS: "holds raw gains, so SNRs and rates will be far too low",
+    adjustments.ARBITRARY: "has magnitudes in no stated unit, so SNRs are relative",
+}
+
 
 def load_array(profile: Profile, path: PathLike | None = None) -> ArrayResponse:
-    """Return the measured response in `path`, or else the profile's built-in array."""
+    """Return the response in `path`, or else the profile's built-in array.
+
+    The file is a table of measurements, or an ns-3 parametric codebook with its steering table.
+    """
     if path is None:
         return profile_array(profile)
-    array = read_array(path)
+    from hwcast.formats import array_csv, csi_files, ns3_parametric
+
+    kind = csi_files.file_format(path)
+    if kind not in ("array-response", "table", "ns3-parametric"):
+        raise InputError(
+            f"{path}: is not an array response. Give a table with the columns "
+            "azimuth_deg, re0, im0, …, or an ns-3 parametric codebook"
+        )
+    array = (ns3_parametric if kind == "ns3-parametric" else array_csv).read_array(path)
     if array.antennas != profile.antennas:
         raise InputError(
             f"{path}: has {array.antennas} elements, but profile {profile.name} has "
             f"{profile.antennas}; check --profile or --antennas"
         )
+    assert isinstance(array, ArrayResponse)
     return array
 
 
 def load_csi(
     source: PathLike | ArrayLike | Csi,
     profile: PathLike | Profile | None = None,
+    *,
+    array: PathLike | ArrayResponse | None = None,
     **options: Any,
 ) -> Csi:
-    """Return the channels in a file, an array or a `Csi`, checked against the profile."""
-    if isinstance(source, str | os.PathLike):
-        with naming(source):
-            if not read_head(source, 8).startswith(npy.MAGIC):
-                return load_csi(hwcast_csi.read_csi(source), profile, **options)
-            with npy.open_variables(source) as (variable,):
-                return load_csi(variable.read(), profile, **options)
-    csi = source if isinstance(source, Csi) else Csi.from_array(source)
-    if options.get("drop_silent") and len(csi.silent_rows):
-        log.info(f"Dropped {csi.label(csi.silent_rows)}: no signal.")
-        csi = csi.select(np.setdiff1d(np.arange(csi.users), csi.silent_rows))
-    if profile is not None:
-        csi.check_usable(load_profile(profile).antennas)
+    """Return the channels in a file, an array or a `Csi`, ready for the profile's transmitter.
+
+    Parameters
+    ----------
+    source
+        A bare array is (users, tx) or (users, rx, tx), or any order that `layout` names.
+    profile
+        Its antenna count settles which axis is which. Without one, no count is checked.
+    array
+        For ray traces, a response to use instead of the profile's built-in array.
+    **options
+        The flags of `hwcast convert`, such as `variable`, `layout`, `conjugate`, `tx_power_dbm`
+        and `drop_silent`. docs/channels.md lists them.
+    """
+    hardware = None if profile is None else load_profile(profile)
+    csi = read_csi(source, hardware, array, ReadOptions.parse(options))
+    if not isinstance(source, str | os.PathLike):
+        csi.check_usable(csi.tx_antennas if hardware is None else hardware.antennas)
+        return csi
+    with naming(source):
+        csi.check_usable(csi.tx_antennas if hardware is None else hardware.antennas)
+    if reason := _UNSCALED.get(str(csi.metadata.get(adjustments.SCALE))):
+        warn(f"{source}: {reason}. --tx-power-dbm and --noise-dbm set the scale.")
     return csi
 
 
+def read_csi(
+    source: PathLike | ArrayLike | Csi,
+    profile: Profile | None,
+    array: PathLike | ArrayResponse | None,
+    options: ReadOptions,
+) -> Csi:
+    """Like `load_csi`, but keep channels that no transmitter could serve."""
+    if isinstance(source, Csi):
+        options.allow_only((), "channels that do not come from a file")
+        return _adjusted(source, profile, options)
+    if not isinstance(source, str | os.PathLike):
+        return _adjusted(_from_memory(source, profile, options), profile, options)
+    from hwcast.formats.csi_files import read_channels
+
+    def response() -> ArrayResponse:
+        assert profile is not None
+        return array if isinstance(array, ArrayResponse) else load_array(profile, array)
+
+    with naming(source):
+        return _adjusted(read_channels(source, profile, response, options), profile, options)
+
+
+def files_behind(sources: Iterable[PathLike]) -> tuple[Path, ...]:
+    """Return the files that reading these paths may touch: a trace may be given as a folder."""
+    from hwcast.formats.qd_text import files_in
+
+    return tuple(f for p in map(Path, sources) for f in (files_in(p) if p.is_dir() else [p]))
+
+
+def csi_writer(path: PathLike) -> Callable[[Csi, PathLike], None]:
+    """Return the function that writes the format which the file's suffix names."""
+    from hwcast.formats.hwcast_csi import write_csi
+
+    suffix = Path(path).suffix.lower()
+    if suffix not in CSI_SUFFIXES:
+        raise InputError(f"{path}: its name must end in one of {', '.join(CSI_SUFFIXES)}")
+    return {".csv": _write_table, ".npy": _write_bare, ".mat": _write_bare}.get(suffix, write_csi)
+
+
 def save_csi(csi: Csi, path: PathLike) -> None:
-    """Write channels in the format that the file's suffix names."""
-    if str(path).endswith(".npy"):
-        npy.write_array(csi.channels[:, 0, 0] if csi.rx_antennas == 1 else csi.channels[:, 0], path)
+    """Write channels as `.h5`, which keeps everything, or as `.csv`, `.npy` or `.mat`."""
+    csi_writer(path)(csi, path)
+
+
+def _from_memory(source: ArrayLike, profile: Profile | None, options: ReadOptions) -> Csi:
+    from hwcast.formats import csi_array
+    from hwcast.formats.variables import Variable
+
+    options.allow_only(csi_array.OPTIONS, "an array")
+    try:
+        values = np.asarray(source)
+    except ValueError:
+        raise InputError("the CSI's rows differ in length") from None
+    is_plain = options.layout is None and options.time_step is None and options.transmitter is None
+    fits = profile is None or values.shape[-1:] == (profile.antennas,)
+    if values.dtype.kind not in "iufc" or (is_plain and fits):
+        return Csi.from_array(values)
+    with naming("the CSI"):
+        return csi_array.array_csi(Variable.of(values), profile, options)
+
+
+def _adjusted(csi: Csi, profile: Profile | None, options: ReadOptions) -> Csi:
+    if options.element_order is not None:
+        csi = adjustments.reordered(csi, options.element_order, profile)
+    if options.conjugate:
+        csi = replace(csi, channels=csi.channels.conj())
+    if options.tx_power_dbm is not None:
+        csi = adjustments.scaled_to_snr(csi, options.tx_power_dbm, options.noise_dbm, profile)
+    return adjustments.without_silent(csi) if options.drop_silent else csi
+
+
+def _write_table(csi: Csi, path: PathLike) -> None:
+    from hwcast.formats import csi_table
+
+    write_atomic(path, csi_table.encode(csi))
+
+
+def _write_bare(csi: Csi, path: PathLike) -> None:
+    values = csi.channels
+    if csi.subcarriers == 1:
+        values = values[:, 0, 0] if csi.rx_antennas == 1 else values[:, 0]
+    content = io.BytesIO()
+    if Path(path).suffix.lower() == ".npy":
+        np.save(content, values, allow_pickle=False)
     else:
-        hwcast_csi.write_csi(csi, path)
+        import scipy.io
+
+        scipy.io.savemat(content, {"H": values})
+    write_atomic(path, content.getvalue())
+    named = csi.names != tuple(map(str, range(csi.users)))
+    lost = ["the users' names"] * named + ["the label 'simulated'"] * csi.simulated
+    if lost:
+        log.info(f"{path}: is a bare array, without {' or '.join(lost)}; .h5 keeps everything.")
+    if csi.subcarriers > 1:
+        log.info(f"{path}: read it back with --layout user,subcarrier,rx,tx.")

@@ -5,9 +5,9 @@ from pathlib import Path
 import click
 
 from hwcast.channels.simulated import PAPER_PATHS, ROOM_USERS
-from hwcast.cli import output
-from hwcast.cli.channel_options import angles_option, array_option
-from hwcast.cli.options import FILE, json_option, profile_options, seed_option
+from hwcast.cli.channel_options import angles_option, array_option, output_option
+from hwcast.cli.description import say_written
+from hwcast.cli.options import json_option, profile_options, seed_option
 from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
 from hwcast.workflows.inputs import save_csi
@@ -34,7 +34,7 @@ from hwcast.workflows.simulate import MODELS, simulate
     help="The SNR that one average element gives a user.  [default: the profile's]",
 )
 @seed_option
-@click.option("-o", "--output", "path", type=FILE, required=True, metavar="FILE", help=".h5, .npy")
+@output_option
 @json_option
 def command(
     profile: Profile,
@@ -61,7 +61,4 @@ def command(
         seed=seed,
     )
     save_csi(csi, path)
-    if as_json:
-        output.say_json({"output": str(path), "users": csi.users})
-    else:
-        output.say(f"Wrote {path}: {csi.users} simulated users; {csi.description}.")
+    say_written(path, csi, as_json)

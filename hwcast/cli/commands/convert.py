@@ -1,0 +1,41 @@
+"""`hwcast convert`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hwcast.cli.channel_options import (
+    array_option,
+    output_option,
+    profile_if_named,
+    reading_options,
+)
+from hwcast.cli.description import say_written
+from hwcast.cli.options import FILE, json_option, profile_options
+from hwcast.model.profile import Profile
+from hwcast.workflows.convert import convert
+
+
+@click.command("convert")
+@click.argument("sources", metavar="FILE…", type=FILE, nargs=-1, required=True)
+@profile_options
+@array_option
+@reading_options
+@output_option
+@json_option
+def command(
+    sources: tuple[Path, ...],
+    profile: Profile,
+    array_path: Path | None,
+    reading: dict[str, Any],
+    path: Path,
+    as_json: bool,
+) -> None:
+    """Convert channels from any format that --csi reads.
+
+    Several files are joined, and rows that share a name are snapshots of one user. Channels are
+    matched to a profile only if you name one; a Q-D trace goes through the default's array.
+    """
+    csi = convert(sources, path, profile_if_named(profile), array=array_path, **reading)
+    say_written(path, csi, as_json)

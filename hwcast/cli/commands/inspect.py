@@ -1,0 +1,32 @@
+"""`hwcast inspect`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hwcast.cli.channel_options import profile_if_named, reading_options
+from hwcast.cli.description import say_description
+from hwcast.cli.options import FILE, json_option, profile_options
+from hwcast.cli.output import say_json
+from hwcast.model.profile import Profile
+
+
+@click.command("inspect")
+@click.argument("path", metavar="FILE", type=FILE)
+@profile_options
+@reading_options
+@json_option
+def command(path: Path, profile: Profile, reading: dict[str, Any], as_json: bool) -> None:
+    """Describe any file that hwcast reads.
+
+    That is channels, codebooks, profiles, array responses, sweep logs, studies and their results,
+    and push journals. Channels are matched to a profile only if you name one.
+    """
+    from hwcast.workflows.inspect import inspect
+
+    description = inspect(path, profile_if_named(profile), **reading)
+    if as_json:
+        say_json({"file": str(path)} | description.to_json())
+    else:
+        say_description(path, description)

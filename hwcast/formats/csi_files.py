@@ -1,0 +1,150 @@
+"""Reading channels from any format that holds them, recognised by its content."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from hwcast.channels.arrays import ArrayResponse
+from hwcast.formats import (
+    containers,
+    csi_array,
+    csi_table,
+    hwcast_csi,
+    mikrotik_aoa,
+    qd_json,
+    qd_text,
+    qd_trace,
+    sweep_log,
+    tables,
+)
+from hwcast.formats.codebook_files import codebook_format
+from hwcast.formats.mikrotik_calibration import is_calibration, read_calibration
+from hwcast.formats.read_options import ReadOptions
+from hwcast.formats.variable_choice import choose_variable
+from hwcast.model.csi import Csi
+from hwcast.model.errors import InputError
+from hwcast.model.files import naming, read_bytes, read_text, text_encoding
+from hwcast.model.profile import Profile
+from hwcast.model.types import PathLike
+
+TITLES = {
+    hwcast_csi.FORMAT: "hwcast CSI file",
+    **containers.CONTAINERS,
+    "qd-text": "Q-D trace as text",
+    "qd-json": "Q-D trace as JSON Lines",
+    "mikrotik-aoa": "MikroTik [AOA] log",
+    "table": "text table",
+}
+"""The formats that can hold channels."""
+TRACES = ("qd-text", "qd-json")
+
+_NOT_CHANNELS = {
+    "sweep-log": "is a sweep log, which holds powers; 'hwcast measure --log' recovers CSI from it",
+    "array-response": "is an array response, not CSI; give it to --array",
+    "weights-csv": "is an exported codebook, not CSI",
+    "json": "is JSON, but not a Q-D trace; docs/formats.md lists what hwcast reads",
+    "toml": "is a TOML file, such as a profile or a study, not CSI",
+    "prose": "is text with no rows of numbers; docs/formats.md lists what hwcast reads",
+    "binary": "is in no format that hwcast reads, or is damaged; docs/formats.md lists them",
+}
+_NUMBERS = re.compile(r"^[^a-z]*[0-9][^a-z]*$|[0-9][^a-z]*[ijeE,;\t|][^a-z]*[0-9]|[0-9][ij]")
+_HEAD_CHARACTERS = 2**16
+_AZIMUTH_HEADER = re.compile(r'(?:^|[,;\t| ])"?(?:pan|azimuth\W?_?\W?(?:deg|°))(?![a-z_])', re.I)
+_USER_HEADER = re.compile(r"(?<![a-z])(?:user|name|ue|station|sta|id)(?![a-z])", re.I)
+
+
+def file_format(path: PathLike) -> str:
+    """Name a file's format: a key of `TITLES`, a codebook's format, or what else it seems."""
+    with naming(path):
+        if os.path.isdir(path):
+            return "qd-text" if qd_text.find_in(path).is_dir() else "qd-json"
+        if kind := containers.container_format(path):
+            return kind
+        data = read_bytes(path)
+        text = data.decode(text_encoding(data), errors="replace").lstrip("\ufeff")
+        # A kernel log may begin with anything, so the whole text is searched.
+        if mikrotik_aoa.looks_like(text):
+            return "mikrotik-aoa"
+        head = text[:_HEAD_CHARACTERS].replace("\r\n", "\n").replace("\r", "\n")
+        if qd_json.looks_like(head):
+            return "qd-json"
+        if qd_text.looks_like(path, head):
+            return "qd-text"
+        return codebook_format(path) or _other_format(head)
+
+
+def read_channels(
+    path: PathLike,
+    profile: Profile | None,
+    array: Callable[[], ArrayResponse],
+    options: ReadOptions,
+) -> Csi:
+    """Read a file's channels as they are. `array` gives the response that rays go through."""
+    kind = file_format(path)
+    with naming(path):
+        if kind not in TITLES:
+            raise InputError(_NOT_CHANNELS.get(kind, f"is a codebook ({kind}), not CSI"))
+        what = f"this {TITLES[kind]}"
+        if kind == hwcast_csi.FORMAT:
+            options.allow_only((), what)
+            return hwcast_csi.read_csi(path)
+        if kind == "mikrotik-aoa":
+            options.allow_only(("calibration",), what)
+            offsets = None if options.calibration is None else read_calibration(options.calibration)
+            return mikrotik_aoa.read_csi(path, offsets)
+        if kind in TRACES:
+            options.allow_only((*qd_trace.OPTIONS, *["node_arrays"] * (kind == "qd-text")), what)
+            if profile is None:
+                raise InputError(
+                    "holds rays, which need an array to become channels; give --profile"
+                )
+            qd_trace.check_carrier(path, profile)
+            return qd_trace.trace_csi(read_trace(path, options), profile, array(), options)
+        if kind == "table":
+            csi = csi_table.parse_csi(read_text(path, tables.MAX_BYTES), path, profile, options)
+        else:
+            options.allow_only((*csi_array.OPTIONS, *["variable"] * (kind != "npy")), what)
+            csi = _from_container(path, kind, profile, options)
+    return replace(csi, description=f"{csi.description or TITLES[kind]} {Path(path).name}")
+
+
+def read_trace(path: PathLike, options: ReadOptions) -> qd_trace.Trace:
+    """Open a Q-D trace in either form, given its file or a folder above it."""
+    place = qd_text.find_in(path) if os.path.isdir(path) else path
+    if file_format(place) == "qd-text":
+        return qd_text.read_trace(place, options.node_arrays)
+    return qd_json.read_trace(place)
+
+
+def _from_container(
+    path: PathLike, kind: str, profile: Profile | None, options: ReadOptions
+) -> Csi:
+    with containers.open_variables(path, kind) as variables:
+        if containers.is_exported_codebook(variables):
+            raise InputError(_NOT_CHANNELS["weights-csv"])
+        if is_calibration(variables) and options.variable is None:
+            raise InputError("is a MikroTik calibration, not CSI; give it to --calibration")
+        antennas = None if profile is None else profile.antennas
+        variable = choose_variable(variables, options.variable, antennas)
+        return csi_array.array_csi(variable, profile, options)
+
+
+def _other_format(head: str) -> str:
+    if "\0" in head:
+        return "binary"
+    if sweep_log.looks_like(head):
+        return "sweep-log"
+    if head.lstrip().startswith("{"):
+        return "json"
+    lines = [line for line in head.split("\n") if line.strip(" \t,;")][:50]
+    settings = sum(bool(re.match(r"\s*[\w.-]+\s*=\s*\S|\s*\[+[a-z]", line)) for line in lines)
+    if 2 * settings > sum(not line.lstrip().startswith("#") for line in lines):
+        return "toml"
+    for line in lines:
+        if re.search("weight.?re", line, re.I) and "sector" in line.lower():
+            return "weights-csv"
+        if _AZIMUTH_HEADER.search(line) and re.search("[0-9]", line):
+            return "table" if _USER_HEADER.search(line) else "array-response"
+    return "table" if any(_NUMBERS.search(line) for line in lines) else "prose"

@@ -1,0 +1,121 @@
+"""Names for the columns of a channel table that has no header, or a bare row of numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hwcast.channels.layouts import AmbiguousInput
+from hwcast.formats.table_numbers import looks_numeric
+from hwcast.formats.tables import Table
+from hwcast.model.errors import InputError, log
+
+KEY_COLUMNS = {
+    "user": ("user", "name", "user_id", "user_name", "user_index", "ue", "station", "sta", "id"),
+    "time": ("time", "time_s", "snapshot", "time_step", "step", "sample"),
+    "subcarrier": ("subcarrier", "sc", "carrier", "frequency", "freq", "frequency_hz", "freq_hz"),
+    "rx": ("rx", "rx_antenna", "rx_ant", "rx_index"),
+    "tx": ("tx", "tx_antenna", "tx_ant", "tx_index", "antenna", "ant", "element", "antenna_index"),
+    "azimuth": ("azimuth_deg",),
+}
+"""The columns that say where a value belongs, with their other spellings."""
+
+_KEY_NAMES = {name for names in KEY_COLUMNS.values() for name in names}
+_INDEX = re.compile(r"[0-9]{1,9}")
+
+
+def with_given_columns(table: Table, columns: str) -> Table:
+    """Name the columns from a list. Values repeat to fill a wide table.
+
+    `user,re,im` becomes user, re0, im0, re1, im1, …; and `re*,im*` becomes re0, re1, …, im0, ….
+    """
+    names = [name.strip().lower() for name in columns.split(",")]
+    if len(names) == table.width and "*" not in columns:
+        return table.with_headers(names)
+    keys = [name for name in names if name in _KEY_NAMES]
+    values = names[len(keys) :]
+    count, spare = divmod(table.width - len(keys), len(values) or table.width + 1)
+    if spare or count < 1 or names[: len(keys)] != keys:
+        raise InputError(
+            f"has {table.width} columns, which --columns {columns} does not fill evenly; name "
+            "them all, or name the leading ones and then one element's, such as user,re,im"
+        )
+    if "*" in columns:
+        return table.with_headers([*keys, *(f"{v} {n}" for v in values for n in range(count))])
+    return table.with_headers([*keys, *(f"{v} {n}" for n in range(count) for v in values)])
+
+
+def with_inferred_columns(table: Table, antennas: int | None) -> Table:
+    """Name the columns of a table with no header, where its cells leave one reading."""
+    first = table.rows[0]
+    labelled = first[0] == "" or not looks_numeric(first[0])
+    if _counts_up(first[labelled:]) and len(table.rows) > 1 and _has_fractions(table):
+        # A data frame's default header
+        table = replace(table, rows=table.rows[1:], lines=table.lines[1:])
+    if long_names := _long_names(table, antennas):
+        log.info(f"Inferred the columns {','.join(long_names)}; --columns overrides this.")
+        return table.with_headers(long_names)
+    leading = [row[0] for row in table.rows]
+    is_complex = _is_complex(table, slice(1, None)) or _is_complex(table, slice(1))
+    has_names = table.width > 1 and (
+        not any(looks_numeric(cell) for cell in leading)
+        or (len(leading) > 1 and _counts_up(leading) and _has_fractions(table))
+        or (is_complex and table.width - 1 == antennas and not _is_complex(table, slice(1)))
+    )
+    count = table.width - has_names
+    if not is_complex and count != antennas:
+        user = "user," * has_names
+        raise AmbiguousInput(
+            f"has {table.width} columns of real numbers and no header, so it is unclear how they "
+            f"make complex values. Add a header, or give --columns: {user}re,im if the parts "
+            f"alternate, '{user}re*,im*' if all real parts come first, {user}mag,phase_deg, or "
+            "user,tx,re,im for a value per row"
+        )
+    return table.with_headers([""] * has_names + [f"h{n}" for n in range(count)])
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    return len(cells) > 1 and any(
+        all(cell == str(number) for number, cell in enumerate(cells, first)) for first in (0, 1)
+    )
+
+
+def _has_fractions(table: Table) -> bool:
+    return not all(re.fullmatch(r"-?[0-9]*", cell) for row in table.rows for cell in row[1:])
+
+
+def _is_complex(table: Table, columns: slice) -> bool:
+    cells = (cell for row in table.rows for cell in row[columns])
+    return any(re.search("[ij](?!n)", cell, re.I) and looks_numeric(cell) for cell in cells)
+
+
+def _long_names(table: Table, antennas: int | None) -> list[str] | None:
+    """Recognise rows of two indices and a value, which hold every pair of indices once."""
+    if table.width not in (3, 4) or _is_complex(table, slice(2)):
+        return None
+    columns = [{row[index] for row in table.rows} for index in (0, 1)]
+    pairs = {tuple(row[:2]) for row in table.rows}
+    if not len(pairs) == len(table.rows) == len(columns[0]) * len(columns[1]) > 1:
+        return None
+    fits = [
+        all(map(_INDEX.fullmatch, cells)) and antennas in (None, len(cells)) for cells in columns
+    ]
+    if not any(fits):
+        return None
+    keys = ["user", "tx"] if fits[1] else ["tx", "user"]
+    if table.width == 3:
+        return [*keys, "h"] if _is_complex(table, slice(2, None)) else None
+    if _is_complex(table, slice(2, None)):
+        return None
+    # A magnitude has one sign, and a level in dB or a phase has a spread of its own.
+    parts = [table.numbers(2), table.numbers(3)]
+    spreads = [np.abs(part).mean() for part in parts]
+    both_signs = all(0.25 < np.mean(part < 0) < 0.75 for part in parts)
+    bounded = any(3 < np.abs(parts[1]).max() / unit < 3.15 for unit in (1, 180 / np.pi))
+    if both_signs and max(spreads) < 2 * min(spreads) and not bounded:
+        return [*keys, "re", "im"]
+    raise AmbiguousInput(
+        "has a value per row and no header, so it is unclear what its last two columns hold. Add "
+        f"a header, or give --columns {','.join(keys)},re,im or {','.join(keys)},mag,phase_deg"
+    )

@@ -1,0 +1,53 @@
+"""What a user can say about how to read a channel file."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeInt, model_validator
+
+from hwcast.model.errors import InputError
+from hwcast.model.limits import MAX_SUBCARRIERS
+from hwcast.model.schema import Schema
+
+_Decibels = Annotated[float, Field(ge=-400, le=400)]
+_Count = Annotated[int, Field(ge=1, le=64)]
+_FOR_EVERY_FORMAT = {"element_order", "conjugate", "tx_power_dbm", "noise_dbm", "drop_silent"}
+
+
+class ReadOptions(Schema):
+    """Each field is a flag of the same name; docs/channels.md explains them."""
+
+    variable: str | None = None
+    layout: str | None = None
+    columns: str | None = None
+    transmitter: NonNegativeInt | None = None
+    time_step: NonNegativeInt | Literal["all"] | None = None
+    orientation_deg: tuple[float, ...] | None = Field(default=None, min_length=1, max_length=3)
+    subcarriers: int | None = Field(default=None, ge=1, le=MAX_SUBCARRIERS)
+    tx_array: NonNegativeInt | None = None
+    node_arrays: tuple[_Count, _Count] | None = None
+    calibration: Path | None = None
+
+    element_order: str | tuple[int, ...] | None = None
+    conjugate: bool = False
+    tx_power_dbm: _Decibels | None = None
+    noise_dbm: _Decibels | None = None
+    drop_silent: bool = False
+
+    @model_validator(mode="after")
+    def _check_power(self) -> Self:
+        if self.noise_dbm is not None and self.tx_power_dbm is None:
+            raise ValueError("--noise-dbm needs --tx-power-dbm as well")
+        return self
+
+    def allow_only(self, names: Collection[str], what: str) -> None:
+        """Refuse options that would have no effect on `what`."""
+        for name, value in self:
+            if value is not None and name not in names and name not in _FOR_EVERY_FORMAT:
+                raise InputError(f"{flag_of(name)} does not apply to {what}; leave it out")
+
+
+def flag_of(name: str) -> str:
+    """Return the flag that sets a field of `ReadOptions`."""
+    return "--" + name.removesuffix("_deg").replace("_", "-")

@@ -1,0 +1,43 @@
+"""Rewriting channels in another format."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hwcast.channels.snapshots import join_snapshots
+from hwcast.formats.profile_toml import load_profile
+from hwcast.model.csi import Csi
+from hwcast.model.errors import log
+from hwcast.model.files import check_output
+from hwcast.model.profile import Profile
+from hwcast.model.types import PathLike
+from hwcast.workflows.inputs import csi_writer, files_behind, load_array, load_csi
+
+
+def convert(
+    sources: Sequence[PathLike],
+    output: PathLike,
+    profile: Profile | None = None,
+    *,
+    array: Path | None = None,
+    **options: Any,
+) -> Csi:
+    """Read and join files as `load_csi` does, write them to `output`, and return the channels.
+
+    With no profile, any antenna count passes, and rays go through the default profile's array.
+    """
+    from hwcast.formats.csi_files import TRACES, file_format
+
+    check_output(output, *files_behind(sources), array, options.get("calibration"))
+    write = csi_writer(output)
+    has_rays = any(file_format(source) in TRACES for source in sources)
+    if profile is None and has_rays:
+        profile = load_profile()
+        log.info(f"Rays need an array, so profile {profile.name} is used; --profile names another.")
+    if array is not None and not has_rays:
+        log.info("--array has no effect, as these channels do not come from rays.")
+    response = load_array(profile, array) if profile is not None and has_rays else None
+    snapshots = [load_csi(source, profile, array=response, **options) for source in sources]
+    csi = join_snapshots(snapshots, [str(source) for source in sources])
+    write(csi, output)
+    return csi
