@@ -89,7 +89,7 @@ def write_profile(elements: FloatArray) -> None:
         "[array]",
         'model = "fitted"',
         f"azimuth_range_deg = [{-RANGE_DEG}, {RANGE_DEG}]",
-        "# Per element: x and y in wavelengths, phase in degrees, then log-amplitude terms a0 to a2.",
+        "# Per element: x and y in wavelengths, phase in degrees, log-amplitude terms a0 to a2.",
         "elements = [",
         *(f"    [{', '.join(f'{number:9.4f}' for number in row)}]," for row in elements),
         "]\n",

@@ -132,7 +132,9 @@ def _round(values: ComplexArray, levels: int) -> ComplexArray:
 
 
 def _project_f(f: ComplexArray, limits: Limits) -> ComplexArray:
-    projected = _round(f, limits.levels) / np.sqrt(limits.max_active * limits.rf_chains)
+    projected: ComplexArray = _round(f, limits.levels) / np.sqrt(
+        limits.max_active * limits.rf_chains
+    )
     if limits.max_active < len(f):
         strength = np.sum(np.abs(f) ** 2, axis=1)
         projected[np.argsort(-strength, kind="stable")[limits.max_active :]] = 0

@@ -41,7 +41,7 @@ def subroutine(function: Function) -> Function:
     It has no Python wrapper, which shortens compiling, and counts no references, which would
     cost more than a short loop does.
     """
-    options = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -16,11 +16,11 @@ from hwcast.solvers.primitives import RandomState, random_state
 
 
 class Settings(Schema):
-    """The paper's parameters, at its values. It gives none for `xi`."""
+    """The paper's parameters, at its values. It gives none for `xi`: see tools/sweep_xi.py."""
 
     explorations: int = Field(default=120, ge=1, le=10**6)
     exploitations: int = Field(default=120, ge=1, le=10**6)
-    xi: NonNegativeFloat = Field(default=10.0, le=1e6)
+    xi: NonNegativeFloat = Field(default=30.0, le=1e6)
     rho_f: NonNegativeFloat = Field(default=0.9, le=1e6)
     rho_m: NonNegativeFloat = Field(default=0.9, le=1e6)
     rho_w: NonNegativeFloat = Field(default=0.9, le=1e6)
@@ -115,7 +115,7 @@ def _first_point(packed: Packed, profile: Profile) -> Point:
     if profile.is_digital:
         f = np.zeros((antennas, 0), dtype=np.complex128)
     elif profile.wiring == "subarray":
-        f = profile.connections / complex(math.sqrt(antennas))
+        f = profile.connections.astype(np.complex128) / math.sqrt(antennas)
     else:
         f = np.zeros((antennas, chains), dtype=np.complex128)
         f[np.arange(antennas), np.arange(1, antennas + 1) % chains] = (antennas * chains) ** -0.5

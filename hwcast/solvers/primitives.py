@@ -15,7 +15,8 @@ RandomState = NDArray[np.uint64]
 
 def random_state(*keys: int) -> RandomState:
     """Return the state of the random stream that these whole numbers name."""
-    return np.random.SeedSequence([int(key) for key in keys]).generate_state(1, np.uint64)
+    sequence = np.random.SeedSequence([int(key) for key in keys])
+    return np.asarray(sequence.generate_state(1, np.uint64), dtype=np.uint64)
 
 
 @subroutine
@@ -84,9 +85,9 @@ def combine(channels: Planes, w: Planes, out: Planes) -> None:
     """Apply each user's combiner, (2, rx, users), to every row: out = wᴴ · channels."""
     users, span = w.shape[2], out.shape[2]
     for n in range(channels.shape[1]):
-        for i in range(span):
-            out[0, n, i] = 0
-            out[1, n, i] = 0
+        for column in range(span):
+            out[0, n, column] = 0
+            out[1, n, column] = 0
         for r in range(w.shape[1]):
             for first in range(0, span, users):
                 # Unsigned indices spare the test for a negative one, which stops vectorising.

@@ -27,8 +27,9 @@ from hwcast.solvers.primitives import random_state
 from hwcast.solvers.refine_relaxed import Relaxation, Relaxed
 
 LANES = 8
-MAX_ANNEALED_BITS = 64
-"""An analog beam whose phases take more bits than this starts from the continuous optimum."""
+MAX_ANNEALED_BITS = 62
+"""With more than 2**this analog beams to choose from, the continuous optimum is a better start."""
+MAX_TINY_BITS = 40
 
 # The work at an effort of 1, over all lanes.
 ANNEALING_RUNS = 16
@@ -54,13 +55,13 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     starter = lb_gdm.Settings(exploitations=settings.start_iterations)
     search = _annealed if _anneals_directly(problem.profile) else _relaxed
     found = search(problem, packed, starter)
+    # The kernels score in float32, so the leaders are scored again exactly.
+    finalists = [beam for _, beam in sorted(found, key=lambda scored: -scored[0])[:2]]
     if problem.start is not None:
-        found.insert(0, _scored(problem, packed, problem.start))
-    _, beam = max(found, key=lambda scored: scored[0])
-    if beam.phases is not None and problem.profile.rf_chains == 1:
-        beam = Beam.analog(beam.phases, beam.levels)
-    solution = problem.solution(beam)
-    # The kernels score in float32; no entry may claim more than the exact final score.
+        finalists.insert(0, problem.start)
+    if problem.profile.rf_chains == 1:  # One chain's own phase reaches no user's SNR.
+        finalists = [b if b.phases is None else Beam.analog(b.phases, b.levels) for b in finalists]
+    solution = max(map(problem.solution, finalists), key=lambda scored: scored.min_snr)
     records = itertools.accumulate((least * packed.snr_scale for least, _ in found), max)
     history = [min(record, solution.min_snr) for record in records]
     return replace(solution, history=(*history[:-1], solution.min_snr))
@@ -68,6 +69,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
 
 def _anneals_directly(profile: Profile) -> bool:
     bits = profile.active_limit * math.log2(profile.phase_levels)
+    bits += math.log2(math.comb(profile.antennas, profile.active_limit))
     analog = profile.rf_chains == 1 and not profile.is_digital
     return analog and profile.phase_levels <= 16 and bits <= MAX_ANNEALED_BITS
 
@@ -130,14 +132,23 @@ def _relaxed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> list
     optima = sorted((optimum for _, optimum in lanes), key=lambda optimum: -optimum.value)
 
     # The coarser the hardware, the more the outcome of quantizing is luck, so the more tries.
-    settings_per_element = math.log2(profile.phase_levels) * profile.connections[0].sum()
-    coarse = settings_per_element < 12 and not profile.is_digital
+    bits_per_element = math.log2(profile.phase_levels) * profile.connections[0].sum()
+    coarse = bits_per_element < 12 and not profile.is_digital
     tries = max(round(REALISATIONS * effort * (2 if coarse else 0.25)), 1)
+
+    # With very few settings in all, the continuous optimum says little about the best of them,
+    # so the starts are polished as they are, too.
+    starts = [start for lane_starts, _ in lanes for start in lane_starts]
+    tiny = bits_per_element * profile.antennas <= MAX_TINY_BITS and not profile.is_digital
+    origins: list[Relaxed | Beam] = [optima[n % min(len(optima), 4)] for n in range(tries)]
+    origins += [beam for _, beam in starts] if tiny else []
 
     def realise(index: int) -> Scored:
         rng = np.random.default_rng([problem.seed, LANES + index])
-        optimum = optima[index % min(len(optima), 4)]
-        beam = Relaxation(packed, profile, rng).realise(optimum, min(max(effort, 0.2), 1))
-        return _scored(problem, packed, beam)
+        relaxation, origin = Relaxation(packed, profile, rng), origins[index]
+        polishing = min(max(effort, 0.2), 1)
+        if isinstance(origin, Beam):
+            return _scored(problem, packed, relaxation.polish(origin, polishing))
+        return _scored(problem, packed, relaxation.realise(origin, polishing))
 
-    return [start for starts, _ in lanes for start in starts] + parallel_map(realise, range(tries))
+    return starts + parallel_map(realise, range(len(origins)))

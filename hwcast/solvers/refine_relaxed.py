@@ -70,11 +70,15 @@ class Relaxation:
         profile, target = self._profile, relaxed.weights
         if profile.is_digital:
             return Beam(None, self._climb(target, FINISH).weights, profile.phase_levels)
+        return self.polish(self._quantize(target), effort)
+
+    def polish(self, beam: Beam, effort: float) -> Beam:
+        """Anneal F among nearby settings and refit m, in turn."""
+        profile = self._profile
         annealer = Annealer(self._packed, random_state(int(self._rng.integers(2**63))))
         moves = round(POLISH_MOVES_PER_ELEMENT * profile.antennas * effort)
         on_range = (1 if profile.can_switch_off else profile.antennas, profile.active_limit)
-        beam = best = self._quantize(target)
-        record = -1.0
+        best, record = beam, -1.0
         for _ in range(POLISH_ROUNDS):
             rows = self._neighbours(beam)
             values = (phasors(rows, beam.levels) * beam.digital).sum(axis=2)
