@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import Any
 
 import click
 
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.profile_toml import load_profile, profile_path
 from hwcast.model.errors import InputError
+from hwcast.model.files import check_output
 from hwcast.model.limits import MAX_SEED
+from hwcast.model.profile import Profile
 from hwcast.solvers.registry import DEFAULT_SOLVER, SOLVERS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -55,7 +58,12 @@ def _profile(
     phase_levels: int | None,
     max_active: int | None,
     rx_antennas: int | None,
-) -> Any:
+) -> Profile:
+    context, source = click.get_current_context(), profile_path(profile)
+    for parameter in context.command.params:
+        written = context.params.get(parameter.name or "") if "-o" in parameter.opts else None
+        if written is not None and os.path.isfile(written):
+            check_output(written, source)
     return load_profile(
         profile,
         antennas=antennas,

@@ -18,6 +18,8 @@ from hwcast.model.registers import SectorRegisters
 from hwcast.model.types import PathLike
 
 MAX_BYTES = 2**20
+SIMULATOR_MARK = b"HWCAST SIMULATOR"
+"""The simulated router's board file carries these bytes in place of RF settings."""
 
 # Record type, flags, size; signature, reserved; CRC-32, format version, file length.
 _HEADER = struct.Struct("<HHI4sIIII")
@@ -72,7 +74,10 @@ def encode(codebook: Codebook, base: PathLike) -> bytes:
     """Return the board file at `base` with the codebook's sectors written into it."""
     sectors = talon.to_registers(codebook)
     with naming(base):
-        return patch(read_bytes(base, MAX_BYTES), sectors)
+        board = read_bytes(base, MAX_BYTES)
+        if SIMULATOR_MARK in board:
+            raise InputError("is the simulator's board file, which must never reach a real router")
+        return patch(board, sectors)
 
 
 def _checksum(board: bytes) -> int:
