@@ -1,0 +1,91 @@
+"""Quality and speed of `hwcast.design` and `lb-gdm`, against Algorithm 4 in plain NumPy.
+
+    python -m tools.benchmark_design [--seeds N]
+
+Run it on a quiet machine. It exits with 1 if a target is missed.
+"""
+
+import argparse
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+import hwcast
+from hwcast.cli.output import say_table
+from tools.benchmark_cases import Case, families, least_snr, timed, verdict
+from tools.plain_lb_gdm import XI, Limits, plain_lb_gdm
+
+MAX_LOSS_DB = {"talon-k8": 0.2, "talon-k32": 0.2}
+MIN_SHARE = {"paper-k25": 0.9, "paper-k100": 0.9, "two-chain-k50": 0.8}
+MIN_SPEEDUP = {"talon-k8": 40, "paper-k100": 10}
+MIN_LB_GDM_SPEEDUP = {"talon-k8": 30, "paper-k100": 5}
+MIN_GAIN_OVER_LB_GDM = {"paper-k100": 2}
+
+
+class Runs(NamedTuple):
+    """One solver over a family: its mean share of the best known, in dB too, and median time."""
+
+    share: float
+    loss_db: float
+    time_s: float
+
+
+def run(solver: str, cases: list[Case], seeds: int, **options: float) -> Runs:
+    """Run a solver, warm, on every case with each seed. "plain" is the NumPy baseline."""
+    shares, times = [], []
+    for channels, profile, best_known in cases:
+        limits = Limits(
+            profile.rf_chains, profile.phase_levels, profile.rx_phase_levels, profile.active_limit
+        )
+        if solver != "plain":
+            hwcast.design(channels, profile, solver=solver, effort=0.1)
+        for seed in range(seeds):
+            if solver == "plain":
+                time_s, least = timed(partial(plain_lb_gdm, channels, limits, seed=seed))
+            else:
+                job = partial(hwcast.design, channels, profile, solver=solver, seed=seed)
+                time_s, codebook = timed(partial(job, solver_options=options))
+                least = least_snr(codebook, channels)
+            shares.append(least / best_known)
+            times.append(time_s)
+    loss_db = -10 * np.log10(shares).mean()
+    return Runs(float(np.mean(shares)), float(loss_db), float(np.median(times)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=1, help="runs of the baseline per case")
+    seeds = parser.parse_args().seeds
+    rows, checks = [], []
+    for family, cases in families().items():
+        plain = run("plain", cases, seeds)
+        compiled, default = run("lb-gdm", cases, 5 * seeds), run("refine", cases, 5 * seeds)
+        for name, runs in (
+            (f"plain NumPy, ξ = {XI:g}", plain),
+            (f"lb-gdm, ξ = {XI:g}", run("lb-gdm", cases, 5 * seeds, xi=XI)),
+            ("lb-gdm", compiled),
+            ("default", default),
+        ):
+            figures = (f"{runs.share:.3f}", f"{runs.loss_db:.2f}", f"{1e3 * runs.time_s:.0f}")
+            rows.append((family, name, *figures, f"{plain.time_s / runs.time_s:.1f}"))
+        for what, value, targets, sign in (
+            ("default: loss (dB)", default.loss_db, MAX_LOSS_DB, -1),
+            ("default: share of the ceiling", default.share, MIN_SHARE, 1),
+            ("default: speed-up", plain.time_s / default.time_s, MIN_SPEEDUP, 1),
+            ("lb-gdm: speed-up", plain.time_s / compiled.time_s, MIN_LB_GDM_SPEEDUP, 1),
+            ("default over lb-gdm: SNR", default.share / compiled.share, MIN_GAIN_OVER_LB_GDM, 1),
+        ):
+            if family in targets:
+                target = f"{'≥' if sign > 0 else '≤'} {targets[family]}"
+                met = sign * value >= sign * targets[family]
+                checks.append((family, what, f"{value:.2f}", target, verdict(met)))
+    headers = ("Family", "Solver", "Share of best known", "Loss (dB)", "Time (ms)", "Speed-up")
+    say_table(headers, rows, "llrrrr")
+    print()
+    say_table(("Family", "Figure", "Measured", "Target", ""), checks, "llrrl")
+    raise SystemExit(any(check[-1] != verdict(True) for check in checks))
+
+
+if __name__ == "__main__":
+    main()
