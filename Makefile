@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint examples benchmark
 
 demo: .venv/ready
 	$(BIN)/hwcast design --profile talon
@@ -15,8 +15,12 @@ lint: .venv/ready
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+examples: .venv/ready
+	$(BIN)/python -m tools.run_examples
+
 benchmark: .venv/ready
 	$(BIN)/python -m tools.benchmark_design
+	$(BIN)/python -m tools.benchmark_scaling
 
 .venv/ready: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
