@@ -80,8 +80,8 @@ def discover(shell: Shell) -> Identity:
     if not found and not usual:
         cause = f"interface {options.iface}" if options.iface else "60 GHz interface"
         raise DeviceError(
-            f"{shell.url}: it has no {cause} ({named.reason}). Enable the 60 GHz radio in "
-            "/etc/config/wireless and run 'wifi up', or name the interface with ?iface=NAME"
+            f"{shell.url}: it has no {cause} ({named.reason}). See whether 'dmesg' shows "
+            "the wil6210 driver loading its firmware, or name the interface with ?iface=NAME"
         )
     interface = (found or usual)[0]
     return Identity(

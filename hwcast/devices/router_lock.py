@@ -16,13 +16,20 @@ from hwcast.model.errors import DeviceError
 _NOT_HELD = 75
 
 
+def lock_holder(shell: Shell, mac: str) -> str | None:
+    """Return the user@computer who holds a router's lock, if anyone does."""
+    result = shell.run(f"cat {_path(mac)}")
+    words = result.output.split()
+    return words[2] if result.ok and len(words) > 2 else None
+
+
 class RouterLock:
     """`owner` names the journal's folder, whose own lock shows that no twin of ours is running."""
 
     def __init__(self, shell: Shell, mac: str, owner: str) -> None:
         self._shell = shell
         self._owner = owner
-        self._path = f'"${{TMPDIR:-/tmp}}/hwcast-{mac.replace(":", "")}.lock"'
+        self._path = _path(mac)
         self._token = ""
 
     def acquire(self, *, force: bool = False) -> None:
@@ -66,6 +73,10 @@ class RouterLock:
     def release(self) -> None:
         """Give the lock up, failing if it was lost on the way."""
         self.batch([f"rm -f {self._path}"])
+
+
+def _path(mac: str) -> str:
+    return f'"${{TMPDIR:-/tmp}}/hwcast-{mac.replace(":", "")}.lock"'
 
 
 def _whoami() -> str:

@@ -21,10 +21,14 @@ _REMEDIES: dict[int | None, str] = {
     Failure.BUSY: "the firmware stayed busy; try again, or restart the interface",
     Failure.UNSUPPORTED: "this firmware or driver has no sector commands; flash lede-ad7200 or "
     "a current OpenWrt, and check that ?iface= names the 60 GHz interface",
-    Failure.DOWN: "the interface is down; bring it up with 'wifi up'",
+    Failure.DOWN: "the interface is down; start the access point, or run 'ifconfig wlan2 up'",
     Failure.UNKNOWN_PEER: "the station has left",
     Failure.NO_DEVICE: "the interface is gone; run 'hwcast doctor'",
 }
+
+
+class InterfaceDownError(DeviceError):
+    """The 60 GHz interface exists, but is not up."""
 
 
 class Talon:
@@ -124,7 +128,8 @@ class Talon:
 
     def _error(self, purpose: str, result: Result) -> DeviceError:
         remedy = _REMEDIES.get(_failure(result), "the router's dmesg may say why")
-        return DeviceError(f"{self.url}: cannot {purpose}: {result.reason}; {remedy}")
+        kind = InterfaceDownError if _failure(result) == Failure.DOWN else DeviceError
+        return kind(f"{self.url}: cannot {purpose}: {result.reason}; {remedy}")
 
     def _unreadable(self, error: InputError) -> DeviceError:
         return DeviceError(

@@ -10,12 +10,13 @@ from types import TracebackType
 from typing import Any, Self
 
 from hwcast.devices.board import BoardFile
+from hwcast.devices.interrupts import HeldInterrupts
 from hwcast.devices.journal import Journal
 from hwcast.devices.router_lock import RouterLock
 from hwcast.devices.saved_state import SavedBoard, SavedState, Selection
 from hwcast.devices.shell import LinkLostError
 from hwcast.devices.talon import Talon
-from hwcast.devices.undo import finishing_despite_ctrl_c, undo
+from hwcast.devices.undo import undo
 from hwcast.formats import talon_board
 from hwcast.model.errors import DeviceError, HwcastError, log, warn
 from hwcast.model.registers import SectorRegisters
@@ -33,14 +34,14 @@ class Transaction:
             change.commit()
 
     Leaving the block in any other way rolls back to the state in which it was entered.
-    Entering it first rolls back a transaction that an earlier process left unfinished.
+    Entering it first rolls back what an earlier process left unfinished; without `recover`,
+    that becomes part of this transaction.
     """
 
-    def __init__(self, router: Talon, *, break_lock: bool = False) -> None:
+    def __init__(self, router: Talon, *, break_lock: bool = False, recover: bool = True) -> None:
         self.router = router
         self.journal = Journal(router)
-        self.recovered = SavedState()
-        """What an unfinished earlier transaction had changed."""
+        self._recover = recover
         self._break_lock = break_lock
         self._ended = True
 
@@ -63,8 +64,8 @@ class Transaction:
                 recovery.push(self._end)
                 if self.saved:
                     warn(f"An earlier change to {self.router.url} did not finish; undoing it.")
-                    self.recovered = self.saved
-                    self._undo(self.saved)
+                    if self._recover:
+                        self._undo(self.saved)
                 recovery.pop_all()
             self._exclusive = stack.pop_all()
         return self
@@ -133,11 +134,10 @@ class Transaction:
 
     def commit(self) -> None:
         """Keep the changes, and end the transaction. `hwcast restore` can still undo them."""
-        with finishing_despite_ctrl_c():
-            self._lock.release()
-            original = self._record.original.then(self.saved)
-            self._update(original=original, unfinished=SavedState(), locks=self._locks)
-            self._ended = True
+        self._lock.release()
+        original = self._record.original.then(self.saved)
+        self._update(original=original, unfinished=SavedState(), locks=self._locks)
+        self._ended = True
 
     def _save(self, earlier: SavedState) -> None:
         if self._ended:
@@ -146,21 +146,25 @@ class Transaction:
             self._update(unfinished=self.saved.then(earlier))
 
     def _update(self, **fields: Any) -> None:
-        record = self._record.model_copy(update=fields)
-        self.journal.save(record)
-        self._record = record
+        earlier, record = self._record, self._record.model_copy(update=fields)
+        try:
+            self.journal.save(record)
+            self._record = record
+        except KeyboardInterrupt:
+            self._record = earlier
+            self.journal.save(earlier)
+            raise
 
     def _undo(self, part: SavedState) -> None:
         if not part:
             return
-        with finishing_despite_ctrl_c():
-            undo(self.router, part, self._record.locks, self._lock)
-            if part == self.saved:
-                self._locks = dict(self._record.locks)
-                self._update(unfinished=SavedState())
-            else:
-                rest = {n: old for n, old in self.saved.sectors.items() if n not in part.sectors}
-                self._update(unfinished=self.saved.model_copy(update={"sectors": rest}))
+        undo(self.router, part, self._record.locks, self._lock)
+        if part == self.saved:
+            self._locks = dict(self._record.locks)
+            self._update(unfinished=SavedState())
+        else:
+            rest = {n: old for n, old in self.saved.sectors.items() if n not in part.sectors}
+            self._update(unfinished=self.saved.model_copy(update={"sectors": rest}))
 
     def _end(self, kind: object, error: BaseException | None, traceback: object) -> None:
         """Roll back what is not committed, and add the outcome to the error that caused it."""
@@ -168,8 +172,10 @@ class Transaction:
             return
         self._ended = True
         had_changes = bool(self.saved)
+        interrupts = HeldInterrupts()
         try:
-            self._roll_back(announce=had_changes and error is not None)
+            with interrupts:
+                self._roll_back(announce=isinstance(error, KeyboardInterrupt))
         except KeyboardInterrupt:
             if self.saved:
                 warn(self._unfinished())
@@ -177,22 +183,23 @@ class Transaction:
         except HwcastError as failure:
             if self.saved:
                 self._report_unfinished(error, failure)
-        if had_changes and not self.saved:
+        if error is None:
+            if interrupts.presses:
+                raise KeyboardInterrupt
+        elif had_changes and not self.saved:
             outcome = "The router was put back as it was."
             if isinstance(error, DeviceError):
                 raise DeviceError(f"{error}. {outcome}") from None
-            if error is not None:
-                log.info(outcome)
+            log.info(outcome)
 
     def _roll_back(self, announce: bool) -> None:
-        with finishing_despite_ctrl_c():
+        if self.saved:
             if announce:
                 log.info("Putting the router back.")
-            if self.saved:
-                # A new token stops any script that is still running, and outlives a reboot.
-                self._lock.acquire()
-                self._undo(self.saved)
-            self._lock.release()
+            # Taking the lock again stops a script that is still running, and survives a reboot.
+            self._lock.acquire()
+            self._undo(self.saved)
+        self._lock.release()
 
     def _report_unfinished(self, error: BaseException | None, failure: HwcastError) -> None:
         if error is not None and not isinstance(error, DeviceError):

@@ -1,9 +1,6 @@
 """Putting saved state back on a router. Every step can safely be repeated."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from hwcast.devices.board import BoardFile
@@ -15,7 +12,6 @@ from hwcast.formats.talon_vendor import BROADCAST, UNLOCKED
 from hwcast.model.errors import DeviceError, log, warn
 
 _ATTEMPTS = 3
-_INTERRUPTS_TO_ABANDON = 3
 
 
 def undo(router: Talon, saved: SavedState, kept_locks: Mapping[str, int], lock: RouterLock) -> None:
@@ -84,29 +80,3 @@ def _undo_board(router: Talon, saved: SavedBoard, lock: RouterLock) -> None:
         except DeviceError:
             board.remove_draft(lock)
             raise
-
-
-@contextmanager
-def finishing_despite_ctrl_c() -> Iterator[None]:
-    """Let a rollback outlast an impatient Ctrl-C or two. The third one gets through."""
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield
-        return
-    presses = 0
-
-    def on_interrupt(*_: object) -> None:
-        nonlocal presses
-        presses += 1
-        if presses >= _INTERRUPTS_TO_ABANDON:
-            raise KeyboardInterrupt
-        left = _INTERRUPTS_TO_ABANDON - presses
-        log.info(f"Still putting the router back; {left} more Ctrl-C will abandon that.")
-
-    signal.signal(signal.SIGINT, on_interrupt)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,5 +1,6 @@
 """From a device URL to a router, over whichever route the URL names."""
 
+import os
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from hwcast.devices.url import DeviceUrl, parse_url
 from hwcast.model.errors import InputError
 
 if TYPE_CHECKING:
+    from hwcast.sim.server import Served
     from hwcast.sim.world import World
 
 _PASSING_ROUTER_MAC = "02:00:00:00:00:01"
@@ -50,7 +52,7 @@ class Connections:
         return Talon(shell, self._sim_journals if shell.url.scheme == "sim" else None)
 
     def _ssh(self, url: DeviceUrl) -> Shell:
-        with quiet_asyncssh_import():
+        with _quiet_asyncssh_import():
             from hwcast.devices.ssh import SshShell
         return SshShell(url, self._login)
 
@@ -74,17 +76,13 @@ class Connections:
         return LocalShell(url, self.world)
 
     def _new_world(self, url: DeviceUrl) -> "World":
-        from hwcast.sim.stored_world import StoredWorld
-        from hwcast.sim.world import MAX_STATIONS, World
-
         options = url.options
         if options.state is not None:
-            return StoredWorld(Path(options.state).expanduser(), options.stations, options.seed)
+            return _open_world(Path(options.state), options.stations, options.seed)
         # This router ends with the command, and so must its journal.
         folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="hwcast-"))
         self._sim_journals = Path(folder)
-        stations = MAX_STATIONS if options.stations is None else options.stations
-        return World(stations, options.seed or 0, _PASSING_ROUTER_MAC)
+        return _open_world(None, options.stations, options.seed, _PASSING_ROUTER_MAC)
 
 
 @contextmanager
@@ -97,7 +95,35 @@ def connect(device: str, login: Login | None = None) -> Iterator[Talon]:
 
 
 @contextmanager
-def quiet_asyncssh_import() -> Iterator[None]:
+def serve_simulator(
+    state: Path | None = None,
+    stations: int | None = None,
+    seed: int | None = None,
+    faults: str = "",
+) -> Iterator["Served"]:
+    """Serve a simulated world on SSH and serial ports until the block ends."""
+    with _quiet_asyncssh_import():
+        from hwcast.sim.server import serve
+
+    world = _open_world(state, stations, seed)
+    world.access_point.faults.inject(faults)
+    with serve(world) as served:
+        yield served
+
+
+def _open_world(
+    state: Path | None, stations: int | None, seed: int | None, mac: str | None = None
+) -> "World":
+    from hwcast.sim.stored_world import StoredWorld
+    from hwcast.sim.world import MAX_STATIONS, World
+
+    if state is not None:
+        return StoredWorld(Path(os.path.expanduser(state)), stations, seed)
+    return World(MAX_STATIONS if stations is None else stations, seed or 0, mac)
+
+
+@contextmanager
+def _quiet_asyncssh_import() -> Iterator[None]:
     """Hide what the cryptography package says of asyncssh's internals, which no user can act on."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"asyncssh\.")

@@ -1,0 +1,74 @@
+"""`hwcast push`."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from hwcast.cli import device_options as devices
+from hwcast.cli.options import FILE, json_option
+from hwcast.cli.output import note, say, say_json
+from hwcast.devices.shell import Login
+
+
+@click.command()
+@click.argument("codebook", type=FILE)
+@devices.device_option
+@click.option("--select", is_flag=True, help="Also lock the sector for every associated station.")
+@click.option(
+    "--select-sector",
+    type=int,
+    metavar="ID",
+    help="As --select, for one sector of a codebook that has several.",
+)
+@click.option(
+    "--persist", is_flag=True, help="Also patch the router's board file, to outlast a restart."
+)
+@click.option("--dry-run", is_flag=True, help="Print the commands, and change nothing.")
+@devices.break_lock_option
+@devices.login_options
+@json_option
+def command(
+    codebook: Path,
+    device: str,
+    select: bool,
+    select_sector: int | None,
+    persist: bool,
+    dry_run: bool,
+    break_lock: bool,
+    login: Login,
+    as_json: bool,
+) -> None:
+    """Load a codebook into a Talon AD7200.
+
+    The old sectors are saved first and the new ones read back. After any failure the router is
+    put back as it was, and 'hwcast restore' undoes a push at any later time.
+    """
+    from hwcast.workflows.push import push
+
+    result = push(
+        codebook,
+        device,
+        select=select if select_sector is None else select_sector,
+        persist=persist,
+        dry_run=dry_run,
+        break_lock=break_lock,
+        login=login,
+    )
+    router = devices.name_router(result.router, result.simulated)
+    if as_json:
+        say_json({**asdict(result), "dry_run": dry_run})
+    elif dry_run:
+        say("\n".join(result.commands))
+    else:
+        say(f"Wrote {devices.name_sectors(result.sectors)} to {router}; the read-back matches.")
+        for sector_id in set(result.selected.values()):
+            say(f"Locked sector {sector_id} for {devices.name_stations(len(result.selected))}.")
+        if result.board:
+            say(f"Patched {result.board}, which the router loads at every start.")
+        else:
+            say("This lasts until the interface restarts; --persist makes it stay.")
+    if dry_run:
+        note(f"Dry run: {router} is unchanged.")
+    else:
+        devices.note_if_forgetful(device)

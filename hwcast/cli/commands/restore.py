@@ -1,0 +1,39 @@
+"""`hwcast restore`."""
+
+from dataclasses import asdict
+
+import click
+
+from hwcast.cli import device_options as devices
+from hwcast.cli.options import json_option
+from hwcast.cli.output import say, say_json
+from hwcast.devices.shell import Login
+
+
+@click.command()
+@devices.device_option
+@devices.break_lock_option
+@devices.login_options
+@json_option
+def command(device: str, break_lock: bool, login: Login, as_json: bool) -> None:
+    """Undo every change that hwcast has made to a router.
+
+    Its sectors, locks and board file go back to what they were before the first push, whether
+    or not the last one finished.
+    """
+    from hwcast.workflows.push import restore
+
+    result = restore(device, break_lock=break_lock, login=login)
+    router = devices.name_router(result.router, result.simulated)
+    if as_json:
+        say_json({**asdict(result), "journal": str(result.journal)})
+    elif not (result.sectors or result.unlocked or result.boards):
+        say(f"Nothing to restore: this account has no change to {router} on record.")
+    else:
+        if result.sectors:
+            say(f"Restored {devices.name_sectors(result.sectors)} of {router}.")
+        if result.unlocked:
+            say(f"Unlocked the sector for {devices.name_stations(len(result.unlocked))}.")
+        for path in result.boards:
+            say(f"Restored {path}.")
+    devices.note_if_forgetful(device)
