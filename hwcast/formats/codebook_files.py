@@ -15,7 +15,8 @@ _READERS = {
     "talon-registers": "talon_registers",
     "ns3-parametric": "ns3_codebook",
 }
-_NATIVE_KEYS = re.compile(r'"(?:hwcast-codebook|sectors|provenance)"')
+_NATIVE_MARK = re.compile(r'"format"\s*:\s*"hwcast-codebook"')
+_NATIVE_KEYS = re.compile(r'"(?:sectors|provenance)"\s*:')
 
 
 def codebook_format(path: PathLike) -> str | None:
@@ -30,6 +31,8 @@ def codebook_format(path: PathLike) -> str | None:
     text = _text(head)
     if "\0" in text:
         return None
+    if _NATIVE_MARK.search(text):
+        return "hwcast-codebook"
     if text.lstrip().startswith("{"):
         return "hwcast-codebook" if _NATIVE_KEYS.search(text) else None
     if talon_registers.looks_like(text):

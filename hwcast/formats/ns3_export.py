@@ -5,7 +5,7 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse, profile_array
 from hwcast.formats.exporters import check_ids
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import InputError, warn
+from hwcast.model.errors import InputError, log, warn
 from hwcast.model.types import FloatArray
 
 SECTOR_IDS = range(1, 64)
@@ -24,7 +24,12 @@ def checked_array(codebook: Codebook, array: ArrayResponse | None) -> ArrayRespo
                 f"sector {sector.id}: every element is off, and ns-3 cannot use a beam without "
                 "gain; remove the sector"
             )
-    array = array or profile_array(codebook.profile)
+    if array is None:
+        array = profile_array(codebook.profile)
+        log.info(
+            f"Patterns are computed on the profile's {array.description}. If the beams were "
+            "designed with --array, pass it here too."
+        )
     low, high = array.azimuth_range_deg
     if high - low < 359:
         warn(

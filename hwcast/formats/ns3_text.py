@@ -77,7 +77,7 @@ class Lines:
             try:
                 row[:] = list(map(float, cells))
             except ValueError:
-                cell = next(c for c in cells if not _NUMBER.fullmatch(c.strip()))
+                cell = next(c for c in cells if not _NUMBER.fullmatch(c.strip(" ")))
                 raise self.fault(f"has {cell[:40]!r} in {what}, which is not a number") from None
         usable = ((values >= (-_LARGEST if signed else 0)) & (values <= _LARGEST)).all(axis=1)
         if not usable.all():
