@@ -37,9 +37,13 @@ def from_angles(
     )
 
 
-def room(array: ArrayResponse, users: int, *, rx_antennas: int, snr_db: float, seed: int) -> Csi:
-    """Draw stations within ±60°, each with a line of sight and one reflection 10 dB down."""
-    check_csi_size(users, 1, rx_antennas, array.antennas)
+def room_paths(
+    array: ArrayResponse, users: int, *, snr_db: float, seed: int
+) -> tuple[ComplexArray, FloatArray, FloatArray]:
+    """Draw stations within ±60°, each with a line of sight and one reflection 10 dB down.
+
+    Returns the gains, departures and arrivals in degrees, each (users, 2), line of sight first.
+    """
     check_seed(seed)
     rng = np.random.default_rng(seed)
     direct = np.sort(rng.uniform(*_within(array, ROOM_AZIMUTH_DEG), users))
@@ -47,10 +51,16 @@ def room(array: ArrayResponse, users: int, *, rx_antennas: int, snr_db: float, s
     level_db = rng.uniform(-PATH_LOSS_SPREAD_DB, PATH_LOSS_SPREAD_DB, (users, 1))
     gains = _amplitude(snr_db) * 10 ** ((level_db + np.array([0, REFLECTION_DB])) / 20)
     gains = gains * np.exp(2j * np.pi * rng.random((users, 2)))
-    arrivals = rng.uniform(-90, 90, (users, 2))
+    return gains, np.stack([direct, reflected], axis=1), rng.uniform(-90, 90, (users, 2))
+
+
+def room(array: ArrayResponse, users: int, *, rx_antennas: int, snr_db: float, seed: int) -> Csi:
+    """Return the channels of the stations that `room_paths` draws."""
+    check_csi_size(users, 1, rx_antennas, array.antennas)
+    gains, departures, arrivals = room_paths(array, users, snr_db=snr_db, seed=seed)
     return Csi(
-        _sum_paths(array, gains, np.stack([direct, reflected], axis=1), arrivals, rx_antennas),
-        azimuths_deg=direct,
+        _sum_paths(array, gains, departures, arrivals, rx_antennas),
+        azimuths_deg=departures[:, 0],
         simulated=True,
         description=f"room with seed {seed}, on the {array.description}",
     )

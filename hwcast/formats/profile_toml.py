@@ -43,9 +43,10 @@ def profile_path(profile: PathLike) -> Path:
 def read_profile(path: PathLike) -> Profile:
     """Read and validate a profile file. One without `format` and `version` is version 1."""
     with naming(path):
+        text = read_text(path, MAX_BYTES)
         try:
-            document = tomllib.loads(read_text(path, MAX_BYTES))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            document = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
             raise InputError(f"is not valid TOML: {error}") from None
         document = {"format": FORMAT, "version": 1, "name": Path(path).stem} | document
         check_version(document, FORMAT, FORMAT_VERSION)

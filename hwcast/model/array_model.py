@@ -6,9 +6,13 @@ Lengths are in wavelengths at the profile's carrier.
 
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveInt, model_validator
 
 from hwcast.model.schema import Schema
+
+Length = Annotated[float, Field(ge=-1e4, le=1e4)]
+Spacing = Annotated[float, Field(gt=0, le=1e4)]
+LogTerm = Annotated[float, Field(ge=-40, le=40)]
 
 
 class _Geometry(Schema):
@@ -21,7 +25,7 @@ class LinearArray(_Geometry):
     """Elements along +y, as many as the profile has antennas."""
 
     model: Literal["linear"] = "linear"
-    spacing_wavelengths: PositiveFloat = 0.5
+    spacing_wavelengths: Spacing = 0.5
 
 
 class PlanarArray(_Geometry):
@@ -30,14 +34,14 @@ class PlanarArray(_Geometry):
     model: Literal["planar"] = "planar"
     rows: PositiveInt
     columns: PositiveInt
-    spacing_wavelengths: PositiveFloat = 0.5
+    spacing_wavelengths: Spacing = 0.5
 
 
 class PositionedArray(_Geometry):
     """Elements at listed (x, y, z) positions."""
 
     model: Literal["positions"] = "positions"
-    positions_wavelengths: tuple[tuple[float, float, float], ...]
+    positions_wavelengths: tuple[tuple[Length, Length, Length], ...]
 
 
 class FittedArray(Schema):
@@ -49,7 +53,7 @@ class FittedArray(Schema):
 
     model: Literal["fitted"] = "fitted"
     azimuth_range_deg: tuple[float, float]
-    elements: tuple[tuple[float, float, float, float, float, float], ...]
+    elements: tuple[tuple[Length, Length, float, LogTerm, LogTerm, LogTerm], ...]
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:

@@ -57,6 +57,12 @@ class Schema(BaseModel):
             return f"unknown key {key!r}{hint}"
         if fault["type"] == "missing":
             return f"{key!r} is missing"
+        if fault["type"].startswith("union_tag"):
+            context = fault["ctx"]
+            tag = f"{key}.{context['discriminator'].strip(chr(39))}"
+            if fault["type"] == "union_tag_not_found":
+                return f"{tag!r} is missing"
+            return f"{tag} must be one of {context['expected_tags']}, not {context['tag']!r:.60}"
         if fault["type"] == "value_error":
             reason = str(fault["ctx"]["error"])
         else:

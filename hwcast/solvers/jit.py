@@ -1,6 +1,7 @@
 """Compiling kernels with numba, and spreading independent runs over the cores."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
@@ -14,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_POOL_NAME = "hwcast-solver"
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     # Reordering lets sums vectorise. NaN and infinity keep their meaning.
@@ -53,12 +55,15 @@ def thread_count() -> int:
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Apply `function` to each item on a pool of threads, and keep the items' order."""
+    """Apply `function` to each item on a pool of threads, and keep the items' order.
+
+    Called from within such a pool, it stays on its own thread, as the cores are busy already.
+    """
     tasks = list(items)
     workers = min(thread_count(), len(tasks))
-    if workers < 2:
+    if workers < 2 or threading.current_thread().name.startswith(_POOL_NAME):
         return [function(task) for task in tasks]
-    with ThreadPoolExecutor(workers) as pool:
+    with ThreadPoolExecutor(workers, _POOL_NAME) as pool:
         return list(pool.map(function, tasks))
 
 

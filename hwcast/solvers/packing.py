@@ -47,7 +47,7 @@ class Packed:
         weakest = amplitudes.min()
         gains = np.minimum(1 / weakest, _MAX_AMPLITUDE_RATIO / amplitudes)
         if subcarriers > 1:
-            channels = _fewer_subcarriers(channels)
+            channels = fewer_subcarriers(channels)
         planes = np.empty((2, *channels.shape[::-1]), dtype=np.float32)
         # Rounding to float32 also makes the search blind to the channels' overall scale.
         np.multiply(channels.real.T, gains / np.sqrt(subcarriers), planes[0], casting="same_kind")
@@ -86,7 +86,7 @@ class Packed:
         return replace(self, planes=np.ascontiguousarray(mixed))
 
 
-def _fewer_subcarriers(channels: ComplexArray) -> ComplexArray:
+def fewer_subcarriers(channels: ComplexArray) -> ComplexArray:
     """Mix each user's subcarriers into as few as leave every beam's total power unchanged.
 
     That power depends only on the subcarriers' Gram matrix, whose rank is at most the number
@@ -100,3 +100,6 @@ def _fewer_subcarriers(channels: ComplexArray) -> ComplexArray:
     rank = int((strength > 1e-4 * strength[:, :1]).sum(axis=1).max())
     mixed: ComplexArray = strength[:, :rank, None] * rows[:, :rank]
     return mixed.reshape(users, rank, rx_antennas, antennas)
+
+
+_fewer_subcarriers = fewer_subcarriers
