@@ -87,12 +87,12 @@ def _solve(
     real_form = _real_form(size)
     constraints = [
         traces @ entries >= least * demands,
-        cp.reshape(real_form @ entries, (2 * size, 2 * size), order="C") >> 0,
+        (real_form @ entries).reshape((2 * size, 2 * size), order="C") >> 0,
     ]
     if elements_on == size:
         constraints.append(entries[:size] == 1)
     else:
-        constraints.append(cp.sum(entries[:size]) == (elements_on or size))
+        constraints.append(np.ones(size) @ entries[:size] == (elements_on or size))
         if elements_on is not None:
             constraints.append(entries[:size] <= 1)
     program = cp.Problem(cp.Maximize(least), constraints)
