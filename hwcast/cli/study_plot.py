@@ -1,0 +1,185 @@
+"""A study's plots: each metric's mean, with its confidence interval."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from hwcast.model.errors import warn
+from hwcast.model.files import atomic_path
+from hwcast.workflows.study_table import METRICS, Row, StudyResults
+
+MAX_PANELS = 12
+MAX_LEGEND_ENTRIES = 32
+TITLES = {
+    "min_snr": "Minimum SNR (linear)",
+    "min_snr_db": "Minimum SNR (dB)",
+    "sum_se_bps_hz": "Sum spectral efficiency (bit/s/Hz)",
+    "time_s": "CPU time on one thread (s)",
+}
+_HARDWARE = ("profile", "transmitter", "antennas", "rf_chains", "phase_levels", "max_active")
+_SIZES = ("users", "rx_antennas")
+_SHADES = {"refine": "Greens", "lb-gdm": "Blues", "sdr-c": "Oranges", "exact": "Purples"}
+_STYLES = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"), ("-", "v"), ("--", "P"), (":", "X"))
+
+
+def write_plots(results: StudyResults) -> list[Path]:
+    """Write one PNG per metric into the study's folder."""
+    paths = [results.folder / f"{metric}.png" for metric in METRICS]
+    with matplotlib.rc_context({"text.parse_math": False}):  # Names may hold dollar signs.
+        for metric, path in zip(METRICS, paths, strict=True):
+            with atomic_path(path) as draft:
+                draw(results, metric).savefig(draft, dpi=110)
+    return paths
+
+
+def draw(results: StudyResults, metric: str) -> Figure:
+    """Plot a metric against one factor, with a panel for each value of a second."""
+    x, panel_by = _layout(results)
+    rows = results.summary
+    others = [name for name in results.factors if name not in (x, panel_by)]
+    setup_names = [name for name in others if name in (*_HARDWARE, *_SIZES)]
+    solver_names = [name for name in others if name not in setup_names]
+    panels = _distinct(row.get(panel_by) for row in rows if row.get(panel_by) is not None) or [None]
+    if len(panels) > MAX_PANELS:
+        warn(f"The plots show {MAX_PANELS} of the {len(panels)} values of {panel_by}.")
+        panels = panels[:MAX_PANELS]
+    across = min(len(panels), 3)
+    down = math.ceil(len(panels) / across)
+    figure = Figure(figsize=(3.2 + 3.9 * across, 1 + 3.4 * down), layout="constrained")
+    grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+    series = _distinct(_key(row, others) for row in rows)
+    setups = _distinct(_key(row, setup_names) for row in rows)
+    for axes, panel in zip(grid, panels, strict=False):
+        places = _set_x_axis(axes, x, _distinct(r[x] for r in rows if r.get(x) is not None))
+        for index, key in enumerate(series):
+            # A solver without the panels' setting is a reference, and shows in each of them.
+            line = [r for r in rows if _key(r, others) == key and r.get(panel_by) in (panel, None)]
+            if not line:
+                continue
+            dashes, marker = _STYLES[setups.index(_key(line[0], setup_names)) % len(_STYLES)]
+            style = {
+                "color": _colour(line[0], rows, solver_names),
+                "label": _label(line[0], others),
+            }
+            if x in _HARDWARE[:2] or x == "solver":  # Categories: side by side, and not joined.
+                dashes, shift = "none", 0.5 * ((index + 0.5) / len(series) - 0.5)
+                style["color"] = style["color"] if x != "solver" else f"C{index % 10}"
+            else:
+                shift = 0.0
+            points = [(places[r[x]] + shift, r) for r in line if r.get(x) is not None]
+            _draw_points(axes, sorted(points, key=lambda p: p[0]), metric, dashes, marker, style)
+            for level in (r for r in line if r.get(x) is None):
+                _draw_level(axes, level, metric, style)
+        axes.set_title("" if panel is None else _label({panel_by: panel}, [panel_by]), fontsize=10)
+        axes.set_yscale("log" if metric == "time_s" else "linear")
+        axes.grid(alpha=0.3)
+    for axes in grid[len(panels) :]:
+        axes.remove()
+    for axes in grid[::across]:
+        axes.set_ylabel(TITLES[metric])
+    if metric == "min_snr":
+        grid[0].set_ylim(bottom=0)
+    _annotate(figure, results, with_legend=bool(others) and len(series) <= MAX_LEGEND_ENTRIES)
+    return figure
+
+
+def _layout(results: StudyResults) -> tuple[str, str]:
+    """Return the columns for the x axis and for the panels; the latter may be empty."""
+    plot, factors = results.study.plot, results.factors
+    free = [name for name in factors if name != plot.panels]
+    numeric = [name for name in free if not any(isinstance(r[name], str) for r in results.summary)]
+    x = plot.x or next(iter([name for name in _SIZES if name in numeric] + numeric), "solver")
+    if all(row.get(x) is None for row in results.summary):
+        x = "solver"
+    setups = [name for name in factors if name in (*_HARDWARE, *_SIZES) and name != x]
+    return x, plot.panels or (setups[0] if setups and x != "solver" else "")
+
+
+def _set_x_axis(axes: Axes, name: str, values: Sequence[Any]) -> dict[Any, float]:
+    """Tick each value, and return where it lies."""
+    axes.set_xlabel(name)
+    if any(isinstance(value, str) for value in values):
+        places = {value: float(index) for index, value in enumerate(values)}
+        axes.set_xlim(-0.5, len(values) - 0.5)
+    else:
+        places = {value: float(value) for value in values}
+        if 0 < 16 * min(values) <= max(values):
+            axes.set_xscale("log")
+            axes.xaxis.set_minor_locator(NullLocator())
+    if len(values) <= 12:
+        axes.set_xticks(list(places.values()), [spelled(value) for value in places])
+    return places
+
+
+def _draw_points(
+    axes: Axes,
+    points: Sequence[tuple[float, Row]],
+    metric: str,
+    dashes: str,
+    marker: str,
+    style: dict[str, Any],
+) -> None:
+    if points:
+        means = [row[metric] if math.isfinite(row[metric]) else math.nan for _, row in points]
+        errors = np.nan_to_num([row[f"{metric}_ci95"] for _, row in points])
+        places = [place for place, _ in points]
+        axes.errorbar(places, means, errors, ls=dashes, marker=marker, ms=4, capsize=3, **style)
+
+
+def _draw_level(axes: Axes, row: Row, metric: str, style: dict[str, Any]) -> None:
+    """Draw a solver that lacks the x axis's setting as a band across the panel."""
+    mean, error = row[metric], np.nan_to_num(row[f"{metric}_ci95"])
+    if math.isfinite(mean):
+        axes.axhline(mean, **style)
+        axes.axhspan(mean - error, mean + error, color=style["color"], alpha=0.2, linewidth=0)
+
+
+def _annotate(figure: Figure, results: StudyResults, *, with_legend: bool) -> None:
+    counts = sorted({row["realizations"] for row in results.summary})
+    span = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else f"{counts[0]}"
+    kind = "simulated realization" if results.simulated else "realization"
+    detail = (
+        f"Means of {span} {kind}s, with 95% confidence intervals" if span != "1" else f"One {kind}"
+    )
+    figure.suptitle(
+        f"{results.study.description or results.study.name}\n{detail}", fontsize=11, wrap=True
+    )
+    if with_legend:
+        entries: dict[str, Any] = {}
+        for axes in figure.axes:
+            handles, labels = axes.get_legend_handles_labels()
+            entries.update(zip(labels, handles, strict=True))
+        figure.legend(
+            entries.values(), list(entries), loc="outside right center", fontsize=8, frameon=False
+        )
+
+
+def _colour(row: Row, rows: Sequence[Row], names: Sequence[str]) -> Any:
+    """A hue for each solver, and a shade of it for each of its settings."""
+    variants = _distinct(_key(r, names) for r in rows if r["solver"] == row["solver"])
+    depth = (variants.index(_key(row, names)) + 1) / len(variants)
+    return matplotlib.colormaps[_SHADES.get(row["solver"], "Greys")](0.25 + 0.6 * depth)
+
+
+def _label(row: Row, names: Sequence[str]) -> str:
+    present = [(name, row[name]) for name in names if row.get(name) is not None]
+    return ", ".join(v if isinstance(v, str) else f"{k} = {spelled(v)}" for k, v in present)
+
+
+def spelled(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _key(row: Row, names: Sequence[str]) -> tuple[Any, ...]:
+    return tuple(row.get(name) for name in names)
+
+
+def _distinct(values: Iterable[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))

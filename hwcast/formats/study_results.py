@@ -1,0 +1,75 @@
+"""A study's journal of finished cells, from which it resumes.
+
+The file is JSON lines: a header with the format and version, then one line per cell. It is only
+ever appended to, so an interruption can cost no more than the line being written.
+"""
+
+import json
+import os
+from pathlib import Path
+from typing import TypeAlias
+
+from pydantic import NonNegativeFloat
+
+from hwcast.model.errors import InputError, warn
+from hwcast.model.files import naming, read_text, write_atomic
+from hwcast.model.schema import Schema, check_version
+from hwcast.model.types import PathLike
+
+FORMAT = "hwcast-study-results"
+FORMAT_VERSION = 1
+JOURNAL_NAME = "cells.jsonl"
+
+Labels: TypeAlias = dict[str, bool | int | float | str | None]
+
+
+class Record(Schema):
+    """One solver's result on one channel. `key` is a hash of all that determines it."""
+
+    key: str
+    labels: Labels
+    min_snr: NonNegativeFloat
+    sum_se_bps_hz: NonNegativeFloat
+    time_s: NonNegativeFloat
+
+
+def read_journal(path: PathLike) -> dict[str, Record]:
+    """Return the finished cells by key, leaving out lines that were cut short."""
+    with naming(path):
+        first, *lines = read_text(path).split("\n")
+        try:
+            header = json.loads(first)
+        except (ValueError, RecursionError):
+            header = None
+        if not isinstance(header, dict):
+            raise InputError(f"is not a {FORMAT} file: its first line is not a JSON object")
+        check_version(header, FORMAT, FORMAT_VERSION)
+    records, damaged = {}, 0
+    for line in filter(str.strip, lines):
+        try:
+            record = Record.parse(json.loads(line))
+        except (ValueError, RecursionError):
+            damaged += 1
+        else:
+            records[record.key] = record
+    if damaged:
+        warn(f"{path}: skipped {damaged} incomplete line(s); a study computes such cells again.")
+    return records
+
+
+def start_journal(path: Path) -> None:
+    """Write a journal with no cells."""
+    write_atomic(path, json.dumps({"format": FORMAT, "version": FORMAT_VERSION}) + "\n")
+
+
+def append_record(path: Path, record: Record) -> None:
+    """Add a cell to a journal, and return once it is on disk."""
+    try:
+        with path.open("a+b") as file:
+            file.seek(-1, os.SEEK_END)
+            start = b"" if file.read(1) == b"\n" else b"\n"  # Close a line that was cut short.
+            file.write(start + json.dumps(record.model_dump()).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -1,0 +1,170 @@
+"""Studies as TOML: the shipped ones by name, and a user's own by path."""
+
+import os
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BeforeValidator, Field, StrictInt, field_validator
+
+from hwcast.model.errors import InputError
+from hwcast.model.files import naming, read_text
+from hwcast.model.limits import MAX_SEED
+from hwcast.model.schema import Schema, check_version, suggest
+from hwcast.model.types import PathLike
+
+FORMAT = "hwcast-study"
+FORMAT_VERSION = 1
+MAX_BYTES = 2**20
+MAX_CELLS = 1_000_000
+DIGITAL = "digital"
+
+Item = TypeVar("Item")
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Axis = Annotated[tuple[Item, ...], BeforeValidator(_listed), Field(min_length=1)]
+"""One value or a list of them."""
+
+
+class Grid(Schema):
+    """The hardware and group sizes. Every combination is a setup; None is the profile's value."""
+
+    profile: Axis[str] = ("talon",)
+    antennas: Axis[StrictInt | None] = (None,)
+    rf_chains: Axis[Any] = (None,)
+    phase_levels: Axis[StrictInt | None] = (None,)
+    max_active: Axis[StrictInt | None] = (None,)
+    rx_antennas: Axis[StrictInt | None] = (None,)
+    users: Axis[StrictInt | None] = (None,)
+
+    @field_validator("rf_chains")
+    @classmethod
+    def _check_chains(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:
+        for value in values:
+            if value not in (None, DIGITAL) and type(value) is not int:
+                raise ValueError(f'give whole numbers or "{DIGITAL}", not {value!r}')
+        return values
+
+
+class SolverChoice(Schema):
+    """A solver, run once for every combination of its efforts and settings."""
+
+    name: str
+    effort: Axis[float] = (1.0,)
+    set: dict[str, Axis[Any]] = Field(default_factory=dict)
+    realizations: StrictInt | None = Field(default=None, ge=1)
+    """Run this solver on the first few realizations only."""
+
+
+class Plot(Schema):
+    """The column along the x axis, and the one whose values each get a panel."""
+
+    x: str | None = None
+    panels: str | None = None
+
+
+class Study(Schema):
+    """A Monte Carlo grid. docs/studies.md explains each field."""
+
+    name: str = Field(pattern=r"^[^\x00-\x1f\x7f/\\]{1,200}$")
+    description: str = ""
+    realizations: StrictInt | None = Field(default=None, ge=1, le=MAX_CELLS)
+    seed: StrictInt = Field(default=0, ge=0, le=MAX_SEED)
+    model: Literal["room", "geometric"] | None = None
+    csi: str | None = None
+    csi_options: dict[str, Any] = Field(default_factory=dict)
+    grid: Grid = Grid()
+    solvers: Axis[SolverChoice] = (SolverChoice(name="default"),)
+    plot: Plot = Plot()
+
+    @field_validator("solvers", mode="before")
+    @classmethod
+    def _expand_names(cls, value: object) -> object:
+        entries = value if isinstance(value, list | tuple) else [value]
+        return [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
+
+    def changed(self, **changes: Any) -> "Study":
+        """Return a copy with some fields changed. A `grid` changes only the axes that it has."""
+        values = self.model_dump()
+        if isinstance(changes.get("grid"), dict):
+            changes["grid"] = values["grid"] | changes["grid"]
+        return Study.parse(values | changes)
+
+    def with_solvers(self, names: Iterable[str]) -> "Study":
+        """Return a copy that runs only these solvers, each with the settings that it has here."""
+        solvers: list[SolverChoice] = []
+        for name in names:
+            solvers += [c for c in self.solvers if c.name == name] or [SolverChoice(name=name)]
+        changed = self.changed(solvers=solvers)
+        lost = {key for c in self.solvers for key in c.set}
+        lost -= {key for c in changed.solvers for key in c.set}
+        return changed.changed(plot={key: name for key, name in self.plot if name not in lost})
+
+
+def builtin_paths() -> dict[str, Path]:
+    """Return each shipped study's file, by name."""
+    folder = Path(__file__).resolve().parents[1] / "studies"
+    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+
+
+def study_path(source: PathLike) -> Path:
+    """Return the file or folder behind a shipped study's name or a path."""
+    if isinstance(source, str) and source.lower() in builtin_paths():
+        return builtin_paths()[source.lower()]
+    if os.path.exists(source) or Path(source).suffix or os.sep in str(source):
+        return Path(source)
+    raise InputError(
+        f"there is no study, file or folder named {str(source)!r}; "
+        + suggest(str(source), builtin_paths())
+    )
+
+
+def load_study(source: PathLike, *, quick: bool = False) -> Study:
+    """Return the study given by a shipped name, a TOML file or a folder of CSI files."""
+    path = study_path(source)
+    if not path.is_dir():
+        return read_study(path, quick=quick)
+    if quick:
+        raise InputError("a folder has no quick setting; --realizations N takes N of its files")
+    return Study.parse({"name": path.resolve().name or "csi", "csi": str(path)})
+
+
+def read_study(path: PathLike, *, quick: bool = False) -> Study:
+    """Read a study file. One without `format` and `version` is version 1.
+
+    Paths in it are relative to its own folder. With `quick`, its `[quick]` table takes effect.
+    """
+    with naming(path):
+        text = read_text(path, MAX_BYTES)
+        try:
+            document = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"is not valid TOML: {error}") from None
+        if not document:
+            raise InputError("is empty; 'hwcast study paper-fig2 --show' prints an example")
+        document = {"format": FORMAT, "version": 1, "name": Path(path).stem} | document
+        check_version(document, FORMAT, FORMAT_VERSION)
+        del document["format"], document["version"]
+        lighter = document.pop("quick", None)
+        study = Study.parse(document)
+        if lighter is not None:
+            with naming("[quick]"):
+                if not isinstance(lighter, dict):
+                    raise InputError("must be a table of the keys to change")
+                shorter = study.changed(**{"name": f"{study.name}-quick", **lighter})
+            study = shorter if quick else study
+        elif quick:
+            raise InputError("has no [quick] table; add one, or use --realizations")
+    folder = Path(path).parent
+    profiles = [str(folder / p) if (folder / p).is_file() else p for p in study.grid.profile]
+    csi = study.csi and str(folder / os.path.expanduser(study.csi))
+    options = {
+        key: str(folder / str(value)) if key in ("array", "calibration") else value
+        for key, value in study.csi_options.items()
+    }
+    return study.changed(csi=csi, csi_options=options, grid={"profile": profiles})

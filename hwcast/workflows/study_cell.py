@@ -1,0 +1,131 @@
+"""One cell of a study: one solver on one channel. This is all that a worker runs."""
+
+import os
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hwcast.channels import simulated
+from hwcast.channels.arrays import profile_array
+from hwcast.model.errors import HwcastError, InputError
+from hwcast.model.profile import Profile
+from hwcast.model.types import ComplexArray
+from hwcast.model.version import VERSION
+from hwcast.solvers.base import Problem
+from hwcast.solvers.registry import EFFORT_RANGE, solve
+
+
+class Draw(NamedTuple):
+    """Simulated channels, which the worker draws for itself."""
+
+    model: str
+    users: int
+    seed: int
+
+    def channels(self, profile: Profile) -> ComplexArray:
+        model = simulated.geometric if self.model == "geometric" else simulated.room
+        return model(
+            profile_array(profile),
+            self.users,
+            rx_antennas=profile.rx_antennas,
+            snr_db=profile.simulated_snr_db,
+            seed=self.seed,
+        ).channels
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Everything that a worker needs, so that it reads no file."""
+
+    key: str
+    profile: Profile
+    channels: Draw | ComplexArray
+    solver: str
+    options: Mapping[str, Any]
+    effort: float
+    seed: int
+    version: str = VERSION
+
+
+class Outcome(NamedTuple):
+    """A cell's figures, or else the reason why its solver refused it."""
+
+    key: str
+    figures: dict[str, float]
+    refusal: str = ""
+
+
+def run_task(task: Task) -> Outcome:
+    """Solve one cell on one thread, and time it on that thread's CPU clock."""
+    if task.version != VERSION:
+        raise HwcastError(
+            f"a worker has hwcast {VERSION}, but the study runs on {task.version}; "
+            "install the same version on every machine"
+        )
+    source = task.channels
+    channels = source.channels(task.profile) if isinstance(source, Draw) else source
+    problem = Problem(np.array(channels), task.profile, task.seed, task.effort)
+    with _ONE_THREAD.hold():
+        _warm_up(problem, task)
+        started = time.thread_time()
+        try:
+            snr = solve(problem, task.solver, task.options).snr
+        except InputError as error:
+            return Outcome(task.key, {}, str(error))
+        time_s = time.thread_time() - started
+    figures = {"min_snr": float(snr.min()), "sum_se_bps_hz": float(np.log2(1 + snr).sum())}
+    return Outcome(task.key, figures | {"time_s": time_s})
+
+
+_warm: set[tuple[object, ...]] = set()
+
+
+def _warm_up(problem: Problem, task: Task) -> None:
+    """Load or compile what this kind of problem needs, so that no cell's time includes that."""
+    profile = problem.profile
+    _, subcarriers, rx_antennas, _ = problem.channels.shape
+    kind = (task.solver, profile.summary, subcarriers > 1, rx_antennas > 1)
+    if kind not in _warm:
+        with suppress(InputError):
+            brief = replace(problem, channels=problem.channels[:2], effort=EFFORT_RANGE[0])
+            solve(brief, task.solver, task.options)
+        _warm.add(kind)
+
+
+class _OneThread:
+    """Holds the solvers and BLAS to one thread for as long as any cell runs in this process."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def hold(self) -> Iterator[None]:
+        with self._lock:
+            self._holders += 1
+            if self._holders == 1:
+                self._undo.callback(_set_threads, os.environ.get("HWCAST_THREADS"))
+                _set_threads("1")
+                self._undo.enter_context(threadpool_limits(1))
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._undo.close()
+
+
+def _set_threads(setting: str | None) -> None:
+    if setting is None:
+        os.environ.pop("HWCAST_THREADS", None)
+    else:
+        os.environ["HWCAST_THREADS"] = setting
+
+
+_ONE_THREAD = _OneThread()

@@ -1,0 +1,120 @@
+"""A study's results as tables: one row per cell, and means with confidence intervals."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hwcast.formats.csv_text import write_csv
+from hwcast.formats.study_results import Labels, Record
+from hwcast.formats.study_toml import Study
+from hwcast.model.files import write_atomic
+from hwcast.model.scoring import power_db
+
+CONFIDENCE = 0.95
+METRICS = ("min_snr", "min_snr_db", "sum_se_bps_hz", "time_s")
+OUTPUT_NAMES = ("results.csv", "summary.csv", *(f"{metric}.png" for metric in METRICS))
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class StudyResults:
+    """What a study found.
+
+    Attributes
+    ----------
+    rows
+        One per finished cell, as in results.csv.
+    summary
+        One per setup and solver, as in summary.csv: its labels, `realizations`, and for each
+        metric the mean and `…_ci95`, the half-width of its 95% confidence interval.
+    factors
+        The labels that tell the summary's rows apart.
+    missing
+        How many of the study's cells have no result.
+    """
+
+    study: Study
+    folder: Path
+    rows: list[Row]
+    summary: list[Row]
+    factors: list[str]
+    missing: int
+
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        folder: Path,
+        cells: Sequence[tuple[Labels, Labels, Record]],
+        missing: int,
+    ) -> Self:
+        """Tabulate (labels of the group, labels of the realization, result) triples."""
+        names = _columns(group for group, _, _ in cells)
+        rows: list[Row] = []
+        groups: dict[tuple[Any, ...], list[Row]] = {}
+        for group, sample, record in cells:
+            row: Row = {name: group.get(name) for name in names} | sample
+            row |= {"min_snr": record.min_snr, "min_snr_db": float(power_db(record.min_snr))}
+            row |= {"sum_se_bps_hz": record.sum_se_bps_hz, "time_s": record.time_s}
+            rows.append(row)
+            groups.setdefault(tuple(row[name] for name in names), []).append(row)
+        summary = []
+        for labels, members in groups.items():
+            line: Row = dict(zip(names, labels, strict=True))
+            line["realizations"] = len(members)
+            line["simulated"] = any(member["simulated"] for member in members)
+            for metric in METRICS:
+                line[metric], line[f"{metric}_ci95"] = mean_interval([m[metric] for m in members])
+            summary.append(line)
+        return cls(study, folder, rows, summary, distinguishing(summary, names), missing)
+
+    @property
+    def simulated(self) -> bool:
+        return any(row["simulated"] for row in self.summary)
+
+    def write_tables(self) -> None:
+        for name, table in (("results.csv", self.rows), ("summary.csv", self.summary)):
+            text = write_csv(list(table[0]), [list(row.values()) for row in table])
+            write_atomic(self.folder / name, text)
+
+
+def mean_interval(samples: ArrayLike) -> tuple[float, float]:
+    """Return the mean and the half-width of its Student's t interval, NaN for one sample."""
+    from scipy.special import stdtrit
+
+    values = np.asarray(samples, dtype=np.float64)
+    if len(values) < 2 or not np.isfinite(values).all():
+        return float(values.mean()), math.nan
+    error = values.std(ddof=1) / math.sqrt(len(values))
+    return float(values.mean()), float(stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * error)
+
+
+def distinguishing(rows: Sequence[Row], names: Sequence[str]) -> list[str]:
+    """Return those of `names` that vary, less hardware labels that only follow from others."""
+    varying = [name for name in names if len({row.get(name) for row in rows}) > 1]
+
+    def combinations(columns: Sequence[str]) -> int:
+        return len({tuple(row.get(name) for name in columns) for row in rows})
+
+    for name in (
+        "rf_chains",
+        "max_active",
+        "phase_levels",
+        "transmitter",
+        "rx_antennas",
+        "antennas",
+    ):
+        rest = [other for other in varying if other != name]
+        if combinations(rest) == combinations(varying):
+            varying = rest
+    return varying
+
+
+def _columns(groups: Iterable[Labels]) -> list[str]:
+    return list(dict.fromkeys(name for group in groups for name in group))
