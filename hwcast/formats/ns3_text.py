@@ -21,6 +21,7 @@ _RECEIVE_ONLY = 1
 _LARGEST = 1e30
 _MAX_TITLE_LINES = 5
 _PADDING = " \t\xa0,;"
+_COMMENT = re.compile(r"#(?![A-Z])")  # Not a spreadsheet's error, such as #DIV/0!
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?", re.I)
 
 _Beam = TypeVar("_Beam")
@@ -171,7 +172,7 @@ def _content(text: str) -> list[tuple[int, str]]:
     lines = []
     for number, raw in enumerate(text.split("\n"), 1):
         line = raw.replace('"', "").rstrip(_PADDING).lstrip(" \t\xa0")
-        if line and not line.startswith("#"):
+        if line and not _COMMENT.match(line):
             lines.append((number, line))
     top = lines[: _MAX_TITLE_LINES + 1]
     return lines[next((n for n, (_, line) in enumerate(top) if _NUMBER.fullmatch(line)), 0) :]

@@ -117,7 +117,7 @@ def test_a_file_reads_the_same_however_it_was_saved(read, tmp_path, content):
     [
         (with_line(400, "-3.5"), "line 400.*linear, not dB"),
         (with_line(400, "nan"), "line 400.*finite"),
-        (with_line(400, "high"), "line 400 has 'high'"),
+        (with_line(400, "#DIV/0!"), "line 400 has '#DIV/0!'"),
         (with_line(400, "2,015"), "line 400 has 2 values"),
         (with_line(400, ""), "line 733 should be a sector type|line 735 should be a sector usage"),
         (with_line(367, "2"), "line 1,096 follows the last sector"),
