@@ -1,40 +1,99 @@
-"""The air between the simulated access point and its stations."""
+"""The channels between the simulated access point and its stations, which no client can read."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from hwcast.channels.arrays import profile_array
-from hwcast.channels.simulated import room
+from hwcast.channels import simulated
+from hwcast.channels.arrays import ArrayResponse, profile_array
 from hwcast.formats.profile_toml import load_profile
 from hwcast.model.beam import Beam
+from hwcast.model.csi import Csi
+from hwcast.model.limits import check_seed
 from hwcast.model.registers import PHASE_LEVELS, SectorRegisters
 from hwcast.model.scoring import power_db
-from hwcast.model.types import FloatArray
+from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.sim.conditions import Conditions, Event
+
+BLOCKAGE_DB = 15.0
+JUMP_DEG = 25.0
+WALK_DEG = 15.0
+"""A moving station goes this far to each side of where it began, and turns back."""
+REFLECTION_TURN = 20.0
+"""Degrees by which a reflection's phase turns for each degree that its station moves."""
 
 
 class Radio:
-    """Hidden channels, which no client can read: the room of `hwcast design --seed SEED`."""
+    """The room of `hwcast design --seed SEED`, seen through an array with errors of its own."""
 
-    def __init__(self, stations: int, seed: int) -> None:
+    def __init__(
+        self, stations: int, seed: int, conditions: Conditions, array: ArrayResponse | None = None
+    ) -> None:
+        check_seed(seed)
         profile = load_profile("talon")
-        self.csi = room(
-            profile_array(profile),
-            stations,
-            rx_antennas=1,
-            snr_db=profile.simulated_snr_db,
-            seed=seed,
-        )
+        self.conditions = conditions
         self.time_s = 0.0
-        self._known: dict[SectorRegisters, FloatArray] = {}
+        self._array = array or profile_array(profile)
+        self._gains, self._departures_deg, _ = room_paths(
+            self._array, stations, snr_db=profile.simulated_snr_db, seed=seed
+        )
+        rng = np.random.default_rng([seed, 1])
+        gain, phase = rng.standard_normal((2, self._array.antennas))
+        self._errors = 10 ** (conditions.gain_error_db * gain / 20) * np.exp(
+            1j * np.radians(conditions.phase_error_deg * phase)
+        )
+        self._headings = rng.choice([-1, 1], (stations, 2))
+        self._latest: tuple[object, ComplexArray] | None = None
+
+    @property
+    def channels(self) -> ComplexArray:
+        """The true (stations, antennas) channels now."""
+        conditions = self.conditions
+        walked = conditions.move_deg_per_s * self.time_s
+        state = (walked, self.affected(conditions.jump), self.affected(conditions.block))
+        if self._latest is None or self._latest[0] != state:
+            self._latest = state, self._channels(*state)
+        return self._latest[1]
+
+    @property
+    def csi(self) -> Csi:
+        """`channels` as CSI."""
+        return Csi.from_array(self.channels, simulated=True, description="the simulator's room")
+
+    def affected(self, events: Sequence[Event]) -> list[int]:
+        """Return the stations for which one of these events holds now."""
+        return sorted({event.station for event in events if event.holds(self.time_s)})
 
     def snr_db(self, sectors: Sequence[SectorRegisters]) -> FloatArray:
         """Return (sectors, stations) SNRs, at equal total power."""
-        for registers in set(sectors) - self._known.keys():
-            weights = Beam.analog(registers.phases, PHASE_LEVELS).weights
-            self._known[registers] = power_db(np.abs(self.csi.channels[:, 0, 0] @ weights) ** 2)
-        return np.array([self._known[registers] for registers in sectors])
+        weights = np.array([_weights(registers) for registers in sectors])
+        return power_db(np.abs(np.einsum("sn,kn->sk", weights, self.channels)) ** 2)
 
-    def advance(self, duration_s: float) -> None:
-        """Let simulated time pass."""
-        self.time_s += duration_s
+    def _channels(self, walked_deg: float, jumped: list[int], blocked: list[int]) -> ComplexArray:
+        there_and_back = abs((walked_deg - WALK_DEG) % (4 * WALK_DEG) - 2 * WALK_DEG) - WALK_DEG
+        moved_deg = there_and_back * self._headings
+        moved_deg[jumped] -= np.copysign(JUMP_DEG, self._departures_deg[jumped])
+        gains = self._gains.copy()
+        gains[:, 1] *= np.exp(1j * np.radians(REFLECTION_TURN * moved_deg[:, 0]))
+        gains[blocked, 0] *= 10 ** (-BLOCKAGE_DB / 20)
+        fields = self._array.response(self._departures_deg + moved_deg, quiet=True)
+        return np.asarray(np.einsum("kp,kpn->kn", gains, fields) * self._errors)
+
+
+@lru_cache(maxsize=1024)
+def _weights(registers: SectorRegisters) -> ComplexArray:
+    return Beam.analog(registers.phases, PHASE_LEVELS).weights
+
+
+def room_paths(
+    array: ArrayResponse, users: int, *, snr_db: float, seed: int
+) -> tuple[ComplexArray, FloatArray, None]:
+    """Draw the (users, 2) gains and departures of `simulated.room`."""
+    rng = np.random.default_rng(seed)
+    direct = np.sort(rng.uniform(-simulated.ROOM_AZIMUTH_DEG, simulated.ROOM_AZIMUTH_DEG, users))
+    limit, spread = simulated.REFLECTION_AZIMUTH_DEG, simulated.PATH_LOSS_SPREAD_DB
+    reflected = rng.uniform(-limit, limit, users)
+    level_db = snr_db + rng.uniform(-spread, spread, (users, 1)) + [0, simulated.REFLECTION_DB]
+    gains = 10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random((users, 2)))
+    return gains, np.stack([direct, reflected], axis=1), None

@@ -1,0 +1,70 @@
+"""The state of the simulated air, written as NAME:VALUE,… in `sim://?air=`."""
+
+import math
+import re
+from typing import Any, Literal, Self
+
+from pydantic import Field
+
+from hwcast.model.errors import InputError
+from hwcast.model.schema import Schema
+
+_EVENTS = ("block", "jump", "leave")
+_EVENT = re.compile(r"sta([1-9]\d?)@(\d{1,9}(?:\.\d+)?)(?:-(\d{1,9}(?:\.\d+)?))?")
+
+
+class Event(Schema):
+    """Something that happens to one station, counted from 0, over a span of simulated time."""
+
+    station: int
+    start_s: float
+    end_s: float | None = None
+
+    def holds(self, time_s: float) -> bool:
+        return self.start_s <= time_s < (math.inf if self.end_s is None else self.end_s)
+
+
+class Conditions(Schema):
+    """docs/measure.md explains each field."""
+
+    noise_db: float = Field(default=0.7, ge=0, le=10)
+    floor_db: float = Field(default=-3.0, ge=-30, le=60)
+    loss: float = Field(default=0.03, ge=0, le=1)
+    gain_error_db: float = Field(default=1.0, ge=0, le=10)
+    phase_error_deg: float = Field(default=20.0, ge=0, le=360)
+    sweeps_per_s: float = Field(default=3.0, ge=0, le=1000)
+    log: Literal["new", "old", "none", "stock", "nonsense"] = "new"
+    move_deg_per_s: float = Field(default=0.0, ge=0, le=90)
+    block: tuple[Event, ...] = ()
+    jump: tuple[Event, ...] = ()
+    leave: tuple[Event, ...] = ()
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        """Parse a list such as "floor_db:5,block:sta3@20-60"."""
+        values: dict[str, Any] = {}
+        for item in filter(None, text.replace(" ", "").split(",")):
+            name, colon, value = item.partition(":")
+            if not colon:
+                raise InputError(f"air: write NAME:VALUE, like loss:0.2, not {item!r}")
+            if name not in _EVENTS:
+                values[name] = value
+            elif match := _EVENT.fullmatch(value):
+                event = {"station": int(match[1]) - 1, "start_s": match[2], "end_s": match[3]}
+                values.setdefault(name, []).append(event)
+            else:
+                raise InputError(
+                    f"air: write {name}:sta3@20 or {name}:sta3@20-60, in seconds, not {item!r}"
+                )
+        try:
+            return cls.parse(values)
+        except InputError as error:
+            raise InputError(f"air: {error}") from None
+
+    def check_stations(self, count: int) -> None:
+        """Refuse an event for a station that does not exist."""
+        for event in (*self.block, *self.jump, *self.leave):
+            if not 0 <= event.station < count:
+                raise InputError(
+                    f"air: there is no sta{event.station + 1}, only sta1 to sta{count}"
+                )
