@@ -29,8 +29,8 @@ _SPELLINGS = {
 _AXIS_OF = {word: axis for axis, words in _SPELLINGS.items() for word in (axis, *words)}
 
 _SIONNA = ("", "batch,", "re-im,", "re-im,batch,")
-_PATH_GAINS = ("time,path,tx,rx", "time,path,tx,rx,user", "user,time,path,tx,rx")
-_ESTIMATE = ("subcarrier,time,rx,tx", "subcarrier,time,rx,tx,user", "user,subcarrier,time,rx,tx")
+_PATH_GAINS = ("time,path,tx,rx", "time,path,tx,rx,user")
+_ESTIMATE = ("subcarrier,time,rx,tx", "subcarrier,time,rx,tx,user")
 PRESETS = {
     "sionna": tuple(f"{lead}user,rx,transmitter,tx,time,subcarrier" for lead in _SIONNA),
     "sionna-cir": tuple(f"{lead}user,rx,transmitter,tx,path,time" for lead in _SIONNA),
@@ -115,7 +115,8 @@ def inferred_axes(shape: Shape, antennas: int | None, rx_antennas: int = 1) -> A
         )
     readings = _distinct([axes for tx in places for axes in _readings(shape, tx)], shape)
     if len(sizes) == 3 and rx_antennas > 1:
-        matching = [axes for axes in readings if _size(axes, shape, "rx") == rx_antennas]
+        whole = [axes for axes in readings if set(axes) == {"user", "rx", "tx"}]
+        matching = [axes for axes in whole if _size(axes, shape, "rx") == rx_antennas]
         readings = matching or readings
     if len(readings) != 1:
         raise _several(shape, readings)

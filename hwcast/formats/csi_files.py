@@ -22,6 +22,7 @@ from hwcast.formats import (
 from hwcast.formats.codebook_files import codebook_format
 from hwcast.formats.mikrotik_calibration import is_calibration, read_calibration
 from hwcast.formats.read_options import ReadOptions
+from hwcast.formats.table_numbers import looks_numeric
 from hwcast.formats.variable_choice import choose_variable
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
@@ -49,7 +50,6 @@ _NOT_CHANNELS = {
     "prose": "is text with no rows of numbers; docs/formats.md lists what hwcast reads",
     "binary": "is in no format that hwcast reads, or is damaged; docs/formats.md lists them",
 }
-_NUMBERS = re.compile(r"^[^a-z]*[0-9][^a-z]*$|[0-9][^a-z]*[ijeE,;\t|][^a-z]*[0-9]|[0-9][ij]")
 _HEAD_CHARACTERS = 2**16
 _AZIMUTH_HEADER = re.compile(r'(?:^|[,;\t| ])"?(?:pan|azimuth\W?_?\W?(?:deg|°))(?![a-z_])', re.I)
 _USER_HEADER = re.compile(r"(?<![a-z])(?:user|name|ue|station|sta|id)(?![a-z])", re.I)
@@ -147,4 +147,9 @@ def _other_format(head: str) -> str:
             return "weights-csv"
         if _AZIMUTH_HEADER.search(line) and re.search("[0-9]", line):
             return "table" if _USER_HEADER.search(line) else "array-response"
-    return "table" if any(_NUMBERS.search(line) for line in lines) else "prose"
+    return "table" if any(map(_has_numbers, lines)) else "prose"
+
+
+def _has_numbers(line: str) -> bool:
+    words = re.findall(r'[^\s,;|"]+', line[:1000])
+    return 3 * sum(map(looks_numeric, words)) >= max(len(words), 1)

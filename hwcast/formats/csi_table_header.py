@@ -22,7 +22,7 @@ KEY_COLUMNS = {
 """The columns that say where a value belongs, with their other spellings."""
 
 _KEY_NAMES = {name for names in KEY_COLUMNS.values() for name in names}
-_INDEX = re.compile(r"[0-9]{1,9}")
+_INDEX = re.compile(r"[0-9]{1,9}(?:\.0*)?|[0-9]\.[0-9]+e\+0[0-3]")  # the last from numpy.savetxt
 
 
 def with_given_columns(table: Table, columns: str) -> Table:

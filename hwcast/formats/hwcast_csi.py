@@ -37,7 +37,7 @@ def write_csi(csi: Csi, path: PathLike) -> None:
         _store(file, "metadata", np.array(metadata))
         if csi.azimuths_deg is not None:
             _store(file, "azimuths_deg", csi.azimuths_deg)
-        for name, values in csi.attachments.items():
+        for name, values in sorted(csi.attachments.items()):
             _store(file.require_group("attachments"), quote(name, safe=" "), np.asarray(values))
 
 

@@ -6,7 +6,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import IO, Any
 
 from numpy.lib import format as npy_format
@@ -35,7 +34,11 @@ class Pickled(InputError):
 @contextmanager
 def open_variables(path: PathLike) -> Iterator[list[Variable]]:
     """Yield the file's one array."""
-    yield [npy_variable("", lambda: Path(path).open("rb"), os.path.getsize(path))]
+
+    def opener() -> IO[bytes]:
+        return open(path, "rb")
+
+    yield [npy_variable("", opener, os.path.getsize(path))]
 
 
 def npy_variable(name: str, opener: Callable[[], IO[bytes]], size_bytes: int) -> Variable:

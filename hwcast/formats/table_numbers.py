@@ -31,7 +31,7 @@ def looks_numeric(cell: str) -> bool:
     if len(cell) > _MAX_CHARACTERS:
         return False
     text = _bare(cell).replace(",", ".")
-    if text.isalpha():
+    if text[:1].isalpha():  # I0 and j are names, though they could be imaginary numbers.
         return bool(_REAL.fullmatch(text))
     return any(form.fullmatch(text) for form in (_REAL, _COMPLEX, _HEX)) or any(
         form.fullmatch(_bare(cell).lstrip("+-")) for form in _GROUPED.values()

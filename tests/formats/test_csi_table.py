@@ -1,0 +1,142 @@
+import io
+
+import numpy as np
+import pytest
+
+from hwcast import Csi, InputError, load_profile
+from hwcast.workflows.inputs import load_csi, save_csi
+from tests.channel_files import gaussian
+from tests.saved_forms import TABLE_FORMS, save
+
+H = gaussian(3, 6).round(4)
+PROFILE = load_profile("paper", antennas=6, rf_chains=1, rx_antennas=1)
+NAMES = ("ann", "bob", "cy")
+
+CELLS = {
+    "h{}": lambda z: f"{z.real}{z.imag:+}i",
+    "ant_{}": lambda z: f"({z.real}{z.imag:+}j)",
+    "re{0},im{0}": lambda z: f"{z.real},{z.imag}",
+    "h{0}_imag,h{0}_real": lambda z: f"{z.imag},{z.real}",
+    "I{0},Q{0}": lambda z: f"{z.real},{z.imag}",
+    "mag{0},phase{0}_deg": lambda z: f"{abs(z)},{np.degrees(np.angle(z))}",
+    "gain{0}_db,phase{0}_rad": lambda z: f"{20 * np.log10(abs(z))},{np.angle(z)}",
+}
+PAIR = "re{0},im{0}"
+
+
+def wide(header, names=True):
+    lines = [["user", *map(header.format, range(6))]]
+    lines += [[name, *map(CELLS[header], row)] for name, row in zip(NAMES, H, strict=True)]
+    return "".join(",".join(line[not names :]) + "\n" for line in lines)
+
+
+def long(header, names=NAMES):
+    rows = [f"{names[k]},{n + 1},{CELLS[header](H[k, n])}\n" for n in range(6) for k in range(3)]
+    return f"user,antenna,{header.format('')}\n" + "".join(rows)
+
+
+def headless(text):
+    return text.partition("\n")[2]
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda text, **options: load_csi(save(tmp_path / "h.txt", text), PROFILE, **options)
+
+
+def check(csi, names=NAMES):
+    np.testing.assert_allclose(csi.channels, H[:, None, None], rtol=1e-12)
+    assert csi.names == tuple(names)
+
+
+@pytest.mark.parametrize("header", CELLS)
+def test_every_spelling_wide_and_long(header, read):
+    check(read(wide(header)))
+    check(read(wide(header, names=False)), "012")
+    if header != "ant_{}":
+        check(read(long(header)))
+
+
+@pytest.mark.parametrize("form", TABLE_FORMS)
+def test_it_reads_alike_however_it_was_saved(form, read):
+    for text in (wide(PAIR), wide("h{}"), long("mag{0},phase{0}_deg")):
+        check(read(TABLE_FORMS[form](text)))
+    if "header" not in form:
+        check(read(TABLE_FORMS[form](headless(wide("h{}", names=False)))), "012")
+
+
+def test_tables_without_a_header(read):
+    check(read(headless(wide("h{}"))))
+    check(read(headless(long("h{}"))))
+    check(read(headless(long(PAIR, "123"))), "123")
+    check(read(headless(wide(PAIR)), columns="user,re,im"))
+    check(read(headless(long("mag{0},phase{0}_deg")), columns="user,tx,mag,phase_deg"))
+
+
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+def test_what_numpy_savetxt_writes(delimiter, read):
+    def saved(values, **settings):
+        np.savetxt(text := io.StringIO(), values, delimiter=delimiter, **settings)
+        return text.getvalue()
+
+    check(read(saved(H)), "012")
+    check(read(saved(H.T)), "012")
+    check(read(saved(np.hstack([H.real, H.imag])), columns="re*,im*"), "012")
+    rows = [(k, n, z.real, z.imag) for (k, n), z in np.ndenumerate(H)]
+    check(read(saved(rows, header=delimiter.join(["user", "tx", "re", "im"]))), "012")
+    check(read(saved(rows)), "012")
+
+
+def test_what_a_data_frame_writes(read):
+    body = headless(wide("ant_{}"))
+    check(read(",0,1,2,3,4,5\n" + body))
+    check(read("0,1,2,3,4,5\n" + headless(wide("ant_{}", names=False))), "012")
+    lines = long(PAIR).splitlines()
+    check(read("\n".join(f"{n - 1 if n else ''},{line}" for n, line in enumerate(lines))))
+
+
+def test_users_may_run_across(read):
+    rows = [",".join(map(CELLS["h{}"], column)) for column in H.T]
+    check(read("\n".join(["ann,bob,cy", *rows])))
+    check(read("\n".join(["element,ann,bob,cy", *(f"{n},{row}" for n, row in enumerate(rows))])))
+
+
+def test_other_columns_are_ignored_with_a_note(read, caplog):
+    caplog.set_level("INFO")
+    lines = wide(PAIR).splitlines()
+    check(read("\n".join([lines[0] + ",distance_m", *(line + ",3" for line in lines[1:])])))
+    assert "ignoring the columns distance_m" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (headless(wide(PAIR, names=False)), "12 columns of real numbers.*--columns"),
+        (headless(long("mag{0},phase{0}_deg")), "unclear what its last two columns hold"),
+        (long("mag{0},phase{0}_deg").replace("_deg", ""), "degrees or radians"),
+        (long("gain{0}_db,phase{0}_rad").replace("_db", ""), "line 2.*is negative"),
+        (long(PAIR).rsplit("cy", 1)[0], "user cy, from line 4, has 5 of the 6 rows"),
+        (long(PAIR) + "bob,2,1,1\n", "line 20 gives a value of user bob a second time"),
+        (long(PAIR).replace(",3,", ",9,"), "line 11, column antenna: '4' comes with no 3"),
+        (wide(PAIR).replace(str(H[1, 2].imag), "NaN"), "line 3, column im2: 'NaN'"),
+        (wide(PAIR).replace("bob", ""), "line 3, column user"),
+        (wide(PAIR)[:-20], "line 4 has 11 cells.*cut short"),
+        ("user,re0,im0\nann,1,1\n", "1 transmit antennas, but the profile has 6"),
+        ("user,tx,re,im\na,0,1,1\na,99999999999,1,1\n", "no gap"),
+        ("azimuth_deg,re0,im0\n0,1,1\n", "is an array response"),
+    ],
+)
+def test_faults(text, message, read):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 1), (1, 2), (3, 2)])
+def test_written_tables_read_back_exactly(shape, tmp_path):
+    names = ("=cmd()", "#1", "a,b", "#1")
+    csi = Csi(gaussian(4, *shape, 6), names, np.array([1.5, -2, 3, 4]), simulated=True)
+    save_csi(csi, tmp_path / "a.csv")
+    back = load_csi(tmp_path / "a.csv")
+    assert (back.sha256(), back.names, back.simulated) == (csi.sha256(), names, True)
+    assert np.array_equal(back.azimuths_deg, csi.azimuths_deg)
+    assert "\n'=cmd()," in (tmp_path / "a.csv").read_text()

@@ -1,0 +1,147 @@
+"""Feed damaged files to every reader, and report anything but a result or an `InputError`.
+
+Run as `python -m tools.fuzz_readers [--trials N]`. Trials run in child processes, so that a crash
+or a hang inside a C library is reported too.
+"""
+
+import argparse
+import io
+import os
+import random
+import signal
+import tempfile
+import traceback
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import h5py
+import numpy as np
+import scipy.io
+
+from hwcast import HwcastWarning, InputError, load_profile
+from hwcast.workflows.inputs import load_csi, save_csi
+from hwcast.workflows.inspect import inspect
+from tools.reference_data import ROOT
+
+_PATIENCE_S = 10
+_TOKENS = (
+    *(bytes([code]) for code in b',;\t\n\r"#%()[]{}-+.eij0 \0\xff'),
+    *(b"nan", b"inf", b"1e999", b"-1e308", b"null", b"9" * 30, b"\xff\xff\xff\x7f", b"\0" * 8),
+)
+_PROFILE = load_profile("talon")
+
+
+def samples(folder: Path) -> dict[str, bytes]:
+    """Return a small, sound file of each format, by name. `folder` is for scratch files."""
+    csi = load_csi(ROOT / "data/stations.csv").select([0, 1])
+    h = csi.channels[:, 0, 0]
+    for name in ("own.h5", "bare.npy", "wide.csv"):
+        save_csi(csi, folder / name)
+    np.savez(folder / "plain.npz", H=h, x=np.ones(2))
+    np.savez_compressed(folder / "packed.npz", H=h)
+    cells = np.array([{"h": h[0], "name": "a"}, {"h": h[1], "name": "b"}], dtype=object)
+    scipy.io.savemat(folder / "v4.mat", {"H": h}, format="4")
+    scipy.io.savemat(folder / "v6.mat", {"users": cells})
+    scipy.io.savemat(folder / "v7.mat", {"H": h, "s": {"x": 1.0}}, do_compression=True)
+    with h5py.File(folder / "plain.h5", "w") as file:
+        file.create_dataset("run/H", data=h, compression="gzip")
+    with h5py.File(folder / "v73.mat", "w", userblock_size=512) as file:
+        parts = np.stack([h.real, h.imag], axis=-1).view([("real", "f8"), ("imag", "f8")])
+        users = [[file.create_dataset(f"#refs#/{n}", data=parts[n]).ref] for n in range(2)]
+        cell = file.create_dataset("H", data=users, dtype=h5py.ref_dtype)
+        cell.attrs["MATLAB_class"] = np.bytes_("cell")
+    found = {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
+
+    np.savetxt(text := io.BytesIO(), h, fmt="%.3f")
+    found["numpy.txt"] = text.getvalue()
+    rows = [f"{k};{n};{abs(z):.3f};{np.angle(z):.3f}\n" for (k, n), z in np.ndenumerate(h)]
+    found["long.csv"] = ("user;tx;mag;phase_rad\n" + "".join(rows).replace(".", ",")).encode()
+    for name, lines in (
+        ("array.csv", 5),
+        ("aoa.log", 3),
+        ("qdOutput.json", 2),
+        ("qd/Tx0Rx1.txt", 16),
+    ):
+        content = (ROOT / "data" / name).read_bytes()
+        found[Path(name).name] = b"".join(content.splitlines(keepends=True)[:lines])
+    return found
+
+
+def mutated(content: bytes, seed: int) -> bytes:
+    """Return the content with a few seeded changes, most of them near its start."""
+    rng = random.Random(seed)
+    data = bytearray(content)
+    for _ in range(rng.choice((1, 1, 2, 5))):
+        at = int(len(data) * rng.random() ** rng.choice((1, 3)))
+        token, span = rng.choice(_TOKENS), rng.choice((1, 4, 50))
+        match rng.randrange(8):
+            case 0:
+                del data[at:]
+            case 1:
+                del data[at : at + span]
+            case 2:
+                data[at:at] = rng.choice((token, bytes(data[at : at + span])))
+            case 3 | 4:
+                data[at : at + len(token)] = token
+            case _:
+                data[at : at + 1] = bytes(
+                    byte ^ 1 << rng.randrange(8) for byte in data[at : at + 1]
+                )
+    return bytes(data)
+
+
+def trial(path: Path, content: bytes, seed: int | None) -> str:
+    """Inspect one mutation, or the original for no seed. Return "read", "refused" or the fault."""
+    path.write_bytes(content if seed is None else mutated(content, seed))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", HwcastWarning)
+        try:
+            inspect(path, _PROFILE)
+        except InputError:
+            return "refused"
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            return f"{error!r:.100} at {Path(place.filename).name}:{place.lineno}"
+    return "read"
+
+
+def _outcomes(path: Path, content: bytes, trials: int) -> list[str]:
+    """Run the trials in a child process, and in a new one after each crash or hang."""
+    outcomes: list[str] = []
+    while len(outcomes) < trials:
+        reader, writer = os.pipe()
+        if (child := os.fork()) == 0:
+            for seed in range(len(outcomes), trials):
+                signal.alarm(_PATIENCE_S)
+                os.write(writer, f"{trial(path, content, seed)}\n".encode())
+            os._exit(0)
+        os.close(writer)
+        with open(reader, encoding="utf-8") as lines:
+            outcomes += lines.read().splitlines()
+        if status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]):
+            outcomes.append("hang" if status == -signal.SIGALRM else f"crash ({status})")
+    return outcomes
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path, help="mutate these instead of the samples")
+    parser.add_argument("--trials", type=int, default=500, help="mutations of each file")
+    flags = parser.parse_args()
+    faults = 0
+    with tempfile.TemporaryDirectory() as folder:
+        originals = {path.name: path.read_bytes() for path in flags.files} or samples(Path(folder))
+        for name, content in originals.items():
+            outcomes = _outcomes(Path(folder, name), content, flags.trials)
+            counts = Counter(outcomes)
+            print(f"{name}: {counts.pop('read', 0)} read, {counts.pop('refused', 0)} refused")
+            for fault, count in counts.items():
+                print(f"  {count} × {fault}, first with seed {outcomes.index(fault)}")
+                faults += count
+    raise SystemExit(1 if faults else 0)
+
+
+if __name__ == "__main__":
+    main()
