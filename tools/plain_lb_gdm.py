@@ -3,6 +3,7 @@
 It shares no code with the compiled solver, so it also serves as that solver's check.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ MOMENTUM = 0.9
 DECAY = 0.98
 RX_POWER = 0.01
 """The paper's squared norm of a combiner. It sets how far a step of size alpha moves one."""
+
+Weighting = Callable[[FloatArray], FloatArray]
 
 
 class Point(NamedTuple):
@@ -37,6 +40,11 @@ def user_snr(channels: ComplexArray, point: Point) -> FloatArray:
     """Return each user's SNR for (users, rx, tx) channels."""
     received = channels @ (point.f @ point.m)
     return np.asarray(np.abs(np.sum(point.w.conj() * received, axis=1)) ** 2)
+
+
+def printed_weights(snr: FloatArray) -> FloatArray:
+    """Return the users' weights as the paper prints them."""
+    return np.asarray((1 + XI * (1 - snr / max(snr.max(), 1e-300))) ** 2)
 
 
 def f_gradients(rows: ComplexArray, f: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
@@ -64,11 +72,12 @@ def step(
     snr: FloatArray,
     alpha: float,
     limits: Limits,
+    weighting: Weighting = printed_weights,
 ) -> Point:
     """Apply Algorithms 1, 2 and 3 once."""
     f, m, w = point
     rows = np.einsum("kr,krn->kn", w.conj(), channels)
-    priority = (1 + XI * (1 - snr / max(snr.max(), 1e-300))) ** 2
+    priority = weighting(snr)
     if limits.rf_chains < len(f):
         left, right = f_gradients(rows, f)
         sizes = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
@@ -101,6 +110,7 @@ def plain_lb_gdm(
     explorations: int = 120,
     exploitations: int = 120,
     seed: int = 0,
+    weighting: Weighting = printed_weights,
 ) -> float:
     """Return the least SNR of the best point found."""
     rng = np.random.default_rng(seed)
@@ -110,7 +120,7 @@ def plain_lb_gdm(
     for _ in range(explorations):
         snr = user_snr(channels, point)
         for iteration in range(exploitations):
-            point = step(channels, point, best, snr, DECAY**iteration, limits)
+            point = step(channels, point, best, snr, DECAY**iteration, limits, weighting)
             snr = user_snr(channels, point)
             if snr.min() >= record:
                 optimum, record = point, float(snr.min())

@@ -46,12 +46,10 @@ def read_head(path: PathLike, count: int) -> bytes:
 
 def read_bytes(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """Return a whole file, refusing one over `max_bytes`."""
-    too_large = InputError(f"{path}: is larger than {max_bytes:,} bytes, the limit for its kind")
-    if os.path.isfile(path) and os.path.getsize(path) > max_bytes:
-        raise too_large
-    data = read_head(path, max_bytes + 1)
-    if len(data) > max_bytes:
-        raise too_large
+    size = os.path.getsize(path) if os.path.isfile(path) else max_bytes
+    data = read_head(path, size + 1) if size <= max_bytes else None
+    if data is None or len(data) > max_bytes:
+        raise InputError(f"{path}: is larger than {max_bytes:,} bytes, the limit for its kind")
     return data
 
 

@@ -100,6 +100,3 @@ def fewer_subcarriers(channels: ComplexArray) -> ComplexArray:
     rank = int((strength > 1e-4 * strength[:, :1]).sum(axis=1).max())
     mixed: ComplexArray = strength[:, :rank, None] * rows[:, :rank]
     return mixed.reshape(users, rank, rx_antennas, antennas)
-
-
-_fewer_subcarriers = fewer_subcarriers
