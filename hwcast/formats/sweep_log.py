@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 from typing import Literal, NamedTuple
 
 from hwcast.model.errors import InputError
@@ -174,6 +175,13 @@ def split_sweeps(frames: Iterable[Frame], sender: str) -> list[list[Frame]]:
             sweeps.append([])
         sweeps[-1].append(frame)
     return sweeps
+
+
+def without_cut_sweep(frames: Sequence[Frame]) -> list[Frame]:
+    """Drop the oldest sweep of a full ring, whose lost start would pass for weak sectors."""
+    if len(frames) < RING_ENTRIES:
+        return list(frames)
+    return list(dropwhile(lambda frame: frame.sweep == frames[0].sweep, frames))
 
 
 def check_plausible(log: SweepLog) -> None:

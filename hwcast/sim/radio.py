@@ -5,12 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from hwcast.channels import simulated
 from hwcast.channels.arrays import ArrayResponse, profile_array
+from hwcast.channels.simulated import room_paths
 from hwcast.formats.profile_toml import load_profile
 from hwcast.model.beam import Beam
 from hwcast.model.csi import Csi
-from hwcast.model.limits import check_seed
 from hwcast.model.registers import PHASE_LEVELS, SectorRegisters
 from hwcast.model.scoring import power_db
 from hwcast.model.types import ComplexArray, FloatArray
@@ -30,7 +29,6 @@ class Radio:
     def __init__(
         self, stations: int, seed: int, conditions: Conditions, array: ArrayResponse | None = None
     ) -> None:
-        check_seed(seed)
         profile = load_profile("talon")
         self.conditions = conditions
         self.time_s = 0.0
@@ -84,16 +82,3 @@ class Radio:
 @lru_cache(maxsize=1024)
 def _weights(registers: SectorRegisters) -> ComplexArray:
     return Beam.analog(registers.phases, PHASE_LEVELS).weights
-
-
-def room_paths(
-    array: ArrayResponse, users: int, *, snr_db: float, seed: int
-) -> tuple[ComplexArray, FloatArray, None]:
-    """Draw the (users, 2) gains and departures of `simulated.room`."""
-    rng = np.random.default_rng(seed)
-    direct = np.sort(rng.uniform(-simulated.ROOM_AZIMUTH_DEG, simulated.ROOM_AZIMUTH_DEG, users))
-    limit, spread = simulated.REFLECTION_AZIMUTH_DEG, simulated.PATH_LOSS_SPREAD_DB
-    reflected = rng.uniform(-limit, limit, users)
-    level_db = snr_db + rng.uniform(-spread, spread, (users, 1)) + [0, simulated.REFLECTION_DB]
-    gains = 10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random((users, 2)))
-    return gains, np.stack([direct, reflected], axis=1), None

@@ -13,13 +13,10 @@ from hwcast.sounding.adaptive import adaptive_probes
 from hwcast.sounding.prior import Memory
 from hwcast.sounding.probes import random_probes
 from hwcast.sounding.readings import Readings
-from hwcast.sounding.recovery import Estimate, held_out_count, one_thread, recover
+from hwcast.sounding.recovery import LEAST_PROBES, Estimate, held_out_count, one_thread, recover
 
 Report = Callable[[int, int], None]
 """Told how many probes are done, and how many are planned."""
-
-LEAST_ROUND = 8
-"""With fewer probes than this to go on, the next ones are random too."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,7 @@ def sound(
         hearing = readings.hearing()
         finished = done == total
         estimate = None
-        if hearing.names and done >= LEAST_ROUND and (finished or plan.adaptive):
+        if hearing.names and done >= LEAST_PROBES and (finished or plan.adaptive):
             estimate = recover(hearing, array, memory, check=finished)
         if not finished:
             continue

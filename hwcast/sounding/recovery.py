@@ -18,6 +18,8 @@ from hwcast.sounding.readings import Readings
 from hwcast.sounding.starts import best_start
 
 LEAST_PROBES = 8
+MAX_PROBES = 2048
+MAX_STATIONS = 64
 LEAST_HEARD = 16
 MOST_HELD_OUT = 12
 POOR_FIT_DB = 2.5
@@ -59,17 +61,21 @@ def held_out_count(probes: int) -> int:
 def recover(
     readings: Readings, array: ArrayResponse, memory: Memory | None = None, *, check: bool = True
 ) -> Estimate:
-    """Recover every station's channel. The result depends on nothing but the arguments.
+    """Recover the channels of stations that each heard some probe. Nothing here is random.
 
     `array` guides the fit as far as the readings bear it out. `memory` is from an earlier
     estimate of the same transmitter. The held-out probes join the fit after the check.
     """
     total = len(readings.probes)
-    if total < LEAST_PROBES:
-        raise InputError(f"recovery needs at least {LEAST_PROBES} probes, and there are {total}")
-    deaf = [name for name, n in zip(readings.names, readings.counts, strict=True) if not n.any()]
-    if deaf:
-        raise InputError(f"{', '.join(deaf)}: heard none of the probes")
+    if not LEAST_PROBES <= total <= MAX_PROBES:
+        raise InputError(
+            f"recovery needs {LEAST_PROBES} to {MAX_PROBES} probes, and there are {total}"
+        )
+    if not 1 <= len(readings.names) <= MAX_STATIONS:
+        raise InputError(
+            f"recovery needs 1 to {MAX_STATIONS} stations that heard a probe, and there are "
+            f"{len(readings.names)}"
+        )
     beams, observed = readings.weights, Observed.of(readings)
     seen = total - held_out_count(total) if check else total
     error_db = np.full(len(readings.names), np.nan)

@@ -1,0 +1,184 @@
+"""`hwcast loop`."""
+
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hwcast.cli import device_options as devices
+from hwcast.cli import output
+from hwcast.cli.options import (
+    FILE,
+    SolverFlags,
+    json_option,
+    option_group,
+    profile_options,
+    solver_options,
+)
+from hwcast.cli.probing_options import array_option, probing_options, station_option
+from hwcast.devices.shell import Login
+from hwcast.model.errors import InputError
+from hwcast.model.files import check_output
+from hwcast.model.profile import Profile
+
+if TYPE_CHECKING:
+    from hwcast.workflows.loop import LoopResult
+
+
+def _watching(
+    watch: bool, margin_db: float | None, interval_s: int | None, duration_s: float | None
+) -> dict[str, Any] | None:
+    given = {"margin_db": margin_db, "interval_s": interval_s, "duration_s": duration_s}
+    given = {name: value for name, value in given.items() if value is not None}
+    if given and not watch:
+        raise InputError("--margin, --interval and --duration apply only with --watch")
+    return given if watch else None
+
+
+watch_options = option_group(
+    "watching",
+    _watching,
+    click.option("--watch", is_flag=True, help="Keep checking, and redesign when needed."),
+    click.option(
+        "--margin",
+        "margin_db",
+        type=float,
+        metavar="DB",
+        help="Redesign when the worst station falls by this much.  [default: 3]",
+    ),
+    click.option(
+        "--interval",
+        "interval_s",
+        type=int,
+        metavar="SECONDS",
+        help="Time between checks.  [default: 5]",
+    ),
+    click.option(
+        "--duration",
+        "duration_s",
+        type=float,
+        metavar="SECONDS",
+        help="Stop watching after this long.  [default: at Ctrl-C]",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class _Files:
+    codebook: Path | None
+    csi: Path | None
+    plot: Path | None
+
+
+file_options = option_group(
+    "files",
+    _Files,
+    click.option(
+        "-o", "--output", "codebook", type=FILE, metavar="FILE", help="Also save the codebook."
+    ),
+    click.option(
+        "--save-csi",
+        "csi",
+        type=FILE,
+        metavar="FILE",
+        help="Also save the channels; an .h5 file keeps the raw readings too.",
+    ),
+    click.option("--plot", type=FILE, metavar="FILE", help="Draw the result: PNG, SVG or PDF."),
+)
+
+
+@click.command("loop")
+@profile_options
+@devices.device_option
+@station_option
+@click.option("--sectors", default="1")
+@click.option("--select", is_flag=True, help="Lock each station to its new sector, if it is kept.")
+@probing_options
+@array_option
+@solver_options
+@watch_options
+@devices.login_options
+@file_options
+@json_option
+def command(
+    profile: Profile,
+    device: str,
+    stations: tuple[str, ...],
+    sectors: Any,
+    select: bool,
+    probing: dict[str, Any],
+    array: Path | None,
+    solving: SolverFlags,
+    watching: dict[str, Any] | None,
+    login: Login,
+    files: _Files,
+    as_json: bool,
+) -> None:
+    """Measure the stations, design their beam, push it, and measure the result.
+
+    The beam stays only if the worst station does better with it than with the router's best
+    sector for the group. With no hardware, try: hwcast loop --device sim://
+    """
+    from hwcast.cli.loop_report import say_check
+    from hwcast.workflows.loop import loop
+    from hwcast.workflows.watch import Check, watch
+
+    local = [file for url in (device, *stations) for file in devices.local_files(url)]
+    _check_files(files, array, *local)
+    sectors = sectors if sectors == "auto" else int(sectors)
+    options = {"profile": profile, "array": array, "sectors": sectors, "select": select}
+    options |= {"login": login, "progress": output.progress, **asdict(solving), **probing}
+    if watching is None:
+        _report(loop(device, stations, **options), files, array, as_json, save=True)
+        return
+    passes = 0
+    try:
+        with closing(watch(device, stations, **watching, **options)) as events:
+            for event in events:
+                if not isinstance(event, Check):
+                    # The files go on describing the design that is on the router.
+                    _report(event, files, array, as_json, save=event.kept or not passes)
+                    passes += 1
+                elif as_json:
+                    output.say_json({"event": "check", **asdict(event)})
+                else:
+                    say_check(event)
+    except KeyboardInterrupt:
+        if not passes:
+            raise
+        output.note("Stopped watching.")
+
+
+def _check_files(files: _Files, *inputs: Path | str | None) -> None:
+    from hwcast.workflows.inputs import csi_writer
+
+    paths = [path for path in (files.codebook, files.csi, files.plot) if path]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("-o, --save-csi and --plot must name different files")
+    for path in paths:
+        check_output(path, *inputs)
+    if files.csi:
+        csi_writer(files.csi)
+
+
+def _report(
+    result: "LoopResult", files: _Files, array: Path | None, as_json: bool, *, save: bool
+) -> None:
+    """Print before saving: the router has changed, whether or not a file can be written."""
+    from hwcast.cli.loop_report import result_json, say_result
+    from hwcast.workflows.inputs import save_csi
+
+    if as_json:
+        output.say_json(result_json(result))
+    else:
+        say_result(result)
+    if not save:
+        return
+    if files.codebook:
+        result.codebook.save(files.codebook)
+    if files.csi:
+        save_csi(result.csi, files.csi)
+    for path in filter(None, (files.codebook, files.csi, files.plot)):
+        (output.note if as_json else output.say)(f"Wrote {path}")

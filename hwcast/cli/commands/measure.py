@@ -1,0 +1,156 @@
+"""`hwcast measure`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from hwcast.cli import device_options as devices
+from hwcast.cli import output
+from hwcast.cli.options import FILE, json_option, profile_options
+from hwcast.cli.probing_options import array_option, probing_options, say_absent, station_option
+from hwcast.devices.shell import Login
+from hwcast.model.csi import Csi
+from hwcast.model.errors import InputError
+from hwcast.model.files import check_output, fresh_path
+from hwcast.model.profile import Profile
+
+_LIVE = ("stations", "probes", "max_probes", "wait_s", "reassociate", "seed", "break_lock")
+_NOT_FOR = {
+    "--device": ("codebooks", "sender"),
+    "--log": _LIVE,
+    "--readings": (*_LIVE, "sweeps", "codebooks", "sender"),
+}
+
+
+@click.command("measure")
+@click.option(
+    "--device",
+    metavar="URL",
+    help="The access point: ssh://root@HOST, serial:///dev/ttyUSB0, or sim:// for a simulated one.",
+)
+@station_option
+@probing_options
+@click.option(
+    "--readings",
+    type=FILE,
+    metavar="FILE",
+    help="Offline: recover again from the raw readings in an earlier measurement's .h5 file.",
+)
+@click.option(
+    "--log",
+    "logs",
+    type=FILE,
+    multiple=True,
+    metavar="FILE",
+    help="Offline: a station's saved sweep_dump. Repeatable.",
+)
+@click.option(
+    "--codebook",
+    "codebooks",
+    type=FILE,
+    multiple=True,
+    metavar="FILE",
+    help="The sectors that were loaded for the logs. Repeat it, each time with its own logs.",
+)
+@click.option("--sender", metavar="MAC", help="The access point's address in the logs.")
+@profile_options
+@array_option
+@devices.login_options
+@click.option(
+    "-o",
+    "--output",
+    "path",
+    type=FILE,
+    metavar="FILE",
+    help="Where to write the CSI.  [default: csi.h5, or a fresh name if that exists]",
+)
+@json_option
+def command(
+    device: str | None,
+    stations: tuple[str, ...],
+    probing: dict[str, Any],
+    readings: Path | None,
+    logs: tuple[Path, ...],
+    codebooks: tuple[Path, ...],
+    sender: str | None,
+    profile: Profile,
+    array: Path | None,
+    login: Login,
+    path: Path | None,
+    as_json: bool,
+) -> None:
+    """Measure each station's channel from the SNRs of probe beams.
+
+    The probes go into the access point's spare sectors, which are always put back. With no
+    hardware, try: hwcast measure --device sim://
+    """
+    from hwcast.workflows.inputs import csi_writer
+    from hwcast.workflows.measure import measure
+    from hwcast.workflows.recover import recover, recover_from_logs
+
+    _check_source({"--device": device, "--log": logs, "--readings": readings})
+    local = [file for url in filter(None, (device, *stations)) for file in devices.local_files(url)]
+    path = path or fresh_path("csi.h5")
+    check_output(path, readings, array, *logs, *codebooks, *local)
+    write = csi_writer(path)
+    if device:
+        csi = measure(
+            device,
+            stations,
+            profile=profile,
+            array=array,
+            login=login,
+            progress=output.progress,
+            **probing,
+        )
+    elif readings:
+        csi = recover(readings, profile=profile, array=array)
+    else:
+        csi = recover_from_logs(
+            codebooks, logs, sweeps=probing["sweeps"], sender=sender, profile=profile, array=array
+        )
+    write(csi, path)
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        output.note(f"{path}: holds the channels only; an .h5 file keeps the raw readings too.")
+    if as_json:
+        found = {key: csi.metadata[key] for key in ("probes", "fit", "absent")}
+        output.say_json({"csi": str(path), "simulated": csi.simulated, **found})
+    else:
+        _say_fits(csi)
+        output.say(f"Wrote {path}")
+
+
+def _check_source(sources: dict[str, object]) -> None:
+    given = [flag for flag, value in sources.items() if value]
+    if len(given) != 1:
+        raise InputError(
+            "give one of --device URL, to measure; --readings FILE, to recover again; and "
+            "--log FILE with --codebook FILE, to recover from saved logs"
+        )
+    context = click.get_current_context()
+    for parameter in context.command.params:
+        is_set = context.get_parameter_source(parameter.name or "") != ParameterSource.DEFAULT
+        if is_set and parameter.name in _NOT_FOR[given[0]]:
+            raise InputError(f"{parameter.opts[0]} does not apply with {given[0]}")
+
+
+def _say_fits(csi: Csi) -> None:
+    probes, label = csi.metadata["probes"], ", simulated" * csi.simulated
+    output.say(f"Channels of {devices.name_stations(csi.users)} from {probes} probes{label}")
+    output.say()
+    rows = [
+        (
+            name,
+            fit["heard"],
+            f"{fit['noise_db']:.2f}",
+            f"{fit['error_db']:.2f}",
+            "poor" if fit["poor"] else "good",
+        )
+        for name, fit in csi.metadata["fit"].items()
+    ]
+    headers = ("Station", "Probes heard", "Reading noise (dB)", "Held-out error (dB)", "Fit")
+    output.say_table(headers, rows, "lrrrl")
+    output.say()
+    say_absent(csi.metadata["absent"])

@@ -1,0 +1,73 @@
+"""The report that `loop` prints."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from hwcast.cli import device_options as devices
+from hwcast.cli import output
+from hwcast.cli.probing_options import say_absent
+from hwcast.workflows.loop import LoopResult
+from hwcast.workflows.watch import Check
+
+
+def result_json(result: LoopResult) -> dict[str, Any]:
+    """Return one pass as JSON values."""
+    plain = ("router", "time_s", "kept", "reason", "worst_db", "worst_original_db")
+    return {
+        "event": "design",
+        **{name: getattr(result, name) for name in plain},
+        "simulated": result.csi.simulated,
+        "probes": result.csi.metadata["probes"],
+        "sectors": [sector.id for sector in result.codebook.sectors],
+        "stations": [asdict(station) for station in result.stations],
+        "absent": result.absent,
+        "selected": result.selected,
+    }
+
+
+def say_result(result: LoopResult) -> None:
+    """Print one pass for a person."""
+    stations, csi = result.stations, result.csi
+    router = devices.name_router(result.router, csi.simulated)
+    count = devices.name_stations(csi.users)
+    output.say(f"Measured {count} of {router} with {csi.metadata['probes']} probes. SNRs in dB:")
+    output.say()
+    columns: dict[str, list[object]] = {"Station": [station.name for station in stations]}
+    if len(result.codebook.sectors) > 1:
+        columns["Sector"] = ["none" if s.sector is None else s.sector for s in stations]
+    columns["Predicted"] = [_level(station.predicted_db) for station in stations]
+    columns["Measured"] = [_level(station.measured_db) for station in stations]
+    if any(station.previous_db is not None for station in stations):
+        columns["Before"] = [_level(station.previous_db) for station in stations]
+    columns["Best original"] = [_level(station.original_db) for station in stations]
+    columns["(sector)"] = [
+        "-" if s.original_sector is None else s.original_sector for s in stations
+    ]
+    columns["Fit"] = ["poor" if station.poor_fit else "good" for station in stations]
+    align = "l" + "r" * (len(columns) - 2) + "l"
+    output.say_table(list(columns), zip(*columns.values(), strict=True), align)
+    output.say()
+    say_absent(result.absent)
+    if result.kept:
+        ids = devices.name_sectors(sector.id for sector in result.codebook.sectors)
+        output.say(f"Kept the design in {ids}: {result.reason}.")
+    else:
+        output.say(f"Rolled the design back: {result.reason}.")
+    if result.selected:
+        output.say(f"Locked it for {devices.name_stations(len(result.selected))}.")
+
+
+def say_check(check: Check) -> None:
+    """Print one line of a watch."""
+    line = f"{check.time_s:6.0f} s  worst {check.worst}: {_level(check.worst_db)}"
+    line += " dB" * math.isfinite(check.worst_db)
+    if check.absent:
+        line += f"; absent: {', '.join(check.absent)}"
+    output.say(line + (f"; redesigning, as {check.trigger}" if check.trigger else ""))
+
+
+def _level(snr_db: float | None) -> str:
+    if snr_db is None:
+        return "-"
+    return f"{snr_db:.1f}" if math.isfinite(snr_db) else "not heard"

@@ -1,0 +1,121 @@
+"""Judging a design by what the stations measured of it, in the same sweeps as its rivals."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from hwcast.model.codebook import Codebook
+from hwcast.model.csi import Csi
+from hwcast.model.scoring import power_db
+from hwcast.sounding.survey import Survey
+
+CONFIDENCE = 1.645
+"""Standard errors by which a gain must exceed zero: noise alone does so one time in twenty."""
+
+
+@dataclass(frozen=True)
+class StationResult:
+    """One station's SNRs in dB, with -inf for a sector that it never heard.
+
+    Attributes
+    ----------
+    sector, predicted_db, measured_db
+        The new beam. All are None if no beam can serve the station.
+    original_sector, original_db
+        The router's own best sector for this station's group.
+    previous_db
+        While watching, the designed beam that was in place.
+    held_out_error_db, poor_fit
+        How far the recovered channel can be trusted.
+    """
+
+    name: str
+    sector: int | None
+    predicted_db: float | None
+    measured_db: float | None
+    original_sector: int | None
+    original_db: float
+    previous_db: float | None
+    held_out_error_db: float
+    poor_fit: bool
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether the worst station gained by more than the readings' noise can explain."""
+
+    stations: tuple[StationResult, ...]
+    kept: bool
+    reason: str
+    worst_db: float
+    worst_original_db: float
+
+
+def judge(
+    codebook: Codebook,
+    csi: Csi,
+    survey: Survey,
+    deployed: Mapping[str, int],
+    designed_ids: Collection[int],
+) -> Verdict:
+    """Compare `codebook`, loaded during `survey`, with the original and the `deployed` sectors.
+
+    `designed_ids` are all the sectors that are not original.
+    """
+    serving = {row: sector for sector in codebook.sectors for row in sector.users}
+    stations, new, original, previous = [], [], [], []
+    for row, name in enumerate(csi.names):
+        if name not in survey.names:
+            continue
+        sector = serving.get(row)
+        group = [csi.names[user] for user in sector.users] if sector else [name]
+        rival = survey.best_for(group, designed_ids)
+        predicted_db = measured_db = None
+        if sector is not None:
+            predicted_db = float(power_db(abs(csi.channels[row, 0, 0] @ sector.vector) ** 2))
+            new.append(survey.level(name, sector.id))
+            original.append(survey.level(name, rival))
+            # A station that the deployed design did not serve is on an original sector.
+            previous.append(survey.level(name, deployed.get(name, rival)))
+            measured_db = new[-1][0]
+        fit = csi.metadata["fit"][name]
+        stations.append(
+            StationResult(
+                name,
+                None if sector is None else sector.id,
+                predicted_db,
+                measured_db,
+                rival,
+                survey.level(name, rival)[0],
+                survey.level(name, deployed[name])[0] if name in deployed else None,
+                fit["error_db"],
+                fit["poor"],
+            )
+        )
+    if not new:
+        reason = "none of the stations that it serves was there to measure it"
+        return Verdict(tuple(stations), False, reason, -math.inf, -math.inf)
+    plural = len(codebook.sectors) > 1
+    rivals = {f"the best original sector{'s' * plural}": min(original)}
+    if deployed:
+        rivals["the design in place"] = min(previous)
+    rival_name = max(rivals, key=lambda key: rivals[key])
+    noise_db = max(fit["noise_db"] for fit in csi.metadata["fit"].values())
+    kept, reason = _compare(min(new), rivals[rival_name], rival_name, noise_db)
+    return Verdict(tuple(stations), kept, reason, min(new)[0], min(original)[0])
+
+
+def _compare(
+    new: tuple[float, int], old: tuple[float, int], rival: str, noise_db: float
+) -> tuple[bool, str]:
+    (new_db, new_count), (old_db, old_count) = new, old
+    if not new_count:
+        return False, "a station did not hear it at all"
+    if not old_count:
+        return True, f"the worst station measured {new_db:.1f} dB, and one did not hear {rival}"
+    margin_db = CONFIDENCE * noise_db * math.sqrt(1 / new_count + 1 / old_count)
+    gain_db = new_db - old_db
+    found = f"the worst station measured {new_db:.1f} dB, against {old_db:.1f} dB with {rival}"
+    if 0 < gain_db <= margin_db:
+        return False, f"{found}, and a gain under {margin_db:.1f} dB may be noise"
+    return gain_db > margin_db, f"{found} ({gain_db:+.1f} dB)"
