@@ -10,6 +10,7 @@ import numpy as np
 
 from hwcast.channels.measured import MeasuredResponse
 from hwcast.formats.complex_columns import complex_columns, in_element_order
+from hwcast.formats.table_numbers import looks_numeric
 from hwcast.formats.tables import Table, read_table
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import naming
@@ -50,7 +51,10 @@ def _fields(table: Table) -> tuple[FloatArray, ComplexArray]:
     elevation = table.find("elevation_deg", "tilt")
     if elevation is not None and (tilted := np.flatnonzero(table.numbers(elevation))).size:
         raise table.fault(int(tilted[0]), elevation, "is not 0; keep the horizontal plane only")
-    columns = in_element_order(complex_columns(table, skip=(azimuth, elevation)))
+    # Remarks are harmless, but another column of numbers, such as a frequency, may part the rows.
+    remarks = [n for n in range(table.width) if not any(looks_numeric(r[n]) for r in table.rows)]
+    remarks = [n for n in remarks if not any(map(str.isdigit, table.headers[n]))]
+    columns = in_element_order(complex_columns(table, skip=(azimuth, elevation, *remarks)))
     if not 1 <= len(columns) <= MAX_ANTENNAS:
         raise InputError(
             f"has {len(columns):,} elements; an array response needs 1 to {MAX_ANTENNAS:,}, "

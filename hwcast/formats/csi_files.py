@@ -41,7 +41,7 @@ TITLES = {
 """The formats that can hold channels."""
 TRACES = ("qd-text", "qd-json")
 
-_NOT_CHANNELS = {
+REFUSALS = {
     "sweep-log": "is a sweep log, which holds powers; 'hwcast measure --log' recovers CSI from it",
     "array-response": "is an array response, not CSI; give it to --array",
     "weights-csv": "is an exported codebook, not CSI",
@@ -50,6 +50,7 @@ _NOT_CHANNELS = {
     "prose": "is text with no rows of numbers; docs/formats.md lists what hwcast reads",
     "binary": "is in no format that hwcast reads, or is damaged; docs/formats.md lists them",
 }
+"""Why each other kind of file cannot give channels."""
 _HEAD_CHARACTERS = 2**16
 _AZIMUTH_HEADER = re.compile(r'(?:^|[,;\t| ])"?(?:pan|azimuth\W?_?\W?(?:deg|°))(?![a-z_])', re.I)
 _USER_HEADER = re.compile(r"(?<![a-z])(?:user|name|ue|station|sta|id)(?![a-z])", re.I)
@@ -85,7 +86,7 @@ def read_channels(
     kind = file_format(path)
     with naming(path):
         if kind not in TITLES:
-            raise InputError(_NOT_CHANNELS.get(kind, f"is a codebook ({kind}), not CSI"))
+            raise InputError(REFUSALS.get(kind, f"is a codebook ({kind}), not CSI"))
         what = f"this {TITLES[kind]}"
         if kind == hwcast_csi.FORMAT:
             options.allow_only((), what)
@@ -123,7 +124,7 @@ def _from_container(
 ) -> Csi:
     with containers.open_variables(path, kind) as variables:
         if containers.is_exported_codebook(variables):
-            raise InputError(_NOT_CHANNELS["weights-csv"])
+            raise InputError(REFUSALS["weights-csv"])
         if is_calibration(variables) and options.variable is None:
             raise InputError("is a MikroTik calibration, not CSI; give it to --calibration")
         antennas = None if profile is None else profile.antennas

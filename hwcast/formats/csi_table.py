@@ -1,5 +1,6 @@
 """Channels as a text table: wide, with a column per element, or long, with a value per row."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, IntArray, PathLike
 
 _EXPECTED = (*(name for names in KEY_COLUMNS.values() for name in names), "re", "im", "re0", "re1")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _SIMULATED = "simulated channels"
 
 
@@ -91,7 +93,7 @@ def _matrix(
     values = _values(table, columns)
     variable = Variable.of(values if values.imag.any() else values.real)
     csi = csi_array.array_csi(variable, profile, options)
-    rows = [] if index is None else table.texts(index)
+    rows = [] if index is None else _user_names(table, index)
     if np.array_equal(csi.channels[:, 0, 0], values):
         return replace(csi, names=tuple(rows)) if all(rows) else csi
     if csi.users == len(columns) > 1 and not columns[0].indices:
@@ -141,11 +143,18 @@ def _keyed(table: Table, keys: dict[str, int], columns: list[ComplexColumn]) -> 
     )
 
 
+def _user_names(table: Table, column: int) -> list[str]:
+    names = [unicodedata.normalize("NFC", name) for name in table.texts(column)]
+    if len(names) > 1 and names[-1].casefold().strip(":") in _SUMMARIES:
+        raise table.fault(len(names) - 1, column, "marks a summary, not a user; remove its row")
+    return names
+
+
 def _names(table: Table, keys: dict[str, int]) -> list[str]:
     if "user" not in keys:
         alone = keys.keys() == {"azimuth"}
         return [str(row if alone else 0) for row in range(len(table.rows))]
-    names = table.texts(keys["user"])
+    names = _user_names(table, keys["user"])
     if "" in names:
         raise table.fault(names.index(""), keys["user"], "should name the row's user")
     if all(map(looks_numeric, names)) and not any(name.isdigit() for name in names):

@@ -83,8 +83,9 @@ class NumberStyle:
         if cell.casefold() in _MISSING:
             return complex("nan")
         text = self._plain(cell)
-        if text.startswith("(") and text.endswith(")"):
-            text = text[1:-1].strip()
+        # Only around a complex number: to a spreadsheet, (2.5) means -2.5.
+        if text.startswith("(") and text.rstrip(") ").lower().endswith(("i", "j")) and ")" in text:
+            text = text[1:].removesuffix(")").strip()
         if _REAL.fullmatch(text):
             return complex(float(text))
         match = _COMPLEX.fullmatch(text)

@@ -11,7 +11,7 @@ import numpy as np
 from hwcast.formats.csv_text import unguarded
 from hwcast.formats.table_numbers import NumberStyle, looks_numeric
 from hwcast.formats.table_rows import Row, split_rows
-from hwcast.model.errors import InputError, log
+from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming, read_text
 from hwcast.model.types import ComplexArray, FloatArray, PathLike
 
@@ -146,6 +146,11 @@ def parse_table(text: str, source: PathLike, expect: Collection[str] = ()) -> Ta
         if not body:
             raise InputError("has no rows of data")
         columns = _columns(header, body)
+    if not text.endswith("\n") and _ends_short(body, columns):
+        warn(
+            f"{source}: line {body[-1].line} has no line end, and its last value is shorter than "
+            "those above it. If the file is cut short, that value is wrong."
+        )
     for comment in comments:
         if comment is not header and _reach(comment) >= columns.stop and _is_data(comment, 0):
             log.info(f"{source}: line {comment.line} is marked as a comment, and was skipped.")
@@ -179,6 +184,11 @@ def _filled(row: Row) -> int:
 
 def _padded(row: Row, columns: slice) -> list[str]:
     return (row.cells + [""] * columns.stop)[columns]
+
+
+def _ends_short(body: list[Row], columns: slice) -> bool:
+    *above, last = (row.cells[columns.stop - 1] for row in body)
+    return len(above) > 1 and looks_numeric(above[0]) and len(last) + 2 < min(map(len, above))
 
 
 def _is_data(row: Row, width: int) -> bool:

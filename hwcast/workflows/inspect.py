@@ -1,7 +1,6 @@
 """Describing any file that hwcast reads."""
 
 import re
-from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,6 @@ from hwcast.formats import (
     csi_files,
     ns3_numerical,
     profile_toml,
-    study_results,
-    study_toml,
     sweep_log,
 )
 from hwcast.formats.codebook_files import load_codebook
@@ -27,6 +24,7 @@ from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
 from hwcast.workflows.description import Description
 from hwcast.workflows.inspect_channels import describe_channels
+from hwcast.workflows.study_description import describe_study
 
 _CODEBOOKS = {
     "hwcast-codebook": "hwcast codebook",
@@ -35,7 +33,6 @@ _CODEBOOKS = {
     "ns3-parametric": "ns-3 parametric codebook",
 }
 _DECLARED = re.compile(r"""(?:"format"\s*:|^\s*format\s*=)\s*["'](hwcast-[a-z-]+)["']""", re.M)
-_STUDY_KEYS = re.compile(r"^\s*(?:\[+(?:grid|solvers|quick)|(?:solvers|realizations|csi) *=)", re.M)
 
 
 def inspect(
@@ -46,8 +43,8 @@ def inspect(
     `profile` and `options` are those of `load_csi`, and matter for channels only.
     """
     reading = ReadOptions.parse(options)
-    if Path(path, study_results.JOURNAL_NAME).is_file():
-        path = Path(path, study_results.JOURNAL_NAME)
+    if study := describe_study(Path(path)):
+        return study
     with naming(path):
         kind = _format(path)
         if kind in csi_files.TITLES:
@@ -59,7 +56,7 @@ def inspect(
         if kind == "weights-csv":
             raise InputError("is an exported codebook, which hwcast writes but does not read")
         if kind not in _DESCRIBERS:
-            raise InputError("is in no format that hwcast reads; docs/formats.md lists them")
+            raise InputError(csi_files.REFUSALS.get(kind, f"is a {kind} file, unknown to hwcast"))
         return _DESCRIBERS[kind](path)
 
 
@@ -70,9 +67,7 @@ def _format(path: PathLike) -> str:
     text = read_text(path)
     if declared := _DECLARED.search(text):
         return declared[1]
-    if kind == "toml":
-        return study_toml.FORMAT if _STUDY_KEYS.search(text) else profile_toml.FORMAT
-    return kind
+    return profile_toml.FORMAT if kind == "toml" else kind
 
 
 def _codebook(path: PathLike, kind: str) -> Description:
@@ -150,21 +145,6 @@ def _sweep_log(path: PathLike) -> Description:
     return Description("sweep-log", "Talon sweep log", facts, tables, (note,))
 
 
-def _study(path: PathLike) -> Description:
-    facts = study_toml.read_study(path).model_dump(mode="json", exclude_defaults=True)
-    solvers = facts.pop("solvers", [])
-    facts["solvers"] = [solver["name"] for solver in solvers]
-    return Description(study_toml.FORMAT, "study", facts)
-
-
-def _study_results(path: PathLike) -> Description:
-    records = study_results.read_journal(path).values()
-    solvers = Counter(record.labels.get("solver") for record in records)
-    facts = {"cells": len(records), "time_s": sum(record.time_s for record in records)}
-    rows = [{"solver": solver, "cells": count} for solver, count in solvers.items()]
-    return Description(study_results.FORMAT, "study results", facts, {"solvers": rows})
-
-
 def _journal(path: PathLike) -> Description:
     record = journal.read_record(Path(path))
     facts = {
@@ -184,7 +164,5 @@ _DESCRIBERS: dict[str, Callable[[PathLike], Description]] = {
     "array-response": _array,
     "sweep-log": _sweep_log,
     profile_toml.FORMAT: _profile,
-    study_toml.FORMAT: _study,
-    study_results.FORMAT: _study_results,
     journal.FORMAT: _journal,
 }

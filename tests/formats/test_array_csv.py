@@ -29,7 +29,7 @@ def test_it_reads_alike_however_it_was_saved(form, tmp_path):
 
 
 def test_columns_pair_by_name_in_any_order(tmp_path):
-    text = "Phase 2 (deg),Azimuth (°),Mag 1 (dB),Mag 2 (dB),Phase 1 (deg)\n90,5,20,0,180\n"
+    text = "Phase 2 (deg),Azimuth (°),Mag 1 (dB),Mag 2 (dB),Phase 1 (deg),Note\n90,5,20,0,180,ok\n"
     azimuths, fields = read_fields(save(tmp_path / "a.csv", text))
     assert azimuths.tolist() == [5]
     np.testing.assert_allclose(fields, [[-10, 1j]], atol=1e-12)

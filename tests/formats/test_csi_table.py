@@ -119,6 +119,7 @@ def test_other_columns_are_ignored_with_a_note(read, caplog):
         (long(PAIR) + "bob,2,1,1\n", "line 20 gives a value of user bob a second time"),
         (long(PAIR).replace(",3,", ",9,"), "line 11, column antenna: '4' comes with no 3"),
         (wide(PAIR).replace(str(H[1, 2].imag), "NaN"), "line 3, column im2: 'NaN'"),
+        (wide(PAIR).replace("cy", "Total"), "line 4, column user: 'Total' marks a summary"),
         (wide(PAIR).replace("bob", ""), "line 3, column user"),
         (wide(PAIR)[:-20], "line 4 has 11 cells.*cut short"),
         ("user,re0,im0\nann,1,1\n", "1 transmit antennas, but the profile has 6"),

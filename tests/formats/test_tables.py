@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hwcast import InputError
+from hwcast import HwcastWarning, InputError
 from hwcast.formats.csv_text import write_csv
 from hwcast.formats.table_numbers import NumberStyle
 from hwcast.formats.tables import parse_table, read_table
@@ -46,7 +46,7 @@ def test_complex_spellings(cell, value):
     assert NumberStyle().complex(cell) == value
 
 
-@pytest.mark.parametrize("cell", ["1+2", "1 2j", "1+2j3", "1_0", "(1+2j", "1.2.3", "x"])
+@pytest.mark.parametrize("cell", ["1+2", "1 2j", "1+2j3", "1_0", "(1+2j", "(2.5)", "1.2.3", "x"])
 def test_other_text_is_no_complex_number(cell):
     with pytest.raises(ValueError, match="not a number"):
         NumberStyle().complex(cell)
@@ -76,6 +76,11 @@ def test_spaces_may_part_complex_cells(text):
 def test_faults_name_the_line(text, message):
     with pytest.raises(InputError, match=f"^t: {message}"):
         parse_table(text, "t", ["a"]).numbers(0)
+
+
+def test_a_last_value_that_may_be_cut_draws_a_warning():
+    with pytest.warns(HwcastWarning, match="line 4 has no line end"):
+        parse_table("a,b\n1,0.12345\n2,0.23456\n3,0.3", "t")
 
 
 def test_digits_grouped_beside_a_decimal_mark_are_unambiguous():
