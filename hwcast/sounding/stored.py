@@ -113,4 +113,6 @@ def from_csi(csi: Csi) -> tuple[Readings, Memory | None]:
     parts = [stored(f"memory_{n}", "c", *s) for n, s in zip(_MEMORY_FIELDS, shapes, strict=True)]
     if not all(np.isfinite(part).all() and part.any() for part in parts):
         raise InputError("its memory_* attachments hold NaN, infinite or only zero values")
+    if min(np.linalg.eigvalsh(part).min() for part in parts[1::2]) <= 0:
+        raise InputError("its memory_* covariances are not positive definite")
     return readings, Memory(header.remembered, *parts)

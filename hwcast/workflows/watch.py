@@ -85,7 +85,6 @@ class _Watcher:
             )
             levels.append(station.original_db if level_db is None else level_db)
         self._reference_db = min(levels, default=-math.inf)
-        # Those that could be heard but not measured are no reason for pass after pass.
         self._away = set(controller.testbed.audience.absent)
 
     def check(self) -> Check:
@@ -94,6 +93,7 @@ class _Watcher:
         if self._has_fallen(worst_db):  # One bad second is no reason to disturb the link.
             worst_db, worst = self._worst()
         absent = testbed.audience.absent
+        self._away |= absent.keys()
         back = sorted(self._away - absent.keys())
         trigger = None
         if not self._controller.is_intact():
