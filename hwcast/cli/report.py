@@ -1,15 +1,19 @@
-"""The report that `design` and `evaluate` print."""
+"""The report on users that `design` and `evaluate` print."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
 from hwcast.cli import output
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
-from hwcast.workflows.evaluate import Evaluation, SteeredBaseline
+from hwcast.model.profile import Profile
+from hwcast.workflows.evaluate import Evaluation, SteeredBaseline, UserResult
 
 MAX_ROWS = 200
 """A longer table shows only this many of the weakest users. --json always has them all."""
+
+Columns = dict[str, list[object]]
 
 
 def report_json(
@@ -24,53 +28,107 @@ def report_json(
         "steered": asdict(steered),
         "gain_over_steered_db": result.min_snr_db - steered.min_snr_db,
         "users": [asdict(user) for user in result.users],
+        "unserved": [user.name for user in result.users if user.name in result.unserved],
     }
 
 
 def say_report(codebook: Codebook, csi: Csi, result: Evaluation, steered: SteeredBaseline) -> None:
     """Print the report for a person."""
-    profile, worst = codebook.profile, result.bottleneck
-    users = f"{csi.users:,} user{'s' * (csi.users > 1)}"
-    output.say(f"Hardware: {profile.name} ({profile.summary})")
+    say_users(codebook, csi, result)
+    say_worst(codebook, result, steered)
+
+
+def say_users(
+    codebook: Codebook, csi: Csi, result: Evaluation, baseline_db: tuple[float, ...] = ()
+) -> None:
+    """Print what was scored, and a line for each user."""
+    profile, margins = codebook.profile, codebook.provenance if result.as_designed else {}
+    users = counted(len(result.users), "user")
+    if csi.users > len(result.users):
+        users += f" at the worst of their {csi.users:,} snapshots"
+    if csi.subcarriers > 1:
+        users += f", mean SNR over {csi.subcarriers:,} subcarriers"
+    say_hardware(profile)
     output.say(
         f"Channels: {users}{', simulated' * csi.simulated}"
         + (f" ({csi.description})" if csi.description else "")
     )
+    if margins.get("spread_deg"):
+        output.say(f"Designed for moves of ±{margins['spread_deg']}°; SNRs are before moving.")
     output.say()
-    _say_users(codebook, csi, result)
-    output.say()
-    rate = f"{worst.rate_mbps:,.0f} Mbit/s"
-    if profile.rate_table is None:
-        link = f"Shannon rate {rate}"
-    else:
-        link = "too weak for any MCS" if worst.mcs is None else f"MCS {worst.mcs}, {rate}"
-    output.say(f"Worst user: {worst.snr_db:.2f} dB ({link})")
-    direction = f"{steered.azimuth_deg:.1f}°"
-    if steered.elevation_deg:
-        direction += f", elevation {steered.elevation_deg:.1f}°"
-    output.say(
-        f"Gain over the best steered beam: {result.min_snr_db - steered.min_snr_db:+.2f} dB "
-        f"(steered to {direction}, its worst user gets {steered.min_snr_db:.2f} dB)"
-    )
-
-
-def _say_users(codebook: Codebook, csi: Csi, result: Evaluation) -> None:
-    shown, worst = result.users, result.bottleneck
-    if len(shown) > MAX_ROWS:
-        shown = tuple(sorted(shown, key=lambda user: user.snr_db)[:MAX_ROWS])
-    columns: dict[str, list[object]] = {"User": [user.name for user in shown]}
+    places = list(range(len(result.users)))
+    if len(places) > MAX_ROWS:
+        places = sorted(places, key=lambda place: result.users[place].snr_db)[:MAX_ROWS]
+    shown, worst = [result.users[place] for place in places], result.bottleneck
+    columns: Columns = {"User": [user.name for user in shown]}
     if csi.azimuths_deg is not None:
         columns["Azimuth (°)"] = [f"{user.azimuth_deg:.1f}" for user in shown]
     if len(codebook.sectors) > 1:
-        columns["Sector"] = [user.sector for user in shown]
+        columns["Sector"] = ["" if user.name in result.unserved else user.sector for user in shown]
+    if isinstance(offsets := margins.get("offsets_db"), dict):
+        columns["Offset (dB)"] = [offsets.get(user.name, "") for user in shown]
     columns["SNR (dB)"] = [f"{user.snr_db:.2f}" for user in shown]
-    if codebook.profile.rate_table is None:
-        columns["Shannon rate (Mbit/s)"] = [f"{user.rate_mbps:,.0f}" for user in shown]
-    else:
-        columns["MCS"] = ["none" if user.mcs is None else user.mcs for user in shown]
-        columns["Rate (Mbit/s)"] = [f"{user.rate_mbps:,.0f}" for user in shown]
-    columns[""] = ["bottleneck" if user is worst else "" for user in shown]
-    align = "l" + "r" * (len(columns) - 2) + "l"
-    output.say_table(list(columns), zip(*columns.values(), strict=True), align)
+    columns |= link_columns(profile, shown)
+    if baseline_db:
+        columns["Baseline (dB)"] = [f"{baseline_db[place]:.2f}" for place in places]
+    columns[""] = [
+        "bottleneck" if user is worst else "not served" * (user.name in result.unserved)
+        for user in shown
+    ]
+    say_columns(columns, "l" + "r" * (len(columns) - 2) + "l")
     if len(shown) < len(result.users):
         output.say(f"These are the weakest {MAX_ROWS}; --json lists every user.")
+    output.say()
+
+
+def say_worst(codebook: Codebook, result: Evaluation, steered: SteeredBaseline) -> None:
+    """Print who is left out, the worst of the others, and the gain over a steered beam."""
+    worst = result.bottleneck
+    rate = f"{worst.rate_mbps:,.0f} Mbit/s"
+    if codebook.profile.rate_table is None:
+        link = f"Shannon rate {rate}"
+    else:
+        link = "too weak for any MCS" if worst.mcs is None else f"MCS {worst.mcs}, {rate}"
+    if result.unserved:
+        names = [user.name for user in result.users if user.name in result.unserved]
+        output.say(f"Not served, and left out of the figures below: {listed(names, MAX_ROWS)}")
+    output.say(f"Worst user: {worst.snr_db:.2f} dB ({link})")
+    aim = direction(steered.azimuth_deg, steered.elevation_deg)
+    output.say(
+        f"Gain over the best steered beam: {gain(result.min_snr_db, steered.min_snr_db)} "
+        f"(steered to {aim}, its worst user gets {steered.min_snr_db:.2f} dB)"
+    )
+
+
+def say_hardware(profile: Profile) -> None:
+    output.say(f"Hardware: {profile.name} ({profile.summary})")
+
+
+def say_columns(columns: Columns, align: str) -> None:
+    output.say_table(list(columns), zip(*columns.values(), strict=True), align)
+
+
+def link_columns(profile: Profile, users: list[UserResult]) -> Columns:
+    """Return the MCS, where the profile has them, and the rate of each user."""
+    rates: list[object] = [f"{user.rate_mbps:,.0f}" for user in users]
+    if profile.rate_table is None:
+        return {"Shannon rate (Mbit/s)": rates}
+    return {"MCS": ["none" if u.mcs is None else u.mcs for u in users], "Rate (Mbit/s)": rates}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: list[str], most: int) -> str:
+    """Join names with commas, counting those beyond the first `most`."""
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def direction(azimuth_deg: float, elevation_deg: float) -> str:
+    return f"{azimuth_deg:.1f}°" + f", elevation {elevation_deg:.1f}°" * bool(elevation_deg)
+
+
+def gain(ours_db: float, theirs_db: float) -> str:
+    difference = ours_db - theirs_db
+    return "none" if math.isnan(difference) else f"{round(difference, 2) + 0.0:+.2f} dB"

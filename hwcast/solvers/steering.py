@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hwcast.channels.arrays import ArrayResponse, GeometricResponse
+from hwcast.channels.arrays import ArrayResponse
+from hwcast.channels.directions import front_directions
 from hwcast.model.beam import OFF, Beam, nearest_phases, phasors
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import best_snr
@@ -34,7 +35,7 @@ def best_steered_beam(
     channels: ComplexArray, profile: Profile, array: ArrayResponse
 ) -> tuple[Beam, float, float]:
     """Return the steered beam that serves the worst user best, its azimuth and its elevation."""
-    azimuths, elevations = _directions(array)
+    azimuths, elevations = front_directions(array)
     phases, weights = steered_beams(array.response(azimuths, elevations, quiet=True), profile)
     index = best_candidate(channels, weights, profile.rx_phase_levels)
     if profile.is_digital:
@@ -66,18 +67,3 @@ def best_candidate(channels: ComplexArray, candidates: ComplexArray, rx_levels: 
         bounds = np.minimum(bounds, ceilings(channels[[snr.argmin()]]))
         bounds[index] = -1
     return best
-
-
-def _directions(array: ArrayResponse) -> tuple[FloatArray, FloatArray]:
-    """Cover the front of the array, or all of a measured one, finely against its beam width."""
-    if not isinstance(array, GeometricResponse):
-        low, high = array.azimuth_range_deg
-        azimuths = np.arange(np.ceil(low), high + 0.25, 0.5).clip(low, high)
-        return azimuths, np.zeros(len(azimuths))
-    _, width, height = np.ptp(array.positions_wavelengths, axis=0)
-    across = np.linspace(-1, 1, 2 * int(min(max(8 * width, 32), 1024)) + 1)
-    up = np.linspace(-1, 1, 2 * int(min(8 * height, 32)) + 1) if height else np.zeros(1)
-    u, v = (grid.ravel() for grid in np.meshgrid(across, up))
-    u, v = u[u**2 + v**2 <= 1], v[u**2 + v**2 <= 1]
-    forward = np.sqrt(np.maximum(1 - u**2 - v**2, 0))
-    return np.degrees(np.arctan2(u, forward)), np.degrees(np.arcsin(v))

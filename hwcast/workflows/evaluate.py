@@ -9,16 +9,19 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.formats.codebook_files import load_codebook
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
+from hwcast.model.limits import MAX_SEED
+from hwcast.model.profile import Profile
 from hwcast.model.rates import link_at
 from hwcast.model.scoring import best_snr, power_db
-from hwcast.model.types import PathLike
+from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
 from hwcast.solvers.steering import best_steered_beam
 from hwcast.workflows.inputs import load_csi
+from hwcast.workflows.simulate import simulate
 
 
 @dataclass(frozen=True)
 class UserResult:
-    """What one row of the CSI gets from its best sector, with its best combiner."""
+    """What a user gets from its sector with its best combiner, in the worst of its snapshots."""
 
     name: str
     azimuth_deg: float | None
@@ -26,18 +29,31 @@ class UserResult:
     snr_db: float
     mcs: int | None
     rate_mbps: float
+    snapshots: int = 1
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A codebook's result for every row of the CSI."""
+    """A codebook's result for every user.
+
+    On the very channels that a codebook was designed for, it is `as_designed`: each user is with
+    its own group, and `unserved` names those that the design left out. On any others, each user
+    takes its best sector.
+    """
 
     users: tuple[UserResult, ...]
+    as_designed: bool = False
+    unserved: frozenset[str] = frozenset()
+
+    @property
+    def served(self) -> tuple[UserResult, ...]:
+        """The users that the design did not leave out."""
+        return tuple(user for user in self.users if user.name not in self.unserved)
 
     @property
     def bottleneck(self) -> UserResult:
-        """The user with the least SNR."""
-        return min(self.users, key=lambda user: user.snr_db)
+        """The served user with the least SNR."""
+        return min(self.served, key=lambda user: user.snr_db)
 
     @property
     def min_snr_db(self) -> float:
@@ -59,18 +75,61 @@ def evaluate(codebook: Codebook | PathLike, csi: PathLike | ArrayLike | Csi) -> 
         codebook = load_codebook(codebook)
     profile = codebook.profile
     channels = load_csi(csi, profile)
-    snr = np.array(
-        [best_snr(channels.channels, x, profile.rx_phase_levels)[0] for x in codebook.weights]
-    )
+    snr_db, worst_rows = sector_snr_db(codebook.weights, channels, profile)
+    numbers = user_numbers(channels)
+    chosen, owners = snr_db.argmax(axis=0), _designed_sectors(codebook, channels, numbers)
+    if owners is not None:
+        chosen = np.where(owners < 0, chosen, owners)
     users = []
-    for row, snr_db in enumerate(power_db(snr.max(axis=0)).tolist()):
+    for user, (index, count) in enumerate(zip(chosen, np.bincount(numbers).tolist(), strict=True)):
+        row, level = worst_rows[index, user], float(snr_db[index, user])
         azimuth = None if channels.azimuths_deg is None else float(channels.azimuths_deg[row])
-        sector = codebook.sectors[snr[:, row].argmax()]
-        link = link_at(snr_db, profile)
-        users.append(
-            UserResult(channels.names[row], azimuth, sector.id, snr_db, link.mcs, link.rate_mbps)
-        )
-    return Evaluation(tuple(users))
+        sector_id, link = codebook.sectors[index].id, link_at(level, profile)
+        name = channels.names[row]
+        users.append(UserResult(name, azimuth, sector_id, level, link.mcs, link.rate_mbps, count))
+    if owners is None:
+        return Evaluation(tuple(users))
+    unserved = frozenset(users[user].name for user in np.flatnonzero(owners < 0))
+    return Evaluation(tuple(users), True, unserved)
+
+
+def designed_room(codebook: Codebook, array: ArrayResponse) -> Csi | None:
+    """Return the simulated room that a codebook was designed for, if it was."""
+    seed = codebook.provenance.get("seed")
+    if not (codebook.simulated and type(seed) is int and 0 <= seed <= MAX_SEED):
+        return None
+    room = simulate(codebook.profile, array=array, seed=seed)
+    return room if room.sha256() == codebook.provenance.get("csi_sha256") else None
+
+
+def user_numbers(csi: Csi) -> IntArray:
+    """Number each row's user, in order of first appearance. Rows that share a name are one."""
+    numbers: dict[str, int] = {}
+    return np.array([numbers.setdefault(name, len(numbers)) for name in csi.names], dtype=np.int64)
+
+
+def sector_snr_db(weights: ComplexArray, csi: Csi, profile: Profile) -> tuple[FloatArray, IntArray]:
+    """Return, as (beams, users), the SNR in each user's worst snapshot and that snapshot's row."""
+    numbers = user_numbers(csi)
+    firsts = np.append(0, np.bincount(numbers).cumsum()[:-1])
+    snr = np.array([best_snr(csi.channels, x, profile.rx_phase_levels)[0] for x in weights])
+    rows = np.array([np.lexsort((levels, numbers))[firsts] for levels in snr])
+    return power_db(np.take_along_axis(snr, rows, axis=1)), rows
+
+
+def _designed_sectors(codebook: Codebook, csi: Csi, numbers: IntArray) -> IntArray | None:
+    """Return each user's place in the codebook, or -1 if left out, on the design's own CSI."""
+    owners = np.full(csi.users, -1)
+    for index, sector in enumerate(codebook.sectors):
+        if max(sector.users, default=csi.users) >= csi.users:
+            return None
+        owners[list(sector.users)] = index
+    per_user = owners[np.unique(numbers, return_index=True)[1]]
+    left_out = {csi.names[row] for row in np.flatnonzero(owners < 0)}
+    stored = codebook.provenance.get("unserved", [])
+    intact = isinstance(stored, list) and len(stored) == len(left_out)
+    same = intact and np.array_equal(per_user[numbers], owners)
+    return per_user if same and codebook.provenance.get("csi_sha256") == csi.sha256() else None
 
 
 def steered_baseline(codebook: Codebook, csi: Csi, array: ArrayResponse) -> SteeredBaseline:

@@ -1,11 +1,17 @@
 """`hwcast design`."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from typing import Any, Literal
 
 import click
 
+from hwcast.channels.directions import Region
 from hwcast.cli import output
+from hwcast.cli.bound_report import bound_option
 from hwcast.cli.channel_options import ChannelFlags, channel_options
+from hwcast.cli.group_options import group_options, sectors_option
 from hwcast.cli.options import (
     FILE,
     SolverFlags,
@@ -14,15 +20,25 @@ from hwcast.cli.options import (
     seed_option,
     solver_options,
 )
-from hwcast.cli.report import report_json, say_report
+from hwcast.cli.showing import (
+    Showing,
+    baseline_option,
+    plot_option,
+    refuse_users_with,
+    region_options,
+)
+from hwcast.model.codebook import Codebook
+from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, fresh_path
 from hwcast.model.profile import Profile
 from hwcast.workflows.design import design
-from hwcast.workflows.evaluate import evaluate, steered_baseline
 
 
 @click.command("design")
 @profile_options
+@sectors_option
+@region_options
+@group_options
 @channel_options
 @solver_options
 @seed_option
@@ -34,36 +50,76 @@ from hwcast.workflows.evaluate import evaluate, steered_baseline
     metavar="FILE",
     help="Where to write the codebook.  [default: codebook.json, or a fresh name if that exists]",
 )
+@baseline_option
+@bound_option
+@plot_option
 @json_option
 def command(
     profile: Profile,
+    sectors: int | Literal["auto"],
+    region: Region | None,
+    demands: dict[str, Any],
     channels: ChannelFlags,
     solving: SolverFlags,
     seed: int,
     path: Path | None,
+    baseline_path: Path | None,
+    with_bound: bool,
+    plot_path: Path | None,
     as_json: bool,
 ) -> None:
-    """Design the beam that gives the worst user the most SNR.
+    """Design the beam, or beams, that give the worst user the most SNR.
 
     Users come from --csi or --angles. With neither, they are a simulated room of 8 stations.
+    With --cover there are none, and the sectors are for a sweep over a range of directions.
     """
+    refuse_users_with(region, channels)
+    if region is not None and demands:
+        raise InputError("--spread, --offset and the packet's flags need users, not --cover")
     if path is not None:
-        check_output(path, *channels.paths)
-    csi = channels.load(profile, seed)
+        check_output(path, *channels.paths, baseline_path)
+    if plot_path is not None:
+        from hwcast.cli import plots
+
+        plots.check_path(plot_path, *channels.paths, baseline_path, path)
+    showing = Showing.of(as_json, with_bound, baseline_path, profile)
     array = channels.array(profile)
-    codebook = design(
-        csi,
-        profile,
-        seed=seed,
-        solver=solving.solver,
-        effort=solving.effort,
-        solver_options=solving.solver_options,
-    )
-    result, steered = evaluate(codebook, csi), steered_baseline(codebook, csi, array)
+    csi = channels.load(profile, seed) if region is None else None
+
+    def run(**changes: Any) -> Codebook:
+        with _progress(sectors, "Designing again" if changes else "Designing") as report:
+            common: dict[str, Any] = {
+                "sectors": sectors,
+                "array": array,
+                "seed": seed,
+                "progress": report,
+            }
+            if region is None:
+                assert csi is not None
+                return design(csi, profile, **common, **vars(solving), **demands)
+            from hwcast.workflows.coverage import cover
+
+            common |= {"elevation_deg": region.elevation_deg, **vars(solving), **changes}
+            return cover(region.azimuth_deg, profile, **common)
+
+    codebook = run()
     path = path or fresh_path("codebook.json")
     codebook.save(path)
+    if region is not None:
+        values = showing.coverage(codebook, region, array, run)
+    elif csi is not None:
+        values = showing.users(codebook, csi, array)
+    written = {"codebook": str(path)}
+    if plot_path is not None:
+        plots.plot(codebook, plot_path, csi=csi, array=array, baseline=showing.baseline_codebook)
+        written["plot"] = str(plot_path)
     if as_json:
-        output.say_json({"codebook": str(path), **report_json(codebook, csi, result, steered)})
+        output.say_json(written | values)
     else:
-        say_report(codebook, csi, result, steered)
-        output.say(f"Wrote {path}")
+        output.say(f"Wrote {' and '.join(written.values())}")
+
+
+def _progress(
+    sectors: int | str, description: str
+) -> AbstractContextManager[Callable[[int, int], None] | None]:
+    return nullcontext() if sectors == 1 else output.progress(description)

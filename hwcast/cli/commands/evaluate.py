@@ -4,30 +4,47 @@ from pathlib import Path
 
 import click
 
+from hwcast.channels.directions import Region
 from hwcast.cli import output
+from hwcast.cli.bound_report import bound_option
 from hwcast.cli.channel_options import ChannelFlags, channel_options
 from hwcast.cli.options import FILE, json_option, seed_option
-from hwcast.cli.report import report_json, say_report
+from hwcast.cli.showing import Showing, baseline_option, refuse_users_with, region_options
 from hwcast.formats.codebook_files import load_codebook
-from hwcast.workflows.evaluate import evaluate, steered_baseline
+from hwcast.workflows.envelope import check_same_array, designed_region
 
 
 @click.command("evaluate")
 @click.argument("path", metavar="CODEBOOK", type=FILE)
+@region_options
 @channel_options
 @seed_option
+@baseline_option
+@bound_option
 @json_option
-def command(path: Path, channels: ChannelFlags, seed: int, as_json: bool) -> None:
-    """Score any codebook on any channels.
+def command(
+    path: Path,
+    region: Region | None,
+    channels: ChannelFlags,
+    seed: int,
+    baseline_path: Path | None,
+    with_bound: bool,
+    as_json: bool,
+) -> None:
+    """Score any codebook on any channels, or over a range of directions.
 
-    Each user takes its best sector. With neither --csi nor --angles, the users are the simulated
-    room that design uses.
+    Each user takes its best sector, or its own group's on the channels of the design. With no
+    --csi, --angles or --cover, a sweep codebook is scored over its own range, and any other on
+    the simulated room that design uses.
     """
+    refuse_users_with(region, channels)
     codebook = load_codebook(path)
-    csi = channels.load(codebook.profile, seed)
-    result = evaluate(codebook, csi)
-    steered = steered_baseline(codebook, csi, channels.array(codebook.profile))
-    if as_json:
-        output.say_json(report_json(codebook, csi, result, steered))
+    showing = Showing.of(as_json, with_bound, baseline_path, codebook.profile)
+    array = channels.array(codebook.profile)
+    if not channels.given and (region := region or designed_region(codebook)):
+        check_same_array(codebook, array)
+        values = showing.coverage(codebook, region, array)
     else:
-        say_report(codebook, csi, result, steered)
+        values = showing.users(codebook, channels.load(codebook.profile, seed), array)
+    if as_json:
+        output.say_json(values)

@@ -1,0 +1,76 @@
+"""Pictures of a codebook. Each module draws one kind, and `figure` arranges them.
+
+matplotlib is imported only when something is drawn.
+"""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from hwcast.channels.arrays import ArrayResponse
+from hwcast.channels.directions import Region
+from hwcast.model.codebook import Codebook
+from hwcast.model.csi import Csi
+from hwcast.model.errors import InputError
+from hwcast.model.files import check_output, write_atomic
+from hwcast.model.schema import suggest
+from hwcast.model.types import PathLike
+
+FORMATS = ("png", "svg", "pdf")
+KINDS = ("patterns", "snr", "coverage", "elements", "convergence")
+
+
+def check_path(path: PathLike, *others: PathLike | None) -> None:
+    """Refuse a picture's path before any work. `others` are the command's other files."""
+    if _format(path) not in FORMATS:
+        raise InputError(f"{path}: a picture's name must end in .png, .svg or .pdf")
+    check_output(path, *others)
+    if any(other and os.path.realpath(other) == os.path.realpath(path) for other in others):
+        raise InputError(f"{path}: is named twice; give the picture a file of its own")
+
+
+def plot(
+    codebook: Codebook | PathLike,
+    path: PathLike,
+    *,
+    csi: PathLike | ArrayLike | Csi | None = None,
+    array: PathLike | ArrayResponse | None = None,
+    baseline: Codebook | PathLike | None = None,
+    kinds: Sequence[str] = (),
+    azimuth_deg: tuple[float, float] | None = None,
+    elevation_deg: tuple[float, float] = (0.0, 0.0),
+) -> tuple[str, ...]:
+    """Draw a codebook into a PNG, SVG or PDF file, and return the kinds of picture drawn.
+
+    Parameters
+    ----------
+    csi
+        Users to mark and score.
+    array
+        A measured response, instead of the profile's built-in array.
+    baseline
+        Another codebook, to draw behind.
+    kinds
+        Any of "patterns", "snr", "coverage", "elements" and "convergence". By default, all that
+        apply.
+    azimuth_deg, elevation_deg
+        The range to show the coverage of. A sweep codebook knows its own.
+    """
+    check_path(path)
+    wanted = [kinds] if isinstance(kinds, str) else list(dict.fromkeys(kinds))
+    for kind in wanted:
+        if kind not in KINDS:
+            raise InputError(f"there is no picture named {kind!r}; {suggest(str(kind), KINDS)}")
+    from hwcast.cli.plots import figure, scene
+
+    region = None if azimuth_deg is None else Region(azimuth_deg, elevation_deg)
+    shown = scene.gather(codebook, csi, array, baseline, region)
+    drawn = figure.choose(shown, wanted)
+    write_atomic(path, figure.render(shown, drawn, _format(path)))
+    return drawn
+
+
+def _format(path: PathLike) -> str:
+    return Path(path).suffix.lower().removeprefix(".")

@@ -1,0 +1,136 @@
+"""Which elements are on, and at what phase."""
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import SubFigure
+from matplotlib.patches import Patch
+
+from hwcast.channels.arrays import GeometricResponse
+from hwcast.cli.plots import style
+from hwcast.cli.plots.scene import Scene
+from hwcast.model.codebook import Codebook
+from hwcast.model.types import FloatArray
+
+MAX_FACES = 3
+"""Up to this many sectors of a flat array are drawn with each element in its place."""
+# These differ in lightness as well as in hue.
+FEW_PHASES = ("#003f66", "#56B4E9", "#F0E442", "#D55E00")
+_CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
+
+
+def height_in(scene: Scene) -> float:
+    """Return how tall the panel needs to be."""
+    if _places(scene) is not None:
+        return 3.4
+    return float(np.clip(1.7 + 0.16 * len(scene.sectors.ids), 2.0, 6.0))
+
+
+def draw(panel: SubFigure, scene: Scene) -> None:
+    codebook = scene.sectors.codebook
+    assert codebook is not None
+    profile, ids, places = codebook.profile, scene.sectors.ids, _places(scene)
+    analog = profile.rf_chains == 1 and not profile.is_digital
+    few = analog and profile.phase_levels <= len(FEW_PHASES)
+    step = 360 / profile.phase_levels
+    scale = ScalarMappable(Normalize(0, 360), mpl.colormaps["twilight"])
+    if few:
+        colours = ListedColormap(FEW_PHASES[: profile.phase_levels])
+        scale = ScalarMappable(Normalize(-step / 2, 360 - step / 2), colours)
+    phases, sizes = _phases_and_sizes(codebook, analog)
+
+    if places is None:
+        axes = panel.subplots()
+        columns, rows = np.meshgrid(
+            np.arange(profile.antennas, dtype=float), np.arange(len(ids), dtype=float)
+        )
+        _draw_cells(axes, np.stack([columns, rows], axis=2).reshape(-1, 2), phases, sizes, scale)
+        axes.set(xlim=(-0.6, profile.antennas - 0.4), ylim=(len(ids) - 0.4, -0.6))
+        axes.set(xlabel="Element", ylabel="Sector")
+        axes.set_xticks(style.thinned(profile.antennas, 8))
+        shown = style.thinned(len(ids), 22)
+        axes.set_yticks(shown, [str(ids[row]) for row in shown], size=8)
+        axes.set_box_aspect(
+            min(2 * len(ids) / min(profile.antennas, 48), 0.8) if len(ids) < 8 else None
+        )
+        faces = [axes]
+    else:
+        faces = list(panel.subplots(1, len(ids), sharey=True, squeeze=False)[0])
+        pitch = _pitch(places)
+        for axes, sector_id, phase, size in zip(faces, ids, phases, sizes, strict=True):
+            _draw_cells(axes, places, phase, size, scale, pitch)
+            axes.update_datalim(
+                [places.min(axis=0) - 0.6 * pitch, places.max(axis=0) + 0.6 * pitch]
+            )
+            axes.margins(0)
+            axes.set(aspect="equal", xlabel="y (wavelengths)")
+            axes.set_title(f"Sector {sector_id}", size=9)
+        faces[0].set_ylabel("z (wavelengths)")
+
+    entries: list[Artist] = []
+    if few:
+        for phase in step * np.arange(profile.phase_levels):
+            colour = tuple(scale.to_rgba(np.array([phase]))[0])
+            entries.append(Patch(facecolor=colour, edgecolor=style.BASELINE, label=f"{phase:g}°"))
+    else:
+        panel.colorbar(scale, ax=faces, label="Phase (°)", ticks=range(0, 361, 90), pad=0.02)
+    if (sizes == 0).any():
+        entries.append(style.key("Off", color=style.BASELINE, linestyle="", marker="."))
+    panel.suptitle("Element phases" + ("" if analog else "; a mark's width is its amplitude"))
+    style.legend(panel, entries, 5)
+
+
+def _phases_and_sizes(codebook: Codebook, analog: bool) -> tuple[FloatArray, FloatArray]:
+    """Return, as (sectors, elements), phases in degrees and amplitudes from 0 (off) to 1."""
+    weights = codebook.weights
+    amplitudes = np.abs(weights)
+    sizes = amplitudes / np.maximum(amplitudes.max(axis=1, keepdims=True), 1e-300)
+    if not analog:
+        return np.angle(weights, deg=True) % 360, sizes
+    codes = [[row[0] or 0 for row in sector.phases or ()] for sector in codebook.sectors]
+    return np.array(codes) * (360 / codebook.profile.phase_levels), sizes
+
+
+def _draw_cells(
+    axes: Axes,
+    centres: FloatArray,
+    phases: FloatArray,
+    sizes: FloatArray,
+    scale: ScalarMappable,
+    pitch: float = 1.0,
+) -> None:
+    phases, sizes = phases.ravel(), sizes.ravel()
+    on, crowded = sizes > 0, len(sizes) > 4_500
+    widths = pitch * (1 if crowded else 0.86) * sizes[on, None, None]
+    cells = PolyCollection(
+        list(centres[on, None] + widths * _CORNERS),
+        facecolors=scale.to_rgba(phases[on]),
+        edgecolors=style.BASELINE,
+        linewidths=0 if crowded else 0.25,
+        rasterized=crowded,
+    )
+    axes.add_collection(cells)
+    axes.scatter(
+        centres[~on, 0],
+        centres[~on, 1],
+        s=3 if len(sizes) < 600 else 1,
+        color=style.BASELINE,
+        linewidths=0,
+    )
+
+
+def _places(scene: Scene) -> FloatArray | None:
+    """Return each element's (y, z), if the array is a surface and the sectors are few."""
+    if not isinstance(scene.array, GeometricResponse) or len(scene.sectors.ids) > MAX_FACES:
+        return None
+    places = scene.array.positions_wavelengths[:, 1:]
+    return places if np.ptp(places, axis=0).all() and _pitch(places) > 0.05 else None
+
+
+def _pitch(places: FloatArray) -> float:
+    gaps = np.abs(places[:, None] - places).max(axis=2)
+    return float(gaps[np.triu_indices(len(places), 1)].min())

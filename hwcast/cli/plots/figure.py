@@ -1,0 +1,98 @@
+"""Choosing pictures, and arranging them on one page."""
+
+import io
+import warnings
+from collections.abc import Sequence
+
+import matplotlib.style
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from hwcast.cli.plots import KINDS, convergence, coverage, elements, patterns, snr, style
+from hwcast.cli.plots.scene import Scene
+from hwcast.cli.report import counted
+from hwcast.model.errors import InputError, warn
+from hwcast.workflows.history import recorded
+
+PICTURES = {
+    "patterns": patterns.draw,
+    "snr": snr.draw,
+    "coverage": coverage.draw,
+    "elements": elements.draw,
+    "convergence": convergence.draw,
+}
+PANEL_WIDTH_IN = 6.2
+DPI = 130
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def choose(scene: Scene, wanted: Sequence[str]) -> tuple[str, ...]:
+    """Return the kinds asked for, refusing any that cannot be drawn; or else all that apply."""
+    codebook, lacking = scene.sectors.codebook, {}
+    if scene.result is None:
+        lacking["snr"] = "users; give --csi or --angles"
+    if codebook is None:
+        lacking["elements"] = "weights, and this file holds patterns only"
+    if codebook is None or recorded(codebook) is None:
+        lacking["convergence"] = "the record of a search, and this codebook has none"
+    for kind in wanted:
+        if kind in lacking:
+            raise InputError(f"the {kind} picture needs {lacking[kind]}")
+    if scene.region is None and (scene.result is not None or len(scene.sectors.ids) == 1):
+        lacking["coverage"] = "a sweep"
+    return tuple(wanted) or tuple(kind for kind in KINDS if kind not in lacking)
+
+
+def arrange(scene: Scene, kinds: Sequence[str]) -> Figure:
+    """Draw the pictures two to a row. Call it, and save the figure, within `style.SETTINGS`."""
+    rows = [kinds[first : first + 2] for first in range(0, len(kinds), 2)]
+    heights = [max(_height_in(scene, kind) for kind in row) for row in rows]
+    size = (PANEL_WIDTH_IN * len(rows[0]), sum(heights) + 0.55)
+    figure = Figure(size, dpi=DPI, layout=ConstrainedLayoutEngine(h_pad=0.06, w_pad=0.08))
+    cells = figure.add_gridspec(
+        len(rows), len(rows[0]), height_ratios=heights, hspace=0.05, wspace=0.04
+    )
+    for line, row in enumerate(rows):
+        for column, kind in enumerate(row):
+            cell = cells[line, column] if len(row) > 1 else cells[line, :]
+            PICTURES[kind](figure.add_subfigure(cell), scene)
+    figure.suptitle(_title(scene), size=10, color=style.INK, weight="bold", linespacing=1.4)
+    return figure
+
+
+def render(scene: Scene, kinds: Sequence[str], file_format: str) -> bytes:
+    """Return the picture's file. The same scene gives the same bytes."""
+    content = io.BytesIO()
+    with (
+        matplotlib.style.context(["default", style.SETTINGS]),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always")
+        figure = arrange(scene, kinds)
+        figure.savefig(content, format=file_format, metadata=_UNDATED.get(file_format))
+    for warning in caught:
+        if "missing from" not in str(warning.message):
+            warnings.warn(warning.message, stacklevel=2)
+    if file_format != "svg" and any("missing from" in str(w.message) for w in caught):
+        warn("The picture's font lacks some characters of the names; an SVG file keeps them.")
+    return content.getvalue()
+
+
+def _height_in(scene: Scene, kind: str) -> float:
+    return (
+        elements.height_in(scene) if kind == "elements" else 2.6 if kind == "convergence" else 4.0
+    )
+
+
+def _title(scene: Scene) -> str:
+    codebook, parts = scene.sectors.codebook, [counted(len(scene.sectors.ids), "sector")]
+    if codebook is None:
+        return f"{parts[0]}, as tabulated in an ns-3 numerical codebook"
+    if scene.csi is not None and scene.result is not None:
+        parts.append(counted(len(scene.result.users), "simulated " * scene.csi.simulated + "user"))
+    elif codebook.simulated:
+        parts.append("designed on simulated channels")
+    return (
+        f"{style.short(codebook.profile.name, 28)}: {', '.join(parts)}\n"
+        f"Patterns computed on the {style.short(scene.array.description, 44)}"
+    )
