@@ -1,6 +1,7 @@
 """A study's plots: each metric's mean, with its confidence interval."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -148,9 +149,8 @@ def _annotate(figure: Figure, results: StudyResults, *, with_legend: bool) -> No
     detail = (
         f"Means of {span} {kind}s, with 95% confidence intervals" if span != "1" else f"One {kind}"
     )
-    figure.suptitle(
-        f"{results.study.description or results.study.name}\n{detail}", fontsize=11, wrap=True
-    )
+    title = textwrap.fill(results.study.description or results.study.name, 70, max_lines=2)
+    figure.suptitle(f"{title}\n{detail}", fontsize=11)
     if with_legend:
         entries: dict[str, Any] = {}
         for axes in figure.axes:

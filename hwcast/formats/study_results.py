@@ -12,7 +12,7 @@ from typing import TypeAlias
 from pydantic import NonNegativeFloat
 
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming, read_text, write_atomic
+from hwcast.model.files import naming, read_bytes, write_atomic
 from hwcast.model.schema import Schema, check_version
 from hwcast.model.types import PathLike
 
@@ -36,7 +36,8 @@ class Record(Schema):
 def read_journal(path: PathLike) -> dict[str, Record]:
     """Return the finished cells by key, leaving out lines that were cut short."""
     with naming(path):
-        first, *lines = read_text(path).split("\n")
+        # Read as bytes, since a power failure can leave a line of NULs, which is not text.
+        first, *lines = read_bytes(path).split(b"\n")
         try:
             header = json.loads(first)
         except (ValueError, RecursionError):
@@ -45,7 +46,7 @@ def read_journal(path: PathLike) -> dict[str, Record]:
             raise InputError(f"is not a {FORMAT} file: its first line is not a JSON object")
         check_version(header, FORMAT, FORMAT_VERSION)
     records, damaged = {}, 0
-    for line in filter(str.strip, lines):
+    for line in filter(bytes.strip, lines):
         try:
             record = Record.parse(json.loads(line))
         except (ValueError, RecursionError):

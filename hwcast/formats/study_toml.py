@@ -134,6 +134,14 @@ def load_study(source: PathLike, *, quick: bool = False) -> Study:
     return Study.parse({"name": path.resolve().name or "csi", "csi": str(path)})
 
 
+def study_text(source: PathLike) -> str:
+    """Return a study file as it is written."""
+    path = study_path(source)
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, which has no study file to show")
+    return read_text(path, MAX_BYTES)
+
+
 def read_study(path: PathLike, *, quick: bool = False) -> Study:
     """Read a study file. One without `format` and `version` is version 1.
 
@@ -151,6 +159,7 @@ def read_study(path: PathLike, *, quick: bool = False) -> Study:
         check_version(document, FORMAT, FORMAT_VERSION)
         del document["format"], document["version"]
         lighter = document.pop("quick", None)
+        _check_places(document)
         study = Study.parse(document)
         if lighter is not None:
             with naming("[quick]"):
@@ -168,3 +177,16 @@ def read_study(path: PathLike, *, quick: bool = False) -> Study:
         for key, value in study.csi_options.items()
     }
     return study.changed(csi=csi, csi_options=options, grid={"profile": profiles})
+
+
+def _check_places(document: dict[str, Any]) -> None:
+    """Name the remedy for a misplaced key: in TOML, every key below a heading belongs to it."""
+    for key in document:
+        if key in Grid.model_fields:
+            raise InputError(f"{key} belongs under [grid]")
+    grid = document.get("grid")
+    for key in grid if isinstance(grid, dict) else ():
+        if key in Study.model_fields:
+            raise InputError(f"{key} belongs at the top, above [grid]")
+        if key not in Grid.model_fields:
+            raise InputError(f"[grid] has no key {key!r}; {suggest(key, Grid.model_fields)}")

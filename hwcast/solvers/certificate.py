@@ -94,7 +94,9 @@ class Dual:
         pairs = np.zeros((size, 2 * size) if self.limits.pairs else (0, 0))
         small = np.full(size, 0.03)
         diagonal = 0 * small if self.limits.all_on else small
-        return Point(np.sqrt(self.demands), np.zeros((users, rx_antennas)), diagonal, small, pairs)
+        # Unit norm puts these weights on the scale of the other parts, however many users.
+        weights = np.sqrt(self.demands / self.demands.sum())
+        return Point(weights, np.zeros((users, rx_antennas)), diagonal, small, pairs)
 
     def bound(self, point: Point) -> float:
         """Return the upper bound on the least SNR that `point` proves."""

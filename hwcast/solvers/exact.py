@@ -42,7 +42,8 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     if profile.is_digital:  # It has one antenna.
         only = Beam(None, np.ones(1, dtype=np.complex128), levels)
         return problem.solution(only, stop=Stop.OPTIMAL)
-    scale = np.abs(problem.channels).max(axis=(1, 2, 3)).min()
+    peaks = np.abs(problem.channels).max(axis=(1, 2, 3))
+    scale = np.sqrt(peaks.min() * peaks.max())  # No user's power overflows or vanishes.
     columns = _columns(problem.channels / scale, profile.rx_phase_levels)
     # The antennas that matter most to weak users go first, where they shrink the bound most.
     power = np.sum(np.abs(columns) ** 2, axis=(2, 3))

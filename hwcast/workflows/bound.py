@@ -12,7 +12,7 @@ from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
 from hwcast.solvers.bounds import upper_bound
-from hwcast.workflows.evaluate import evaluate
+from hwcast.workflows.evaluate import evaluate, user_numbers
 from hwcast.workflows.inputs import load_csi
 
 
@@ -58,7 +58,8 @@ def bound(codebook: Codebook | PathLike, csi: PathLike | ArrayLike | Csi) -> Cod
     weakest = None
     if len(codebook.sectors) > 1:
         sector = result.bottleneck.sector
-        rows = [row for row, user in enumerate(result.users) if user.sector == sector]
+        sectors = [result.users[user].sector for user in user_numbers(loaded)]
+        rows = [row for row, taken in enumerate(sectors) if taken == sector]
         part = upper_bound(loaded.channels[rows], profile)
         served = len({loaded.names[row] for row in rows})
         weakest = SectorBound(sector, served, float(power_db(part.min_snr)))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from hwcast.formats.study_results import (
@@ -50,6 +50,7 @@ def run_study(
         raise InputError("--jobs takes a number from 1, and does not go with --scheduler")
     cells = plan(study)
     folder = Path(f"{study.name}-results" if output is None else output)
+    is_new = not folder.exists()
     records = _open(folder, study)
     waiting = {cell.key: cell for cell in cells if cell.key not in records}
     if len(waiting) < len(cells):
@@ -76,6 +77,10 @@ def run_study(
                         progress(len(cells) - len(waiting) + done, len(cells))
     finally:  # An interrupted study leaves the tables of what it has.
         results = _collect(study, folder, cells, records)
+        if is_new and not records:
+            with suppress(OSError):
+                (folder / JOURNAL_NAME).unlink()
+                folder.rmdir()
     for reason, count in refusals.items():
         if not results.rows:
             raise InputError(reason)

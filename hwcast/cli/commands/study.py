@@ -9,8 +9,7 @@ import click
 from hwcast.cli import output
 from hwcast.cli.channel_options import reading_options
 from hwcast.cli.options import FILE, json_option
-from hwcast.formats.study_toml import MAX_BYTES, builtin_paths, load_study, study_path
-from hwcast.model.files import read_text
+from hwcast.formats.study_toml import builtin_paths, load_study, study_text
 
 if TYPE_CHECKING:
     from hwcast.workflows.study_table import Row, StudyResults
@@ -71,7 +70,7 @@ def command(
     """
     study = load_study(source, quick=quick)
     if show:
-        output.say(read_text(study_path(source), MAX_BYTES).rstrip())
+        output.say(study_text(source).rstrip())
         return
     from hwcast.cli.study_plot import write_plots
     from hwcast.workflows.study import run_study
