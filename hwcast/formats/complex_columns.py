@@ -1,6 +1,7 @@
 """Finding complex values among a table's columns, from the names in its header."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -24,7 +25,8 @@ _UNIT_OF = {
     **dict.fromkeys(("db", "dbi"), "db"),
     **dict.fromkeys(("lin", "linear"), "linear"),
 }
-_FORMS = (("real", "imaginary"), ("magnitude", "phase"), ("complex",))
+_WORD = re.compile(r"[0-9]{1,9}|[^\W0-9_]+")
+_PAIRS = (("real", "imaginary"), ("magnitude", "phase"))
 _PARTNER = {"real": "imaginary", "imaginary": "real", "magnitude": "phase", "phase": "magnitude"}
 
 
@@ -48,7 +50,9 @@ class ComplexColumn:
     @property
     def form(self) -> tuple[str, ...] | None:
         """The parts that make up the value, or None if one is missing."""
-        return next((form for form in _FORMS if all(part in self.parts for part in form)), None)
+        if self.parts.keys() == {"complex"}:
+            return ("complex",)
+        return next((form for form in _PAIRS if all(part in self.parts for part in form)), None)
 
     @property
     def first(self) -> int:
@@ -58,10 +62,11 @@ class ComplexColumn:
     def read(self, table: Table, *, gaps: bool = False) -> ComplexArray:
         """Return the values. With `gaps`, an empty cell gives NaN."""
         if self.form is None:
-            part, (index, _) = next(iter(self.parts.items()))
+            part = next(part for part in self.parts if part != "complex")
+            index = self.parts[part][0]
             raise InputError(
-                f"column {table.headers[index]!r} holds a {part} part, but no column holds its "
-                f"{_PARTNER[part]} part; add that column, or remove this one"
+                f"column {table.headers[index]!r} holds a value's {part} part, but no column "
+                f"holds its {_PARTNER[part]} part; add that column, or remove this one"
             )
         if self.form == ("complex",):
             return table.complex_numbers(self.parts["complex"][0], gaps=gaps)
@@ -99,18 +104,25 @@ class ComplexColumn:
 def complex_columns(table: Table, skip: Collection[int | None] = ()) -> list[ComplexColumn]:
     """Pair up the columns that are not in `skip`, in the order in which they first appear."""
     found: dict[tuple[str | int, ...], ComplexColumn] = {}
-    for index, name in enumerate(table.headers):
-        if index in skip:
-            continue
-        words = re.findall(r"[0-9]{1,9}|[^\W0-9_]+", name)
-        part = next((_PART_OF[word] for word in words if word in _PART_OF), "complex")
+    names = {index: name for index, name in enumerate(table.headers) if index not in skip}
+    # I is the real part beside Q, and the imaginary part beside R.
+    letters = set(_WORD.findall(" ".join(names.values())))
+    has_r = {"r", "i"} <= letters and "q" not in letters
+    part_of = _PART_OF | ({"r": "real", "i": "imaginary"} if has_r else {})
+    # Names that all repeat, such as re, im, re, im, are numbered in their order.
+    all_repeat = min(Counter(names.values()).values(), default=0) > 1
+    seen: Counter[str] = Counter()
+    for index, name in names.items():
+        words = _WORD.findall(name) + [str(seen[name])] * all_repeat
+        seen[name] += 1
+        part = next((part_of[word] for word in words if word in part_of), "complex")
         unit = next((_UNIT_OF[word] for word in words if word in _UNIT_OF), None)
         if part == "complex" and unit in ("db", "deg", "rad"):
             part = "magnitude" if unit == "db" else "phase"
         label = tuple(
             int(word) if word.isascii() and word.isdigit() else word
             for word in words
-            if word not in _PART_OF and word not in _UNIT_OF and word != "part"
+            if word not in part_of and word not in _UNIT_OF and word != "part"
         )
         parts = found.setdefault(label, ComplexColumn(label, {})).parts
         if part in parts:

@@ -43,7 +43,7 @@ TRACES = ("qd-text", "qd-json")
 
 REFUSALS = {
     "sweep-log": "is a sweep log, which holds powers; 'hwcast measure --log' recovers CSI from it",
-    "array-response": "is an array response, not CSI; give it to --array",
+    "array-response": "is an array response, not CSI; give it to --array, or add a user column",
     "weights-csv": "is an exported codebook, not CSI",
     "json": "is JSON, but not a Q-D trace; docs/formats.md lists what hwcast reads",
     "toml": "is a TOML file, such as a profile or a study, not CSI",
@@ -53,7 +53,9 @@ REFUSALS = {
 """Why each other kind of file cannot give channels."""
 _HEAD_CHARACTERS = 2**16
 _AZIMUTH_HEADER = re.compile(r'(?:^|[,;\t| ])"?(?:pan|azimuth\W?_?\W?(?:deg|°))(?![a-z_])', re.I)
-_USER_HEADER = re.compile(r"(?<![a-z])(?:user|name|ue|station|sta|id)(?![a-z])", re.I)
+_USER_HEADER = re.compile(
+    r"(?<![a-z])(?:user|name|ue|station|sta|client|peer|mac|id)(?![a-z])", re.I
+)
 
 
 def file_format(path: PathLike) -> str:
@@ -143,10 +145,14 @@ def _other_format(head: str) -> str:
     settings = sum(bool(re.match(r"\s*[\w.-]+\s*=\s*\S|\s*\[+[a-z]", line)) for line in lines)
     if 2 * settings > sum(not line.lstrip().startswith("#") for line in lines):
         return "toml"
-    for line in lines:
+    for line, following in zip(lines, [*lines[1:], ""], strict=False):
         if re.search("weight.?re", line, re.I) and "sector" in line.lower():
             return "weights-csv"
-        if _AZIMUTH_HEADER.search(line) and re.search("[0-9]", line):
+        # A header numbers its elements; a title that speaks of azimuths has few numbers.
+        numbers = [
+            len(re.findall("[0-9][0-9.]*(?:e-?[0-9]+)?", text)) for text in (line, following)
+        ]
+        if _AZIMUTH_HEADER.search(line) and 6 * numbers[0] >= max(numbers[1], 1):
             return "table" if _USER_HEADER.search(line) else "array-response"
     return "table" if any(map(_has_numbers, lines)) else "prose"
 

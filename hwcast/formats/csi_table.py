@@ -1,5 +1,6 @@
 """Channels as a text table: wide, with a column per element, or long, with a value per row."""
 
+import re
 import unicodedata
 from collections import Counter
 from dataclasses import replace
@@ -8,7 +9,13 @@ import numpy as np
 
 from hwcast.formats import csi_array
 from hwcast.formats.complex_columns import ComplexColumn, complex_columns, in_element_order
-from hwcast.formats.csi_table_header import KEY_COLUMNS, with_given_columns, with_inferred_columns
+from hwcast.formats.csi_table_header import (
+    KEY_COLUMNS,
+    USER_WORDS,
+    key_columns,
+    with_given_columns,
+    with_inferred_columns,
+)
 from hwcast.formats.csv_text import write_csv
 from hwcast.formats.read_options import ReadOptions
 from hwcast.formats.table_numbers import looks_numeric
@@ -32,7 +39,7 @@ def parse_csi(text: str, path: PathLike, profile: Profile | None, options: ReadO
         table = with_given_columns(table, options.columns)
     elif not table.headers:
         table = with_inferred_columns(table, None if profile is None else profile.antennas)
-    keys = {key: i for key, names in KEY_COLUMNS.items() if (i := table.find(*names)) is not None}
+    keys = key_columns(table)
     # A data frame's index has no name. It labels the rows, unless other columns do.
     index = 0 if table.headers[0] in ("", "unnamed_0", "index") and table.width > 1 else None
     columns = _value_columns(table, [*keys.values(), index], is_long="tx" in keys)
@@ -92,17 +99,20 @@ def _matrix(
     columns = in_element_order(columns)
     values = _values(table, columns)
     variable = Variable.of(values if values.imag.any() else values.real)
+    users_across = all(column.label[:1] and column.label[0] in USER_WORDS for column in columns)
+    if users_across:
+        variable = replace(variable, layout="tx,user")
     csi = csi_array.array_csi(variable, profile, options)
     rows = [] if index is None else _user_names(table, index)
-    if np.array_equal(csi.channels[:, 0, 0], values):
+    if not users_across and np.array_equal(csi.channels[:, 0, 0], values):
         return replace(csi, names=tuple(rows)) if all(rows) else csi
-    if csi.users == len(columns) > 1 and not columns[0].indices:
+    if csi.users == len(columns) > 1 and (users_across or not columns[0].indices):
         return replace(csi, names=tuple(map(_label, columns)))
     return csi
 
 
 def _label(column: ComplexColumn) -> str:
-    return "_".join(map(str, column.label))
+    return re.sub("_(?=[0-9])", "", "_".join(map(str, column.label)))
 
 
 def _keyed(table: Table, keys: dict[str, int], columns: list[ComplexColumn]) -> Csi:

@@ -11,18 +11,33 @@ from hwcast.formats.table_numbers import looks_numeric
 from hwcast.formats.tables import Table
 from hwcast.model.errors import InputError, log
 
+USER_WORDS = ("user", "ue", "station", "sta", "client", "peer")
 KEY_COLUMNS = {
-    "user": ("user", "name", "user_id", "user_name", "user_index", "ue", "station", "sta", "id"),
+    "user": (*USER_WORDS, "name", "user_name", "user_id", "user_index", "ue_id", "mac", "id"),
     "time": ("time", "time_s", "snapshot", "time_step", "step", "sample"),
     "subcarrier": ("subcarrier", "sc", "carrier", "frequency", "freq", "frequency_hz", "freq_hz"),
     "rx": ("rx", "rx_antenna", "rx_ant", "rx_index"),
     "tx": ("tx", "tx_antenna", "tx_ant", "tx_index", "antenna", "ant", "element", "antenna_index"),
     "azimuth": ("azimuth_deg",),
 }
-"""The columns that say where a value belongs, with their other spellings."""
+"""The columns that say where a value belongs, with their spellings, the preferred first."""
 
 _KEY_NAMES = {name for names in KEY_COLUMNS.values() for name in names}
 _INDEX = re.compile(r"[0-9]{1,9}(?:\.0*)?|[0-9]\.[0-9]+e\+0[0-3]")  # the last from numpy.savetxt
+
+
+def key_columns(table: Table) -> dict[str, int]:
+    """Return the column for each of `KEY_COLUMNS` that the table has."""
+    keys: dict[str, int] = {}
+    for key, names in KEY_COLUMNS.items():
+        for index in map(table.find, names):
+            if index is not None:
+                keys.setdefault(key, index)
+    # Under any other name, a leading column of text can only be the users.
+    is_text = table.headers[0] and not any(looks_numeric(row[0]) for row in table.rows)
+    if "tx" in keys and is_text and 0 not in keys.values():
+        keys.setdefault("user", 0)
+    return keys
 
 
 def with_given_columns(table: Table, columns: str) -> Table:

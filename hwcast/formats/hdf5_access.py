@@ -1,8 +1,13 @@
 """Reading HDF5 files without following them into other files or into absurd allocations."""
 
 import math
+import mmap
+import os
+import re
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -64,12 +69,16 @@ def read_dataset(dataset: Any) -> NDArray[Any]:
     for index in range(settings.get_nfilters()):
         if (code := settings.get_filter(index)[0]) not in _BUILT_IN_FILTERS:
             raise InputError(f"{name} needs HDF5 filter {code}; save it with gzip or none")
+    _check_heaps_behind(dataset, dataset.dtype)
     return np.asarray(dataset[()])
 
 
 def attribute(node: Any, name: str, default: Any = None) -> Any:
     """Return an attribute as a plain Python value."""
-    value = node.attrs.get(name, default)
+    if name not in node.attrs:
+        return default
+    _check_heaps_behind(node, node.attrs.get_id(name).dtype)
+    value = node.attrs[name]
     if isinstance(value, np.ndarray | np.generic):
         value = value.item() if value.size == 1 else value.tolist()
     return as_text(value) if isinstance(value, bytes) else value
@@ -78,3 +87,29 @@ def attribute(node: Any, name: str, default: Any = None) -> Any:
 def as_text(value: object) -> str:
     """Decode an HDF5 string."""
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _check_heaps_behind(node: Any, dtype: np.dtype[Any]) -> None:
+    """Refuse to read variable-length values from a file whose heaps are damaged."""
+    import h5py
+
+    if dtype.hasobject and h5py.check_ref_dtype(dtype) is not h5py.Reference:
+        file = node.file
+        if file.id.get_create_plist().get_sizes()[1] == 8:  # The width of a length
+            _check_heaps(file.filename, os.stat(file.filename).st_ctime_ns)
+
+
+@lru_cache(maxsize=1)
+def _check_heaps(path: str, changed_ns: int) -> None:
+    """Walk each global heap, which has no checksum. HDF5 loops forever on an entry of no size."""
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        for start in [found.start() for found in re.finditer(b"GCOL\1", data)]:
+            is_heap = start + 16 <= len(data)
+            end = start + struct.unpack_from("<Q", data, start + 8)[0] if is_heap else 0
+            offset = start + 16
+            while offset + 16 <= end <= len(data):
+                index, size = struct.unpack_from("<H6xQ", data, offset)
+                step = 16 + size + -size % 8 if index else size
+                if not 0 < step <= end - offset:
+                    raise ValueError("a heap of strings is corrupt")
+                offset += step

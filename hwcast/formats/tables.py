@@ -166,7 +166,8 @@ def parse_table(text: str, source: PathLike, expect: Collection[str] = ()) -> Ta
 
 
 def _name(cell: str) -> str:
-    return re.sub(r"[\W_]+", "_", cell.replace("°", " deg").casefold()).strip("_")
+    words = re.sub(r"^\|(.*)\|", r"abs \1", cell).replace("∠", "angle ").replace("°", " deg")
+    return re.sub(r"[\W_]+", "_", words.casefold()).strip("_")
 
 
 def _key(name: str) -> str:
@@ -196,13 +197,20 @@ def _is_data(row: Row, width: int) -> bool:
     return 2 * numeric > _filled(row) or (numeric > 0 and _filled(row) == width)
 
 
+def _expected_names(row: Row, keys: set[str]) -> int:
+    """Count them, unless the row holds values: a header's only numbers count its columns."""
+    if not keys or sum(looks_numeric(cell) and not cell.isdigit() for cell in row.cells) > 1:
+        return 0
+    return len(keys & set(map(_key, row.cells)))
+
+
 def _find_header(rows: list[Row], comments: list[Row], keys: set[str]) -> tuple[Row | None, int]:
     """Return the header, and the index in `rows` of the first row of data."""
     if not rows:
         return None, 0
     width = max(map(_filled, rows[-max(1, min(len(rows) // 2, _MAX_TITLE_ROWS)) :]))
     top = rows[:_MAX_TITLE_ROWS]
-    hits = [len(keys & set(map(_key, row.cells))) if keys else 0 for row in top]
+    hits = [_expected_names(row, keys) for row in top]
     # A title may hold an expected word too, but it holds fewer of them, or fewer cells.
     best = max(range(len(top)), key=lambda index: (hits[index], _filled(top[index])))
     if hits[best] and 2 * _filled(top[best]) > width:

@@ -22,6 +22,7 @@ from hwcast.model.files import naming, read_text
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
+from hwcast.sim import stored_world
 from hwcast.workflows.description import Description
 from hwcast.workflows.inspect_channels import describe_channels
 from hwcast.workflows.study_description import describe_study
@@ -159,10 +160,17 @@ def _journal(path: PathLike) -> Description:
     return Description(journal.FORMAT, "push journal", facts, notes=(note,))
 
 
+def _simulator(path: PathLike) -> Description:
+    state = stored_world.read_state(Path(path))
+    facts = {"simulated": True, "seed": state.seed, "stations": state.stations, "mac": state.mac}
+    return Description(stored_world.FORMAT, "state of a simulated router", facts)
+
+
 _DESCRIBERS: dict[str, Callable[[PathLike], Description]] = {
     "ns3-numerical": _patterns,
     "array-response": _array,
     "sweep-log": _sweep_log,
     profile_toml.FORMAT: _profile,
     journal.FORMAT: _journal,
+    stored_world.FORMAT: _simulator,
 }

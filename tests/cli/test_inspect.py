@@ -22,6 +22,7 @@ FILES = {
     "data/aoa.log": {"format": "mikrotik-aoa", "users": 2, "scale": "arbitrary units"},
     "firmware_profiles/paper.toml": {"format": "hwcast-profile", "name": "paper"},
     "hwcast/studies/paper-fig2.toml": {"format": "hwcast-study"},
+    "tests/fixtures/simulator-v1.json": {"format": "hwcast-simulator", "seed": 7},
     "tests/fixtures/codebook-v1-talon.json": {"format": "hwcast-codebook", "profile": "talon"},
 }
 
@@ -82,6 +83,10 @@ def test_exported_codebooks(name, cli, described):
 def test_a_sweep_log(described, tmp_path):
     (sender,) = described(save(tmp_path / "dump", SWEEP_LOG))["senders"]
     assert (sender["sectors"], sender["min_snr_db"]) == ([17, 18], 10)
+
+
+def test_a_studys_results(described):
+    assert described(ROOT / "tests/fixtures/study-results-v1.jsonl")["cells"] == 6
 
 
 def test_a_push_journal(described):

@@ -17,6 +17,9 @@ CELLS = {
     "ant_{}": lambda z: f"({z.real}{z.imag:+}j)",
     "re{0},im{0}": lambda z: f"{z.real},{z.imag}",
     "h{0}_imag,h{0}_real": lambda z: f"{z.imag},{z.real}",
+    "h{0}r,h{0}i": lambda z: f"{z.real},{z.imag}",
+    "Re,Im": lambda z: f"{z.real},{z.imag}",
+    "|h{0}|,∠h{0} (rad)": lambda z: f"{abs(z)},{np.angle(z)}",
     "I{0},Q{0}": lambda z: f"{z.real},{z.imag}",
     "mag{0},phase{0}_deg": lambda z: f"{abs(z)},{np.degrees(np.angle(z))}",
     "gain{0}_db,phase{0}_rad": lambda z: f"{20 * np.log10(abs(z))},{np.angle(z)}",
@@ -53,7 +56,7 @@ def check(csi, names=NAMES):
 def test_every_spelling_wide_and_long(header, read):
     check(read(wide(header)))
     check(read(wide(header, names=False)), "012")
-    if header != "ant_{}":
+    if header not in ("ant_{}", "h{0}r,h{0}i"):
         check(read(long(header)))
 
 
@@ -101,6 +104,20 @@ def test_users_may_run_across(read):
     check(read("\n".join(["element,ann,bob,cy", *(f"{n},{row}" for n, row in enumerate(rows))])))
 
 
+def test_columns_named_for_users_settle_a_square_table(read):
+    square = gaussian(6, 6)
+    rows = [",".join(map(CELLS["h{}"], column)) for column in square.T]
+    csi = read("\n".join([",".join(f"UE {n}" for n in range(1, 7)), *rows]))
+    assert np.array_equal(csi.channels[:, 0, 0], square)
+    assert csi.names[0] == "ue1"
+
+
+def test_names_and_titles_are_not_taken_for_a_header(read):
+    check(read(headless(wide("h{}")).replace("ann", "station")), ("station", "bob", "cy"))
+    check(read("pan test 3\n" + headless(wide("h{}"))))
+    check(read(long(PAIR).replace("user", "laptop")))
+
+
 def test_other_columns_are_ignored_with_a_note(read, caplog):
     caplog.set_level("INFO")
     lines = wide(PAIR).splitlines()
@@ -120,6 +137,7 @@ def test_other_columns_are_ignored_with_a_note(read, caplog):
         (long(PAIR).replace(",3,", ",9,"), "line 11, column antenna: '4' comes with no 3"),
         (wide(PAIR).replace(str(H[1, 2].imag), "NaN"), "line 3, column im2: 'NaN'"),
         (wide(PAIR).replace("cy", "Total"), "line 4, column user: 'Total' marks a summary"),
+        (wide("h{0}_imag,h{0}_real").replace("_real", ""), "no column holds its real part"),
         (wide(PAIR).replace("bob", ""), "line 3, column user"),
         (wide(PAIR)[:-20], "line 4 has 11 cells.*cut short"),
         ("user,re0,im0\nann,1,1\n", "1 transmit antennas, but the profile has 6"),

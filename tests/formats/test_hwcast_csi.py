@@ -55,6 +55,15 @@ def test_a_newer_version_is_refused(written):
         read_csi(written)
 
 
+def test_a_damaged_heap_of_strings_is_refused_where_hdf5_would_loop(written):
+    data = bytearray(written.read_bytes())
+    heap = data.index(b"GCOL")
+    data[heap + 16 : heap + 32] = bytes(16)
+    written.write_bytes(data)
+    with pytest.raises(InputError, match="heap of strings is corrupt"):
+        read_csi(written)
+
+
 def test_a_flipped_bit_in_the_channels_is_caught(written):
     data = bytearray(written.read_bytes())
     data[data.index(WHOLE.channels.tobytes()) + 100] ^= 1
