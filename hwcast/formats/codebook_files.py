@@ -50,7 +50,7 @@ def load_codebook(path: PathLike) -> Codebook:
         raise InputError(
             f"{path}: is an ns-3 numerical codebook, which holds each sector's gain by azimuth and "
             "no weights, so it cannot be applied to channels or put on hardware. 'hwcast inspect' "
-            "describes it"
+            "describes it, and 'hwcast plot' draws it"
         )
     head = read_head(path, _HEAD_BYTES)
     # The native reader has the best message for damaged JSON.

@@ -1,10 +1,12 @@
 import itertools
+import json
 
 import numpy as np
 import pytest
 
 from hwcast.channels.arrays import profile_array
 from hwcast.formats.profile_toml import load_profile
+from hwcast.model.codebook import Codebook
 from hwcast.solvers.base import Problem
 from hwcast.solvers.type1 import beam_counts, best_type1, type1_beam
 
@@ -74,3 +76,14 @@ def test_coarse_phase_shifters_get_a_beam_that_they_can_form():
 @pytest.mark.parametrize("profile", [load_profile("talon"), panel(2, 4, max_active=3)])
 def test_other_hardware_has_no_type1_baseline(profile):
     assert best_type1(Problem(np.ones((1, 1, 1, profile.antennas), complex), profile)) is None
+
+
+def test_design_reports_its_gain_over_the_best_type1_beam(cli):
+    arguments = ("design", "--profile", "nr-fr2", "--angles", "-30,5,40", "--effort", 0.2)
+    assert "Gain over the best TS 38.214 Type I DFT beam" in cli(*arguments).stdout
+    report = json.loads(cli(*arguments, "-o", "beam.json", "--json").stdout)
+    channels = profile_array(load_profile("nr-fr2")).response([-30, 5, 40])
+    beams = [standard_beam(8, 8, *indices) for indices in itertools.product(range(32), repeat=2)]
+    baseline = np.abs(beams @ channels.T).min(axis=1).max()
+    designed = np.abs(channels @ Codebook.load("beam.json").weights[0]).min()
+    assert report["gain_over_type1_db"] == pytest.approx(20 * np.log10(designed / baseline))
