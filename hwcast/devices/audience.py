@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from hwcast.devices.station import Station
 from hwcast.devices.talon import Talon
+from hwcast.formats.sweep_log import snr_by_sector
 from hwcast.model.errors import DeviceError, log, warn
 from hwcast.sounding.readings import Sweep
 
@@ -78,7 +79,7 @@ class Audience:
             self._force(pending, quiet_s)
             self.pause()
             for mac, new in self._each(pending, lambda s: s.new_sweeps(sender)).items():
-                heard[mac] += [{frame.sector: frame.snr_db for frame in sweep} for sweep in new]
+                heard[mac] += map(snr_by_sector, new)
                 quiet_s[mac] = 0 if new else quiet_s[mac] + 1
         return self._roll_call(heard)
 

@@ -155,7 +155,8 @@ class Journal:
 
     @property
     def restore_advice(self) -> str:
-        return f"To put it back, run: hwcast restore --device {shlex.quote(self._router.url.text)}"
+        url = self._router.url.without("fault")
+        return f"To put it back, run: hwcast restore --device {shlex.quote(url)}"
 
     @property
     def _lock_path(self) -> Path:

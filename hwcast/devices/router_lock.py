@@ -18,9 +18,8 @@ _NOT_HELD = 75
 
 def lock_holder(shell: Shell, mac: str) -> str | None:
     """Return the user@computer who holds a router's lock, if anyone does."""
-    result = shell.run(f"cat {_path(mac)}")
-    words = result.output.split()
-    return words[2] if result.ok and len(words) > 2 else None
+    words = _holder(shell.run(f"cat {_path(mac)}"))
+    return words[2] if len(words) > 2 else None
 
 
 class RouterLock:
@@ -36,13 +35,11 @@ class RouterLock:
         """Take the lock if it is free or was left by this owner; with `force`, in any case."""
         self._token = f"{self._owner} {secrets.token_hex(4)} {_whoami()}"
         take = f"echo '{self._token}' >{self._path}"
-        if not force:
-            take = (
-                f"(set -C; {take}) 2>/dev/null || {{ read -r owner rest <{self._path}; "
-                f'[ "${{owner:-{self._owner}}}" = {self._owner} ] && {take}; }}'
-            )
+        if not force:  # A line without its end was cut short by a full disk, and locks nothing.
+            free = f'! read -r owner rest <{self._path} || [ "$owner" = {self._owner} ]'
+            take = f"(set -C; {take}) 2>/dev/null || if {free}; then {take}; fi"
         taking, reading = self._shell.batch([take, f"cat {self._path}"])
-        holder = reading.output.split() if reading.ok else []
+        holder = _holder(reading)
         if holder == self._token.split():
             return
         if len(holder) < 3 or holder[0] == self._owner:
@@ -73,6 +70,11 @@ class RouterLock:
     def release(self) -> None:
         """Give the lock up, failing if it was lost on the way."""
         self.batch([f"rm -f {self._path}"])
+
+
+def _holder(reading: Result) -> list[str]:
+    """Return the owner, token and user in a lock file."""
+    return reading.output.split() if reading.ok and reading.output.endswith("\n") else []
 
 
 def _path(mac: str) -> str:

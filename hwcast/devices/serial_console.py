@@ -4,11 +4,13 @@ A script is never typed as commands. It goes in three stages, each checked befor
 
 1. Pieces of it, escaped so that no fragment of a line is a command, are appended to a shell
    variable. The router answers each line with the MD5 of all that it holds.
-2. The variable is unescaped into another, whose MD5 is checked too.
-3. `eval` runs that. The script keeps its output and does its work only once, so this line can
-   be repeated until the output arrives with the right MD5.
+2. The variable is unescaped into another and marked as due, and that MD5 is checked too.
+3. `eval` runs it. A script does its work only while it is due, and keeps its output. So this line
+   can be repeated until the output arrives with the right MD5, and if it is mangled into running
+   a leftover copy of an earlier script, that does nothing.
 """
 
+import contextlib
 import hashlib
 import re
 import secrets
@@ -29,6 +31,7 @@ _ACKNOWLEDGE_SHARE = 0.1
 """How much of the timeout a line may take to be acknowledged, before it is sent again."""
 
 _CTRL_C = "\x03"
+_CTRL_D = "\x04"
 _DIGEST = r"([0-9a-f]{32})  -"
 _MISUNDERSTOOD = r"\n> $|: not found\n|syntax error.*\n"
 _RESTARTED = r"Please press Enter to activate this console|U-Boot \d|Starting kernel"
@@ -36,6 +39,7 @@ _LOGIN_PROMPT = r"login: ?$"
 _PASSWORD_PROMPT = r"[Pp]assword: ?$"
 _SHELL_PROMPT = r"[#$] $"
 _ANY_PROMPT = f"{_LOGIN_PROMPT}|{_PASSWORD_PROMPT}|{_SHELL_PROMPT}"
+_NO_SHELL_YET = f"{_PASSWORD_PROMPT}|{_RESTARTED}"
 # A space is left only before a byte of a vendor command, where it cannot start another command.
 _UNSAFE = re.compile(rb"[^A-Za-z0-9 ]| (?!0x)")
 
@@ -44,8 +48,8 @@ _UNSAFE = re.compile(rb"[^A-Za-z0-9 ]| (?!0x)")
 _WRAPPER = """\
 #
 echo {run}'<'
-[ "$hw_run" = {run} ] || {{
-hw_run={run}; hw_out=cut
+[ "$hw_due" = {run} ] && {{
+hw_due=; hw_out=cut
 hw_out=$( (eval {script}) 2>&1 </dev/null; printf '\\n%s' $?)
 }}
 printf '%s\\n' "$hw_out" | while IFS= read -r hw_line; do printf '|%s\\n' "$hw_line"; done
@@ -68,6 +72,7 @@ class SerialShell(Shell):
         self._piece_size = _LONGEST_PIECE
         self._at_prompt = True
         self._restarted = False
+        self._logged_in = False
         try:
             self._wake(login)
         except BaseException:
@@ -75,6 +80,10 @@ class SerialShell(Shell):
             raise
 
     def close(self) -> None:
+        if self._logged_in and self._at_prompt:  # Leave the console as well guarded as it was.
+            self._logged_in = False
+            with contextlib.suppress(DeviceError):
+                self._send(_CTRL_D)
         self._port.close()
 
     def _run(self, script: str, timeout_s: float) -> Result:
@@ -82,12 +91,12 @@ class SerialShell(Shell):
             self._clear_line()
         self._at_prompt = False
         run = secrets.token_hex(4)
-        self._upload(_WRAPPER.format(run=run, script=shlex.quote(script)))
+        self._upload(run, _WRAPPER.format(run=run, script=shlex.quote(script)))
         result = self._evaluate(run, timeout_s)
         self._at_prompt = True
         return result
 
-    def _upload(self, script: str) -> None:
+    def _upload(self, run: str, script: str) -> None:
         escaped = escape(script)
         held, source, target = 0, "", "hw_a"
         while held < len(escaped):
@@ -101,8 +110,8 @@ class SerialShell(Shell):
             else:
                 raise self._garbled()
             held, source, target = end, f"${target}", "hw_b" if target == "hw_a" else "hw_a"
-        line = f'hw_script=$(printf "{source}");printf %s "$hw_script"|md5sum'
-        if not any(self._acknowledged(line, script) for _ in range(_ATTEMPTS)):
+        line = f'hw_due={run};hw_script=$(printf "{source}");printf %s "$hw_due$hw_script"|md5sum'
+        if not any(self._acknowledged(line, run + script) for _ in range(_ATTEMPTS)):
             raise self._garbled()
 
     def _acknowledged(self, line: str, content: str) -> bool:
@@ -117,7 +126,7 @@ class SerialShell(Shell):
     def _evaluate(self, run: str, timeout_s: float) -> Result:
         for _ in range(_ATTEMPTS):
             self._type('eval "$hw_script"')
-            begun = self._expect(f"({run})[<>]|{_MISUNDERSTOOD}", self._acknowledge_s)
+            begun = self._expect(f"({run})[<>]|{_MISUNDERSTOOD}", 2 * self._acknowledge_s)
             if begun and begun[1]:
                 self._expect(f"{run}>|{_DIGEST}\n[^|\n]*\n[^|\n]*{_SHELL_PROMPT}", timeout_s)
                 text = self._port.text
@@ -179,7 +188,7 @@ class SerialShell(Shell):
         while time.monotonic() < deadline:
             # Ctrl-C comes first: Enter alone would run a line that someone left unfinished.
             self._port.send(_CTRL_C)
-            if not self._port.expect(_ANY_PROMPT, self._acknowledge_s / 4):
+            if not self._port.expect(_ANY_PROMPT, self._acknowledge_s / 10):
                 self._port.send("\n")
                 self._port.expect(_ANY_PROMPT, self._acknowledge_s)
             screen = self._port.text
@@ -187,7 +196,7 @@ class SerialShell(Shell):
             if re.search(_LOGIN_PROMPT, screen):
                 self._log_in(login)
                 deadline = time.monotonic() + timeout_s
-            elif re.search(_SHELL_PROMPT, screen) and self._echoes():
+            elif screen and not re.search(_NO_SHELL_YET, screen) and self._echoes():
                 return
         cause = (
             f"no shell prompt appeared; check the baud rate ({self.url.options.baud}), and that "
@@ -201,7 +210,7 @@ class SerialShell(Shell):
         user, timeout_s = self.url.user or "root", self.url.options.timeout
         for _ in range(_LOGIN_ATTEMPTS):
             self._type(user)
-            self._port.expect(f"\n(?s:.*)(?:{_ANY_PROMPT})", timeout_s)
+            self._port.expect(f"{_PASSWORD_PROMPT}|{_SHELL_PROMPT}", timeout_s)
             if re.search(_PASSWORD_PROMPT, self._port.text):
                 password = login.password(self.url)
                 if password is None or not password.isprintable():
@@ -210,11 +219,15 @@ class SerialShell(Shell):
                         f"{self.url}: the console asks for a password; set {PASSWORD_VARIABLE} "
                         "to it, or run hwcast in a terminal to type it"
                     )
-                if self._port.expect(_LOGIN_PROMPT, 2 * self._acknowledge_s / _ATTEMPTS):
-                    continue  # The prompt expired, and the password would be echoed as a name.
+                self._port.receive()
+                if not re.search(_PASSWORD_PROMPT, self._port.text):
+                    raise DeviceError(  # Typed now, the password would show on the console.
+                        f"{self.url}: the console stopped waiting for the password; try again"
+                    )
                 self._port.send(password + "\n")
                 self._port.expect(f"{_LOGIN_PROMPT}|{_SHELL_PROMPT}", timeout_s)
             if re.search(_SHELL_PROMPT, self._port.text):
+                self._logged_in = True
                 return
         raise DeviceError(f"{self.url}: login as {user} was refused: the password is wrong")
 

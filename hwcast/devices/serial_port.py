@@ -64,14 +64,15 @@ class SerialPort:
             allowance_s = min(self.duration_s(len(self._received)), 60.0)
             if time.monotonic() - started > timeout_s + allowance_s:
                 break
-            if self._receive():
+            if self.receive():
                 match = re.search(pattern, self.text)
         return match
 
     def close(self) -> None:
         self._port.close()
 
-    def _receive(self) -> bool:
+    def receive(self) -> bool:
+        """Add to `text` whatever arrives within a moment, and tell whether anything did."""
         try:
             data = self._port.read(1)
             data += self._port.read(self._port.in_waiting)

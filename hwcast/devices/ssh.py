@@ -173,7 +173,11 @@ class SshShell(Shell):
         """Resolve the URL through ~/.ssh/config. The user is root unless either names one."""
         port = self.url.port or ()
         options = asyncssh.SSHClientConnectionOptions(
-            host=self.url.host, port=port, username=self.url.user or (), client_keys=None
+            config=(),  # The default file.
+            host=self.url.host,
+            port=port,
+            username=self.url.user or (),
+            client_keys=None,
         )
         if self.url.user is None and options.config.get("User") is None:
             options.username = "root"

@@ -22,6 +22,7 @@ _REMEDIES: dict[int | None, str] = {
     Failure.UNSUPPORTED: "this firmware or driver has no sector commands; flash lede-ad7200 or "
     "a current OpenWrt, and check that ?iface= names the 60 GHz interface",
     Failure.DOWN: "the interface is down; start the access point, or run 'ifconfig wlan2 up'",
+    Failure.NOT_PERMITTED: "log in as root",
     Failure.UNKNOWN_PEER: "the station has left",
     Failure.NO_DEVICE: "the interface is gone; run 'hwcast doctor'",
 }

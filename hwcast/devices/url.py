@@ -72,6 +72,12 @@ class DeviceUrl:
         """The URL without its query, to name the device in a message."""
         return self.text.partition("?")[0]
 
+    def without(self, option: str) -> str:
+        """Return the whole URL less one option."""
+        items = self.text.partition("?")[2].split("&")
+        kept = "&".join(item for item in items if item.partition("=")[0] != option)
+        return f"{self}?{kept}" if kept else str(self)
+
 
 def parse_url(text: str) -> DeviceUrl:
     """Check a device URL. No message repeats it, in case it holds a password."""

@@ -40,13 +40,13 @@ class Attribute(IntEnum):
 class Failure(IntEnum):
     """The Linux error numbers that the driver answers with, whatever system hwcast runs on."""
 
+    NOT_PERMITTED = -1
     UNKNOWN_PEER = -2
     BUSY = -11
     NO_DEVICE = -19
     INVALID = -22
     UNSUPPORTED = -95
     DOWN = -100
-    TIMED_OUT = -110
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A simulated router's terminal: keys in, screen out, with a real console's bad habits."""
 
 import random
+import re
 import secrets
 
 from hwcast.devices.serial_console import LINE_LIMIT
@@ -13,6 +14,8 @@ from hwcast.sim.world import World
 
 COLUMNS = 80
 ASLEEP = "Please press Enter to activate this console.\n"
+_KEYS = re.compile(r"[ -~\x80-\xff]+|.", re.DOTALL)
+"""A run of ordinary characters, or one control character."""
 _BANNER = "\nThis Talon AD7200 is simulated by hwcast.\n\n"
 _KERNEL_MESSAGE = "[  {:.6f}] wil6210 0002:01:00.0 wlan2: wmi_evt_connect: successful connection\n"
 
@@ -47,7 +50,7 @@ class Console:
             start = self._random.randrange(len(keys) - 1)
             keys = keys[:start] + keys[min(start + self._random.randint(1, 4), len(keys) - 1) :]
         try:
-            for key in keys.replace("\r\n", "\n"):
+            for key in _KEYS.findall(keys.replace("\r\n", "\n")):
                 self._press(key)
         except RebootedError:
             self._fall_asleep()
@@ -86,9 +89,12 @@ class Console:
             self._screen.append("\x08\x1b[J" * bool(self._line and self._state != "password"))
             self._line = self._line[:-1]
         elif key >= " ":
+            start = len(self._line)
             self._line += key
-            if self._state != "password" and len(self._line) < LINE_LIMIT:
-                self._screen.append(key if len(self._line) % COLUMNS else f"{key}\r\n")
+            while self._state != "password" and start < min(len(self._line), LINE_LIMIT):
+                row = self._line[start : start + COLUMNS - start % COLUMNS]
+                start += len(row)
+                self._screen.append(row if start % COLUMNS else f"{row}\r\n")
 
     def _enter(self, line: str) -> None:
         if self._state == "asleep":

@@ -6,6 +6,7 @@ redirections, quoting, variables and `$(…)`. It lacks `case`, arithmetic and h
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 
@@ -62,8 +63,9 @@ _PLAIN = re.compile(r"[^ \t\n;&|()<>'\"\\$}]+|.", re.DOTALL)
 _PLAIN_QUOTED = re.compile(r"[^\"\\$]+|.", re.DOTALL)
 
 
+@lru_cache(maxsize=8)
 def parse(text: str) -> Node:
-    """Parse a whole script."""
+    """Parse a whole script. The tree is shared between callers, so leave it unchanged."""
     try:
         return _Parser(text).commands()[0]
     except RecursionError:

@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 from pydantic import Field
@@ -38,22 +39,27 @@ class State(Schema):
 def read_state(path: Path) -> State:
     """Read a state file written by this or any earlier release."""
     with naming(path):
-        try:
-            document = json.loads(read_text(path, MAX_BYTES))
-        except (json.JSONDecodeError, RecursionError):
-            document = None
-        if not isinstance(document, dict):
-            raise InputError(f"is not a {FORMAT} file; name a new file to start a new router")
-        check_version(document, FORMAT, FORMAT_VERSION)
-        del document["format"], document["version"]
-        state = State.parse(document)
-        try:
-            files = {n: bytes.fromhex(text).decode("latin-1") for n, text in state.files.items()}
-        except ValueError:
-            raise InputError("its files are not hexadecimal") from None
-        if not all(name.startswith("/") and name[1:2] != "/" for name in files):
-            raise InputError("its files must have absolute paths")
-        return state.model_copy(update={"files": files})
+        return _parse(read_text(path, MAX_BYTES))
+
+
+@lru_cache(maxsize=1)
+def _parse(text: str) -> State:
+    try:
+        document = json.loads(text)
+    except (json.JSONDecodeError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise InputError(f"is not a {FORMAT} file; name a new file to start a new router")
+    check_version(document, FORMAT, FORMAT_VERSION)
+    del document["format"], document["version"]
+    state = State.parse(document)
+    try:
+        files = {n: bytes.fromhex(text).decode("latin-1") for n, text in state.files.items()}
+    except ValueError:
+        raise InputError("its files are not hexadecimal") from None
+    if not all(name.startswith("/") and name[1:2] != "/" for name in files):
+        raise InputError("its files must have absolute paths")
+    return state.model_copy(update={"files": files})
 
 
 class StoredWorld(World):

@@ -15,7 +15,7 @@ from hwcast.formats.codebook_files import load_codebook
 from hwcast.formats.profile_toml import load_profile
 from hwcast.model import talon
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import DeviceError, InputError, warn
+from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.types import PathLike
 from hwcast.workflows.connect import Connections, connect
@@ -98,6 +98,8 @@ def push(
             Journal(router).warn_of_trouble()
             commands = _outline(router, sectors, selected, persist)
         else:
+            if router.url.scheme == "serial":
+                log.info("Sending over the serial console, where every line is checked.")
             with Transaction(router, break_lock=break_lock) as change:
                 change.write(sectors)
                 change.select(selected)

@@ -33,6 +33,7 @@ def command(device: str, output: Path | None, unused: bool, login: Login, as_jso
     output = output or fresh_path("codebook.json")
     check_output(output, *devices.local_files(device))
     codebook = pull(device, unused=unused, login=login)
+    check_output(output, *devices.local_files(device))  # The simulator may have just made its file.
     codebook.save(output)
     ids = [sector.id for sector in codebook.sectors]
     mac, simulated = codebook.provenance["router"], codebook.simulated
