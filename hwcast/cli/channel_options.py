@@ -72,7 +72,7 @@ output_option = click.option(
     type=FILE,
     required=True,
     metavar="FILE",
-    help="The file to write: .h5, which keeps everything, or .csv, .npy or .mat.",
+    help="The file to write: .h5, which keeps everything, or .csv, .npy, .npz or .mat.",
 )
 _READING: dict[str, dict[str, Any]] = {
     "variable": {"metavar": "NAME", "help": "The array to read, where a file holds several."},

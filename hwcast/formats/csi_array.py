@@ -21,6 +21,8 @@ def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions)
     if 0 in shape.sizes:
         raise InputError(f"its array is empty, with the shape {shape}")
     antennas = None if profile is None else profile.antennas
+    if options.any_antennas and antennas not in shape.sizes:
+        antennas = None
     layout = _layout(variable, options)
     if layout is None:
         axes = inferred_axes(shape, antennas, 1 if profile is None else profile.rx_antennas)
@@ -36,7 +38,7 @@ def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions)
                 f"{odd.summary}. Only the number of paths may differ"
             )
     plan = Arrangement(axes, shape.sizes, options.transmitter, options.time_step)
-    if antennas not in (None, plan.tx_antennas):
+    if antennas not in (None, plan.tx_antennas) and not options.any_antennas:
         raise InputError(
             f"read as {','.join(axes)}, its {shape} array has {plan.tx_antennas:,} transmit "
             f"antennas, but the profile has {antennas}; check --layout, --profile or --antennas"

@@ -99,9 +99,10 @@ def _matrix(
     columns = in_element_order(columns)
     values = _values(table, columns)
     variable = Variable.of(values if values.imag.any() else values.real)
-    users_across = all(column.label[:1] and column.label[0] in USER_WORDS for column in columns)
-    if users_across:
-        variable = replace(variable, layout="tx,user")
+    words = {column.label[0] if column.label else "" for column in columns}
+    users_across = words <= set(USER_WORDS)
+    if users_across or words <= set(KEY_COLUMNS["tx"]):
+        variable = replace(variable, layout="tx,user" if users_across else "user,tx")
     csi = csi_array.array_csi(variable, profile, options)
     rows = [] if index is None else _user_names(table, index)
     if not users_across and np.array_equal(csi.channels[:, 0, 0], values):

@@ -113,12 +113,13 @@ def _long_names(table: Table, antennas: int | None) -> list[str] | None:
     pairs = {tuple(row[:2]) for row in table.rows}
     if not len(pairs) == len(table.rows) == len(columns[0]) * len(columns[1]) > 1:
         return None
-    fits = [
-        all(map(_INDEX.fullmatch, cells)) and antennas in (None, len(cells)) for cells in columns
-    ]
-    if not any(fits):
+    counts = [len(cells) if all(map(_INDEX.fullmatch, cells)) else 0 for cells in columns]
+    if antennas == counts[0] != counts[1]:
+        keys = ["tx", "user"]
+    elif counts[1] > 1:
+        keys = ["user", "tx"]
+    else:
         return None
-    keys = ["user", "tx"] if fits[1] else ["tx", "user"]
     if table.width == 3:
         return [*keys, "h"] if _is_complex(table, slice(2, None)) else None
     if _is_complex(table, slice(2, None)):

@@ -13,7 +13,7 @@ from hwcast.channels.adjustments import ARBITRARY, SCALE
 from hwcast.channels.phase_jumps import steady_phases
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming, read_text
+from hwcast.model.files import naming, read_bytes, text_encoding
 from hwcast.model.types import ComplexArray, IntArray, PathLike
 
 ELEMENTS = 32
@@ -44,9 +44,11 @@ def read_log(path: PathLike) -> AoaLog:
     """Collect the good readings from a kernel log, each once."""
     peers: dict[str, dict[str, list[int]]] = {}
     skipped: dict[str, list[int]] = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    data = read_bytes(path)  # A console's log may hold any bytes between its lines.
+    text = data.decode(text_encoding(data), errors="replace")
+    for number, line in enumerate(re.split("\r\n?|\n", text), 1):
         if mark := _MARK.search(line):
-            fields = [field.strip() for field in line[mark.end() :].strip(' \t",').split(",")]
+            fields = [field.strip() for field in line[mark.end() :].strip(' \t",\0\x1a').split(",")]
             fault = _fault(fields)
             if fault is None and fields[1] in peers.setdefault(fields[2].lower(), {}):
                 fault = "repeated"

@@ -8,7 +8,7 @@ from hwcast.formats import containers, mikrotik_aoa
 from hwcast.formats.mikrotik_aoa import ELEMENTS, USABLE
 from hwcast.formats.variables import Variable
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming, read_text
+from hwcast.model.files import naming
 from hwcast.model.types import ComplexArray, PathLike
 
 GRID = np.array(
@@ -46,8 +46,6 @@ def read_calibration(path: PathLike) -> ComplexArray:
 
 
 def _from_log(path: PathLike) -> ComplexArray:
-    if not mikrotik_aoa.looks_like(read_text(path)):
-        raise InputError("is no calibration; give oscillator.mat, or the [AOA] log of a peer ahead")
     csi = mikrotik_aoa.read_csi(path)
     if csi.users != 1:
         raise InputError(f"logs {csi.users} peers, but a calibration has one, straight ahead")

@@ -71,7 +71,7 @@ def _link(entry: Any) -> tuple[Link, list[FloatArray]]:
         if _folded(key) not in values:
             raise InputError(f"has no key {key!r}")
     ends = [values[_folded(key)] for key in _LINK_KEYS]
-    if not all(type(end) is int and end >= 0 for end in ends):
+    if not all(type(end) in (int, float) and 0 <= end < 1e9 and not end % 1 for end in ends):
         raise InputError(f"{', '.join(_LINK_KEYS)} must be whole numbers from 0")
     fields = [values[_folded(key)] for key in _RAY_KEYS]
     try:  # MATLAB writes NaN as null, which NumPy turns back.
@@ -82,4 +82,4 @@ def _link(entry: Any) -> tuple[Link, list[FloatArray]]:
         raise InputError(
             f"each of {', '.join(_RAY_KEYS)} must list numbers by [time step][ray], all alike"
         )
-    return Link(*ends), steps
+    return Link(*map(int, ends)), steps

@@ -1,5 +1,6 @@
 """Q-D traces as text: one file per link, `Tx{i}Rx{j}.txt`, each a run of blocks of rays."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -19,9 +20,9 @@ _COUNT = re.compile(r"[0-9]{1,9}")
 def find_in(folder: PathLike) -> Path:
     """Return the folder of link files, or else the JSON file, in or under a scenario's folder."""
     for place in (Path(folder, name) for name in _SUBFOLDERS):
-        if place.is_dir() and _link_files(place):
+        if os.path.isdir(place) and _link_files(place):
             return place
-        if (place / "qdOutput.json").is_file():
+        if os.path.isfile(place / "qdOutput.json"):
             return place / "qdOutput.json"
     raise InputError("is a folder with no Q-D trace (Tx0Rx1.txt or qdOutput.json); name a file")
 

@@ -13,10 +13,11 @@ from hwcast.model.schema import Schema
 _Decibels = Annotated[float, Field(ge=-400, le=400)]
 _Count = Annotated[int, Field(ge=1, le=64)]
 _FOR_EVERY_FORMAT = {"element_order", "conjugate", "tx_power_dbm", "noise_dbm", "drop_silent"}
+_FOR_EVERY_FORMAT |= {"any_antennas"}
 
 
 class ReadOptions(Schema):
-    """Each field is a flag of the same name; docs/channels.md explains them."""
+    """The fields are flags of the same names, which docs/channels.md explains."""
 
     variable: str | None = None
     layout: str | None = None
@@ -34,6 +35,9 @@ class ReadOptions(Schema):
     tx_power_dbm: _Decibels | None = None
     noise_dbm: _Decibels | None = None
     drop_silent: bool = False
+
+    any_antennas: bool = False
+    """Not a flag: no profile was named, so the default guides inference but does not bind."""
 
     @model_validator(mode="after")
     def _check_power(self) -> Self:

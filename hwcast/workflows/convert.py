@@ -24,19 +24,20 @@ def convert(
 ) -> Csi:
     """Read and join files as `load_csi` does, write them to `output`, and return the channels.
 
-    With no profile, any antenna count passes, and rays go through the default profile's array.
+    With no profile, the default one is used where it fits, and any antenna count passes.
     """
     from hwcast.formats.csi_files import TRACES, file_format
 
     check_output(output, *files_behind(sources), array, options.get("calibration"))
     write = csi_writer(output)
     has_rays = any(file_format(source) in TRACES for source in sources)
-    if profile is None and has_rays:
-        profile = load_profile()
-        log.info(f"Rays need an array, so profile {profile.name} is used; --profile names another.")
+    if profile is None:
+        profile, options = load_profile(), options | {"any_antennas": True}
+        if has_rays:
+            log.info(f"Rays go through profile {profile.name}'s array; --profile names another.")
     if array is not None and not has_rays:
         log.info("--array has no effect, as these channels do not come from rays.")
-    response = load_array(profile, array) if profile is not None and has_rays else None
+    response = load_array(profile, array) if has_rays else None
     snapshots = [load_csi(source, profile, array=response, **options) for source in sources]
     csi = join_snapshots(snapshots, [str(source) for source in sources])
     write(csi, output)

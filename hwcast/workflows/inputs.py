@@ -20,7 +20,7 @@ from hwcast.model.files import naming, write_atomic
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
 
-CSI_SUFFIXES = (".h5", ".hdf5", ".csv", ".npy", ".mat")
+CSI_SUFFIXES = (".h5", ".hdf5", ".csv", ".npy", ".npz", ".mat")
 
 _UNSCALED = {
     adjustments.RAW_GAINS: "holds raw gains, so SNRs and rates will be far too low",
@@ -75,12 +75,14 @@ def load_csi(
         and `drop_silent`. docs/channels.md lists them.
     """
     hardware = None if profile is None else load_profile(profile)
-    csi = read_csi(source, hardware, array, ReadOptions.parse(options))
+    reading = ReadOptions.parse(options)
+    csi = read_csi(source, hardware, array, reading)
+    antennas = csi.tx_antennas if hardware is None or reading.any_antennas else hardware.antennas
     if not isinstance(source, str | os.PathLike):
-        csi.check_usable(csi.tx_antennas if hardware is None else hardware.antennas)
+        csi.check_usable(antennas)
         return csi
     with naming(source):
-        csi.check_usable(csi.tx_antennas if hardware is None else hardware.antennas)
+        csi.check_usable(antennas)
     if reason := _UNSCALED.get(str(csi.metadata.get(adjustments.SCALE))):
         warn(f"{source}: {reason}. --tx-power-dbm and --noise-dbm set the scale.")
     return csi
@@ -110,9 +112,15 @@ def read_csi(
 
 def files_behind(sources: Iterable[PathLike]) -> tuple[Path, ...]:
     """Return the files that reading these paths may touch: a trace may be given as a folder."""
-    from hwcast.formats.qd_text import files_in
+    files: list[Path] = []
+    for source in sources:
+        if os.path.isdir(source):
+            from hwcast.formats.qd_text import files_in
 
-    return tuple(f for p in map(Path, sources) for f in (files_in(p) if p.is_dir() else [p]))
+            files += files_in(source)
+        else:
+            files.append(Path(source))
+    return tuple(files)
 
 
 def csi_writer(path: PathLike) -> Callable[[Csi, PathLike], None]:
@@ -122,11 +130,13 @@ def csi_writer(path: PathLike) -> Callable[[Csi, PathLike], None]:
     suffix = Path(path).suffix.lower()
     if suffix not in CSI_SUFFIXES:
         raise InputError(f"{path}: its name must end in one of {', '.join(CSI_SUFFIXES)}")
-    return {".csv": _write_table, ".npy": _write_bare, ".mat": _write_bare}.get(suffix, write_csi)
+    if suffix in (".h5", ".hdf5"):
+        return write_csi
+    return _write_table if suffix == ".csv" else _write_bare
 
 
 def save_csi(csi: Csi, path: PathLike) -> None:
-    """Write channels as `.h5`, which keeps everything, or as `.csv`, `.npy` or `.mat`."""
+    """Write channels as `.h5`, which keeps everything, or as `.csv`, `.npy`, `.npz` or `.mat`."""
     csi_writer(path)(csi, path)
 
 
@@ -168,8 +178,11 @@ def _write_bare(csi: Csi, path: PathLike) -> None:
     if csi.subcarriers == 1:
         values = values[:, 0, 0] if csi.rx_antennas == 1 else values[:, 0]
     content = io.BytesIO()
-    if Path(path).suffix.lower() == ".npy":
-        np.save(content, values, allow_pickle=False)
+    suffix = Path(path).suffix.lower()
+    if suffix == ".npy":
+        np.save(content, values)
+    elif suffix == ".npz":
+        np.savez(content, H=values)
     else:
         import scipy.io
 

@@ -1,5 +1,6 @@
 """Describing any file that hwcast reads."""
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -44,7 +45,7 @@ def inspect(
     `profile` and `options` are those of `load_csi`, and matter for channels only.
     """
     reading = ReadOptions.parse(options)
-    if study := describe_study(Path(path)):
+    if os.path.exists(path) and (study := describe_study(Path(path))):
         return study
     with naming(path):
         kind = _format(path)

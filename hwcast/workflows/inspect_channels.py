@@ -9,6 +9,7 @@ from hwcast.channels.arranging import chosen_steps
 from hwcast.channels.layouts import is_ambiguity
 from hwcast.formats import containers, csi_files, mikrotik_aoa, qd_trace
 from hwcast.formats.mikrotik_calibration import is_calibration, read_calibration
+from hwcast.formats.profile_toml import load_profile
 from hwcast.formats.read_options import ReadOptions
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
@@ -45,8 +46,10 @@ def describe_channels(
             if is_calibration(variables):
                 read_calibration(path)
                 return replace(about, notes=("It is a MikroTik calibration, for --calibration.",))
+    if profile is None:
+        options = options.model_copy(update={"any_antennas": True})
     try:
-        csi = read_csi(path, profile, None, options)
+        csi = read_csi(path, profile or load_profile(), None, options)
     except InputError as choice:
         if not is_ambiguity(choice):
             raise

@@ -56,12 +56,12 @@ def test_simulate_refuses(flags, message, cli):
 
 def test_a_chain_of_conversions_loses_no_digit(cli):
     np.save("0.npy", channels := gaussian(3, 2, 20) * 1e-9)
-    names = ["0.npy", "1.h5", "2.csv", "3.mat", "4.npy"]
+    names = ["0.npy", "1.h5", "2.csv", "3.mat", "4.npz", "5.npy"]
     for source, target in pairwise(names):
         result = json.loads(cli("convert", source, "-o", target, "--json").stdout)
         assert (result["users"], result["rx_antennas"], result["tx_antennas"]) == (3, 2, 20)
     assert np.array_equal(scipy.io.loadmat("3.mat")["H"], channels)
-    assert np.array_equal(np.load("4.npy"), channels)
+    assert np.array_equal(np.load("5.npy"), channels)
 
 
 def test_convert_applies_the_reading_flags(cli):
@@ -133,6 +133,7 @@ def test_files_of_other_kinds_are_named_for_what_they_are(cli):
     kinds = {f"book.{name}": "codebook" for name in ("json", "npz", "mat", "h5", "csv")}
     kinds |= {DATA / "array.csv": "--array", ROOT / "firmware_profiles/talon.toml": "TOML"}
     kinds |= {"folder": "no Q-D trace", "pipe": "is a pipe", "absent.npy": "cannot be read"}
+    kinds["x" * 300] = "cannot be read"
     for path, words in kinds.items():
         assert words in cli("convert", path, "-o", "out.h5", code=2).stderr
 

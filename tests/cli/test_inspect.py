@@ -65,9 +65,11 @@ def test_a_file_that_needs_a_choice_is_listed_not_refused(described):
     assert described("h.npz", "--variable", "a")["users"] == 2
 
 
-def test_a_profile_counts_only_if_it_is_named(described):
-    assert described(ROOT / "data/stations.mat")["tx_antennas"] == 4
-    assert described(ROOT / "data/stations.mat", "--profile", "talon")["tx_antennas"] == 32
+def test_the_default_profile_guides_but_only_a_named_one_binds(cli, described):
+    stations = ROOT / "data/stations.mat"
+    assert described(stations)["tx_antennas"] == 32
+    assert described(stations, "--layout", "user,tx")["tx_antennas"] == 4
+    assert "has 20 transmit" in cli("inspect", stations, "--profile", "paper", code=2).stderr
     assert "channels" not in described(ROOT / "data/qd")
     assert described(ROOT / "data/qd", "--profile", "paper")["tx_antennas"] == 20
 

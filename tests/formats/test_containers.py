@@ -12,6 +12,8 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hwcast import HwcastWarning, InputError
 from hwcast.formats import containers
@@ -94,6 +96,28 @@ def test_every_cut_is_refused(write, path):
     for length in range(0, len(data) - 8, len(data) // 23):
         with pytest.raises(InputError, match=path.name):
             read(save(path, data[:length]))
+
+
+@settings(max_examples=50, derandomize=True, deadline=None, database=None)
+@given(
+    st.sampled_from(list(WRITERS)),
+    st.tuples(*[st.sampled_from([1, 2, 3, 32])] * 3),
+    st.permutations(range(4)),
+)
+def test_any_order_reads_back_by_name_and_is_never_misread_unnamed(
+    tmp_path_factory, kind, sizes, order
+):
+    channels = gaussian(*sizes, 32)
+    path = tmp_path_factory.mktemp("orders") / "h"
+    WRITERS[kind](path, {"H": channels.transpose(order)})
+    layout = ",".join(("user", "subcarrier", "rx", "tx")[axis] for axis in order)
+    assert np.array_equal(load_csi(path, "talon", layout=layout).channels, channels)
+    long_axes = [axis for axis in order if channels.shape[axis] > 1]
+    if len(long_axes) > 2 or (32 in sizes and len(long_axes) > 1):
+        with pytest.raises(InputError, match="more than one way"):
+            load_csi(path, "talon")
+    elif long_axes == [3] or long_axes == [0, 3] == [order[0], 3]:
+        assert np.array_equal(load_csi(path, "talon").channels, channels)
 
 
 def test_matlab_v4(path):

@@ -140,6 +140,7 @@ def test_other_columns_are_ignored_with_a_note(read, caplog):
         (wide("h{0}_imag,h{0}_real").replace("_real", ""), "no column holds its real part"),
         (wide(PAIR).replace("bob", ""), "line 3, column user"),
         (wide(PAIR)[:-20], "line 4 has 11 cells.*cut short"),
+        ("ant0,ant1\n" + "1+1j,2j\n" * 6, "has 2 transmit antennas, but the profile has 6"),
         ("user,re0,im0\nann,1,1\n", "1 transmit antennas, but the profile has 6"),
         ("user,tx,re,im\na,0,1,1\na,99999999999,1,1\n", "no gap"),
         ("azimuth_deg,re0,im0\n0,1,1\n", "is an array response"),

@@ -58,7 +58,12 @@ def test_a_short_log_draws_a_warning(tmp_path):
 def test_peers_are_users_and_other_lines_are_left_out(form, tmp_path):
     first = aoa_log(jumping(TRUE, 4), SIZES)
     line = first.splitlines()[0]
-    text = "boot message\n" * 6000 + first + aoa_log(jumping(TRUE, 3), SIZES, "02:00:00:00:00:0A")
+    text = (
+        "boot message\n" * 6000
+        + "\0\0"
+        + first
+        + aoa_log(jumping(TRUE, 3), SIZES, "02:00:00:00:00:0A")
+    )
     text += f"{line}\n{line.replace(': 0,', ': -5,')}\n{line[:-40]}\n"
     path = save(tmp_path / "dmesg", TEXT_FORMS[form](text))
     log = read_log(path)

@@ -34,8 +34,8 @@ def command(
 ) -> None:
     """Convert channels from any format that --csi reads.
 
-    Several files are joined, and rows that share a name are snapshots of one user. Channels are
-    matched to a profile only if you name one; a Q-D trace goes through the default's array.
+    Several files are joined, and rows that share a name are snapshots of one user. Any number of
+    antennas passes, unless you name a profile.
     """
     csi = convert(sources, path, profile_if_named(profile), array=array_path, **reading)
     say_written(path, csi, as_json)

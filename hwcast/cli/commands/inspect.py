@@ -21,7 +21,7 @@ def command(path: Path, profile: Profile, reading: dict[str, Any], as_json: bool
     """Describe any file that hwcast reads.
 
     That is channels, codebooks, profiles, array responses, sweep logs, studies and their results,
-    and push journals. Channels are matched to a profile only if you name one.
+    and push journals. Any number of antennas passes, unless you name a profile.
     """
     from hwcast.workflows.inspect import inspect
 
