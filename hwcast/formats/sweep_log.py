@@ -177,6 +177,12 @@ def split_sweeps(frames: Iterable[Frame], sender: str) -> list[list[Frame]]:
     return sweeps
 
 
+def snr_by_sector(sweep: Iterable[Frame]) -> dict[int, float | None]:
+    """Return one sweep's SNRs in dB, with None for a frame that has none or an impossible one."""
+    low, high = PLAUSIBLE_SNR_DB
+    return {f.sector: f.snr_db if low <= (f.snr_db or 0) <= high else None for f in sweep}
+
+
 def without_cut_sweep(frames: Sequence[Frame]) -> list[Frame]:
     """Drop the oldest sweep of a full ring, whose lost start would pass for weak sectors."""
     if len(frames) < RING_ENTRIES:

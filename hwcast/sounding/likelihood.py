@@ -47,12 +47,12 @@ class Observed:
     @classmethod
     def of(cls, readings: Readings) -> Self:
         """Summarise readings in which every station has heard something."""
-        counts, level_db = readings.counts, mean_db(readings.snr_db)
+        counts, level_db = readings.counts, mean_db(readings.usable_db)
         amplitude = 10 ** (level_db / 20)
         scale = np.sqrt(np.mean(amplitude**2, axis=1, keepdims=True))
         amplitude = amplitude / scale
         blur = amplitude * NEPERS_PER_DB * readings.noise_db[:, None]
-        floor_db = np.nanmin(readings.snr_db, axis=(1, 2))[:, None]
+        floor_db = np.nanmin(readings.usable_db, axis=(1, 2))[:, None]
         # Frames that are missing although the probe is well above the floor were lost.
         clear = level_db > floor_db + CLEAR_OF_FLOOR_DB
         sent = (clear * (counts + readings.missing)).sum(axis=1, keepdims=True)

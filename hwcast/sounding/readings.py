@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,14 @@ Sweep = Mapping[int, float | None]
 
 TYPICAL_NOISE_DB = 0.7
 """The standard deviation of one reading, assumed until repeats show otherwise."""
+OUTLIER_DB = 7.0
+
+
+def without_outliers(snr_db: FloatArray) -> FloatArray:
+    """Blank each reading that lies far from the median of its repeats, along the last axis."""
+    middle = np.maximum(np.isfinite(snr_db).sum(axis=-1, keepdims=True) - 1, 0) // 2
+    median = np.take_along_axis(np.sort(snr_db), middle, axis=-1)
+    return np.where(np.abs(snr_db - median) > OUTLIER_DB, np.nan, snr_db)
 
 
 def probe_weights(probes: IntArray, levels: int) -> ComplexArray:
@@ -72,15 +81,20 @@ class Readings:
         """The probes as (probes, antennas) unit-norm beams."""
         return probe_weights(self.probes, self.levels)
 
+    @cached_property
+    def usable_db(self) -> FloatArray:
+        """`snr_db` without its outliers."""
+        return without_outliers(self.snr_db)
+
     @property
     def counts(self) -> IntArray:
-        """(stations, probes): how many readings there are."""
-        return np.asarray(np.isfinite(self.snr_db).sum(axis=2))
+        """(stations, probes): how many usable readings there are."""
+        return np.asarray(np.isfinite(self.usable_db).sum(axis=2))
 
     @property
     def noise_db(self) -> FloatArray:
         """Each station's standard deviation of one reading, from its repeats."""
-        spread = np.nansum((self.snr_db - mean_db(self.snr_db)[..., None]) ** 2, axis=(1, 2))
+        spread = np.nansum((self.usable_db - mean_db(self.usable_db)[..., None]) ** 2, axis=(1, 2))
         freedom = np.maximum(self.counts - 1, 0).sum(axis=1)
         prior_freedom = 8
         variance = (spread + prior_freedom * TYPICAL_NOISE_DB**2) / (freedom + prior_freedom)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from hwcast.model.types import FloatArray, IntArray
-from hwcast.sounding.readings import Sweep, mean_db, tabulate
+from hwcast.sounding.readings import Sweep, mean_db, tabulate, without_outliers
 
 LEAST_KEPT = 4
 
@@ -27,7 +27,7 @@ class Survey:
     @classmethod
     def of(cls, heard: Mapping[str, Sequence[Sweep]]) -> Self:
         ids = sorted({n for sweeps in heard.values() for sweep in sweeps for n in sweep})
-        tables = [tabulate(sweeps, ids)[0] for sweeps in heard.values()]
+        tables = [without_outliers(tabulate(sweeps, ids)[0]) for sweeps in heard.values()]
         counts = np.array([np.isfinite(table).sum(axis=1) for table in tables])
         return cls(tuple(heard), tuple(ids), np.array([mean_db(t) for t in tables]), counts)
 

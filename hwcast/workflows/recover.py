@@ -131,7 +131,7 @@ def _newest(path: PathLike, parsed: SweepLog, sender: str, count: int) -> list[S
     if not sweeps:
         others = ", ".join(parsed.senders[:8]) or "nobody"
         raise InputError(f"{path}: holds no sweep of {sender}; it heard {others}")
-    return [{frame.sector: frame.snr_db for frame in sweep} for sweep in sweeps]
+    return [sweep_log.snr_by_sector(sweep) for sweep in sweeps]
 
 
 def _station_names(paths: Sequence[PathLike]) -> list[str]:

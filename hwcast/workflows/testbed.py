@@ -57,13 +57,13 @@ class Probing(Schema):
 
 def check_talon(profile: Profile) -> None:
     """Refuse a profile whose probes no Talon could send."""
-    check_profile(profile)
     shape = (profile.device, profile.antennas, profile.phase_levels)
     if shape != (talon.DEVICE, ELEMENTS, PHASE_LEVELS):
         raise InputError(
             f"hwcast measures with a Talon only, and profile {profile.name} ({profile.summary}) "
             "is other hardware; use --profile talon"
         )
+    check_profile(profile)
 
 
 class Testbed:

@@ -48,6 +48,12 @@ def test_takes_the_hex_value_and_the_antenna_bits():
     assert second.snr_db is None
 
 
+def test_a_stray_impossible_reading_is_dropped():
+    log = parse(dump(20, new(1, 0, "0x0714"), *(new(1, n, f"0x00{n:02x}") for n in range(1, 20))))
+    check_plausible(log)
+    assert sweep_log.snr_by_sector(log.frames[:2]) == {0: None, 1: 0.0625}
+
+
 def test_separates_senders_directions_and_sweeps():
     lines = [new(65535, 1), new(65535, 2), new(65535, 3, sender=OTHER), new(65535, 4, direction=1)]
     lines += [new(0, 1), new(0, 2), new(0, 2)]

@@ -46,6 +46,8 @@ def test_survives_outliers_and_heavy_loss():
     truth = room_channels(4)
     readings = readings_of(truth, 128, loss=0.4)
     readings.snr_db[:, [5, 50]] += 15
+    whole = np.isfinite(readings.snr_db).all(axis=2)
+    readings.snr_db[np.arange(4), whole.argmax(axis=1), 1] = 65
     assert error_db(recover(readings, MODEL).channels, truth).max() < -16
 
 

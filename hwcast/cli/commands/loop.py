@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hwcast.cli import device_options as devices
-from hwcast.cli import output
+from hwcast.cli import output, plots
+from hwcast.cli.group_options import sectors_option
 from hwcast.cli.options import (
     FILE,
     SolverFlags,
@@ -85,7 +86,7 @@ file_options = option_group(
         metavar="FILE",
         help="Also save the channels; an .h5 file keeps the raw readings too.",
     ),
-    click.option("--plot", type=FILE, metavar="FILE", help="Draw the result: PNG, SVG or PDF."),
+    click.option("--plot", type=FILE, metavar="FILE", help="Draw it, as .png, .svg or .pdf."),
 )
 
 
@@ -93,7 +94,7 @@ file_options = option_group(
 @profile_options
 @devices.device_option
 @station_option
-@click.option("--sectors", default="1")
+@sectors_option
 @click.option("--select", is_flag=True, help="Lock each station to its new sector, if it is kept.")
 @probing_options
 @array_option
@@ -106,7 +107,7 @@ def command(
     profile: Profile,
     device: str,
     stations: tuple[str, ...],
-    sectors: Any,
+    sectors: int | str,
     select: bool,
     probing: dict[str, Any],
     array: Path | None,
@@ -126,9 +127,13 @@ def command(
     from hwcast.workflows.watch import Check, watch
 
     local = [file for url in (device, *stations) for file in devices.local_files(url)]
-    _check_files(files, array, *local)
-    sectors = sectors if sectors == "auto" else int(sectors)
-    options = {"profile": profile, "array": array, "sectors": sectors, "select": select}
+    _check_files(files, array, local)
+    options: dict[str, Any] = {
+        "profile": profile,
+        "array": array,
+        "sectors": sectors,
+        "select": select,
+    }
     options |= {"login": login, "progress": output.progress, **asdict(solving), **probing}
     if watching is None:
         _report(loop(device, stations, **options), files, array, as_json, save=True)
@@ -151,16 +156,18 @@ def command(
         output.note("Stopped watching.")
 
 
-def _check_files(files: _Files, *inputs: Path | str | None) -> None:
+def _check_files(files: _Files, array: Path | None, taken: list[str]) -> None:
     from hwcast.workflows.inputs import csi_writer
 
     paths = [path for path in (files.codebook, files.csi, files.plot) if path]
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("-o, --save-csi and --plot must name different files")
-    for path in paths:
-        check_output(path, *inputs)
+    for index, path in enumerate(paths):
+        check_output(path, array)
+        if path.resolve() in (Path(other).resolve() for other in (*paths[:index], *taken)):
+            raise InputError(f"{path}: is named twice; give each output a file of its own")
     if files.csi:
         csi_writer(files.csi)
+    if files.plot:
+        plots.check_path(files.plot)
 
 
 def _report(
@@ -180,5 +187,9 @@ def _report(
         result.codebook.save(files.codebook)
     if files.csi:
         save_csi(result.csi, files.csi)
+    if files.plot:
+        plots.plot(
+            result.codebook, files.plot, csi=result.csi, array=array, baseline=result.original
+        )
     for path in filter(None, (files.codebook, files.csi, files.plot)):
         (output.note if as_json else output.say)(f"Wrote {path}")

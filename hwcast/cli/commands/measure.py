@@ -93,7 +93,9 @@ def command(
     _check_source({"--device": device, "--log": logs, "--readings": readings})
     local = [file for url in filter(None, (device, *stations)) for file in devices.local_files(url)]
     path = path or fresh_path("csi.h5")
-    check_output(path, readings, array, *logs, *codebooks, *local)
+    check_output(path, readings, array, *logs, *codebooks)
+    if path.resolve() in (Path(file).resolve() for file in local):
+        raise InputError(f"{path}: stands for a device; give the CSI a file of its own")
     write = csi_writer(path)
     if device:
         csi = measure(
