@@ -2,6 +2,7 @@
 
 import hashlib
 import shlex
+import string
 
 from hwcast.devices.router_lock import RouterLock
 from hwcast.devices.shell import Shell
@@ -9,6 +10,7 @@ from hwcast.formats import talon_board
 from hwcast.model.errors import DeviceError, InputError
 
 _BYTES_PER_LINE = 256
+_LETTERS = frozenset(string.ascii_letters.encode())
 
 
 def sha256(content: bytes) -> str:
@@ -104,4 +106,5 @@ class BoardFile:
 
 
 def _octal(data: bytes) -> str:
-    return "".join(f"\\{byte:o}" for byte in data)
+    """Spell bytes as a `printf` format: letters as they are, the rest in octal."""
+    return "".join(chr(byte) if byte in _LETTERS else f"\\{byte:o}" for byte in data)

@@ -33,7 +33,8 @@ _ACKNOWLEDGE_SHARE = 0.1
 _CTRL_C = "\x03"
 _CTRL_D = "\x04"
 _DIGEST = r"([0-9a-f]{32})  -"
-_MISUNDERSTOOD = r"\n> $|: not found\n|syntax error.*\n"
+_CONTINUATION_PROMPT = r"\n> $"
+_MISUNDERSTOOD = rf"{_CONTINUATION_PROMPT}|: not found\n|syntax error.*\n"
 _RESTARTED = r"Please press Enter to activate this console|U-Boot \d|Starting kernel"
 _LOGIN_PROMPT = r"login: ?$"
 _PASSWORD_PROMPT = r"[Pp]assword: ?$"
@@ -149,8 +150,11 @@ class SerialShell(Shell):
                 raise self._lost(f"no answer within {self.url.options.timeout:.3g} s")
 
     def _answers(self) -> bool:
-        self._send(_CTRL_C)
-        self._expect(_SHELL_PROMPT, self._acknowledge_s)
+        # Ctrl-C can crash ash while a command starts or ends, so let a line finish if it will.
+        prompt = self._expect(f"({_SHELL_PROMPT})|{_CONTINUATION_PROMPT}", self._acknowledge_s)
+        if not (prompt and prompt[1]):
+            self._send(_CTRL_C)
+            self._expect(_SHELL_PROMPT, self._acknowledge_s)
         return self._echoes()
 
     def _echoes(self) -> bool:

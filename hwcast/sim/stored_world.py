@@ -46,8 +46,8 @@ def read_state(path: Path) -> State:
 def _parse(text: str) -> State:
     try:
         document = json.loads(text)
-    except (json.JSONDecodeError, RecursionError):
-        document = None
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"is not a {FORMAT} file ({error}); name a new file") from None
     if not isinstance(document, dict):
         raise InputError(f"is not a {FORMAT} file; name a new file to start a new router")
     check_version(document, FORMAT, FORMAT_VERSION)
