@@ -122,8 +122,8 @@ class Audience:
         if not present:
             remedy = "send traffic over the link, or pass --reassociate to force sweeps"
             raise DeviceError(
-                f"every station {silence} ({self.access_point.identity.mac}). Check that they are "
-                "associated with it" + ("" if self._forced else f", and {remedy}")
+                f"every station {silence}. Check that they are associated with "
+                f"{self.access_point.identity.mac}" + ("" if self._forced else f", and {remedy}")
             )
         for mac in reachable:
             if mac in present and mac in self.absent:

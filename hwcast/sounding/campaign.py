@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
 from hwcast.sounding.adaptive import adaptive_probes
 from hwcast.sounding.prior import Memory
-from hwcast.sounding.probes import random_probes
+from hwcast.sounding.probes import random_probes, searching_probes
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import LEAST_PROBES, Estimate, held_out_count, one_thread, recover
 
 Report = Callable[[int, int], None]
 """Told how many probes are done, and how many are planned."""
+
+FAINT_SHARE = 0.4
+"""A station that hears less than this share of the first, random round is near the floor."""
 
 
 @dataclass(frozen=True)
@@ -54,15 +58,11 @@ def sound(
         report(done, total)
         rounds_left = -(-(total - done) // plan.slots)
         size = -(-(total - done) // rounds_left)
-        probes = random_probes(profile, size, rng)
-        if readings is not None and estimate is not None and plan.adaptive:
-            # The last probes check the fit, so they are random. So are half if it is in doubt.
+        if readings is None or not plan.adaptive:
+            probes = random_probes(profile, size, rng)
+        else:
             held_out = max(0, done + size - (total - held_out_count(total)))
-            count = max(0, size - max(held_out, size // 2 if estimate.poor.any() else 0))
-            with one_thread():
-                probes[:count] = adaptive_probes(
-                    profile, estimate.memory, readings.hearing(), count, rng, plan.groups
-                )
+            probes = _next_probes(profile, array, readings, estimate, size, held_out, plan, rng)
         readings = read(probes) if readings is None else readings.then(read(probes))
         done += size
         hearing = readings.hearing()
@@ -72,14 +72,44 @@ def sound(
             estimate = recover(hearing, array, memory, check=finished)
         if not finished:
             continue
-        if estimate is None:
-            raise DeviceError(
-                "no station heard any probe, although they hear the original sectors; move the "
-                "stations closer to the access point"
-            )
-        if total >= plan.max_probes or not estimate.poor.any():
-            report(done, total)
-            return readings, estimate
-        doubtful = [name for name, poor in zip(hearing.names, estimate.poor, strict=True) if poor]
+        trusted = [] if estimate is None else list(compress(hearing.names, ~estimate.poor))
+        doubtful = [name for name in readings.names if name not in trusted]
+        if total >= plan.max_probes or not doubtful:
+            break
         log.info(f"The fit is poor for {', '.join(doubtful)} after {done} probes; probing more.")
         total = min(total + max(plan.slots, 2 * held_out_count(total)), plan.max_probes)
+    if estimate is None:
+        raise DeviceError(
+            "no station heard any probe, although they hear the original sectors; move the "
+            "stations closer to the access point"
+        )
+    report(done, total)
+    return readings, estimate
+
+
+def _next_probes(
+    profile: Profile,
+    array: ArrayResponse,
+    readings: Readings,
+    estimate: Estimate | None,
+    size: int,
+    held_out: int,
+    plan: Plan,
+    rng: np.random.Generator,
+) -> IntArray:
+    """Fill a round, of which the last `held_out` probes will check the fit."""
+    probes = random_probes(profile, size, rng)
+    is_faint = (readings.counts[:, : plan.slots] > 0).mean(axis=1).min() < FAINT_SHARE
+    if estimate is None:
+        return searching_probes(profile, array, size, rng) if is_faint else probes
+    if is_faint:  # Random probes would go unheard, and check nothing.
+        unfound = (readings.counts > 0).sum(axis=1).min() < LEAST_PROBES
+        chosen = slice(size // 2 if unfound else 0, size)
+        probes[: chosen.start] = searching_probes(profile, array, chosen.start, rng)
+    else:  # Those that check the fit stay random, and so do half while it is in doubt.
+        chosen = slice(0, max(0, size - max(held_out, size // 2 if estimate.poor.any() else 0)))
+    with one_thread():
+        probes[chosen] = adaptive_probes(
+            profile, estimate.memory, readings.hearing(), len(probes[chosen]), rng, plan.groups
+        )
+    return probes

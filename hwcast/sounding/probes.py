@@ -6,7 +6,8 @@ and with a designed beam, however the radio's total power depends on the number 
 
 import numpy as np
 
-from hwcast.model.beam import OFF
+from hwcast.channels.arrays import ArrayResponse
+from hwcast.model.beam import OFF, nearest_phases
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
@@ -32,3 +33,16 @@ def random_probes(profile: Profile, count: int, rng: np.random.Generator) -> Int
         probe[on] = rng.integers(profile.phase_levels, size=len(on))
         uses[on] += 1
     return probes
+
+
+def searching_probes(
+    profile: Profile, array: ArrayResponse, count: int, rng: np.random.Generator
+) -> IntArray:
+    """Steer at directions all over the array's range, to reach stations that random beams miss."""
+    low, high = np.clip(array.azimuth_range_deg, -90, 90)
+    azimuths_deg = low + (high - low) * (rng.permutation(count) + rng.random(count)) / count
+    fields = array.response(azimuths_deg, quiet=True)
+    phases = nearest_phases(fields.conj(), profile.phase_levels)
+    # Mostly the strongest elements, but not always the same ones.
+    rank = np.argsort(-np.abs(fields) * rng.uniform(0.5, 1, fields.shape)).argsort()
+    return np.where(rank < profile.active_limit, phases, OFF)

@@ -35,7 +35,8 @@ class Estimate:
 
     `held_out_error_db` is each station's error on the last probes, as predicted by a fit that had
     not seen them: the RMS of the amplitude errors over the RMS amplitude, in dB of SNR. It is NaN
-    if that check was skipped. `heard` is how many probes each station heard.
+    if that check was skipped, and infinite if the station heard none of those probes.
+    `heard` is how many probes each station heard.
     """
 
     memory: Memory
@@ -126,5 +127,6 @@ def _error_db(fields: ComplexArray, observed: Observed, seen: int) -> FloatArray
     expected = np.where(observed.lost < 0.05, np.minimum(predicted, observed.floor), predicted)
     measured = np.where(observed.heard, observed.amplitude, expected)
     error = ((predicted - measured)[:, seen:] ** 2).mean(axis=1)
-    power = np.maximum((measured[:, seen:] ** 2).mean(axis=1), observed.floor[:, 0] ** 2)
-    return np.asarray(np.sqrt(error / power) / NEPERS_PER_DB)
+    power = np.maximum((measured[:, seen:] ** 2).mean(axis=1), 1e-300)
+    checked = observed.heard[:, seen:].any(axis=1)
+    return np.where(checked, np.sqrt(error / power) / NEPERS_PER_DB, np.inf)

@@ -53,7 +53,12 @@ def to_csi(
         attachments |= {f"memory_{name}": getattr(memory, name) for name in _MEMORY_FIELDS}
     columns = (estimate.heard, readings.only(names).noise_db, estimate.held_out_error_db)
     fits = {
-        name: {"heard": int(n), "noise_db": float(noise), "error_db": float(error), "poor": bool(p)}
+        name: {
+            "heard": int(n),
+            "noise_db": float(noise),
+            "error_db": float(error) if np.isfinite(error) else None,
+            "poor": bool(p),
+        }
         for name, n, noise, error, p in zip(names, *columns, estimate.poor, strict=True)
     }
     deaf = {name: DEAF for name in readings.names if name not in names}

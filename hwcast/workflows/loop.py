@@ -179,7 +179,7 @@ class Controller:
             absent=csi.metadata["absent"] | gone,
             selected=selected,
             codebook=codebook,
-            original=talon.from_registers(originals, testbed.profile) if originals else None,
+            original=talon.from_registers(originals, load_profile("talon")) if originals else None,
             csi=csi,
         )
 

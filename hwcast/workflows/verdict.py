@@ -36,7 +36,7 @@ class StationResult:
     original_sector: int | None
     original_db: float
     previous_db: float | None
-    held_out_error_db: float
+    held_out_error_db: float | None
     poor_fit: bool
 
 

@@ -54,6 +54,15 @@ def test_probes_more_while_the_fit_is_poor_and_no_more_than_allowed():
     assert estimate.poor.any()
 
 
+def test_finds_a_station_that_hears_next_to_no_random_probe():
+    truth = room_channels(4, 3)
+    truth[0] *= 10 ** (3 / 20) / np.sqrt(np.mean(abs(truth[0]) ** 2))
+    readings, estimate, _ = run(reader(truth, floor_db=9), Plan(96, 96, 24))
+    assert (readings.counts[0, :24] > 0).sum() <= 1
+    assert estimate.heard[0] > 30
+    assert error_db(estimate.channels, truth)[0] < -7
+
+
 def test_a_deaf_station_is_left_out_and_all_deaf_is_an_error():
     truth = room_channels(2, 2) * [[1], [1e-4]]
     readings, estimate, _ = run(reader(truth), Plan(48, 48, 24))

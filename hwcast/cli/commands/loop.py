@@ -162,7 +162,7 @@ def _check_files(files: _Files, array: Path | None, taken: list[str]) -> None:
     paths = [path for path in (files.codebook, files.csi, files.plot) if path]
     for index, path in enumerate(paths):
         check_output(path, array)
-        if path.resolve() in (Path(other).resolve() for other in (*paths[:index], *taken)):
+        if path.resolve() in (other.resolve() for other in paths[:index] + list(map(Path, taken))):
             raise InputError(f"{path}: is named twice; give each output a file of its own")
     if files.csi:
         csi_writer(files.csi)

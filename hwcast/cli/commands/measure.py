@@ -147,7 +147,7 @@ def _say_fits(csi: Csi) -> None:
             name,
             fit["heard"],
             f"{fit['noise_db']:.2f}",
-            f"{fit['error_db']:.2f}",
+            "none heard" if fit["error_db"] is None else f"{fit['error_db']:.2f}",
             "poor" if fit["poor"] else "good",
         )
         for name, fit in csi.metadata["fit"].items()
