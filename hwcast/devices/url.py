@@ -17,7 +17,7 @@ _COMMON_OPTIONS = ("iface", "debugfs", "board", "timeout")
 _OPTIONS = {
     "ssh": (*_COMMON_OPTIONS, "hostkey"),
     "serial": (*_COMMON_OPTIONS, "baud"),
-    "sim": (*_COMMON_OPTIONS, "state", "seed", "stations", "fault"),
+    "sim": (*_COMMON_OPTIONS, "state", "seed", "stations", "air", "fault"),
 }
 # ~/.ssh/config can hand the user and host to a ProxyCommand, so neither may look like an option.
 _ADDRESS = re.compile(
@@ -39,6 +39,7 @@ class UrlOptions(Schema):
     state: str | None = Field(default=None, min_length=1)
     seed: int | None = None
     stations: int | None = None
+    air: str | None = None
     fault: str = ""
 
     @field_validator("iface")

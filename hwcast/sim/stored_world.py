@@ -16,6 +16,7 @@ from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, naming, read_text, write_atomic
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.schema import Schema, check_version
+from hwcast.sim.conditions import Conditions
 from hwcast.sim.world import MAX_STATIONS, World
 
 FORMAT = "hwcast-simulator"
@@ -65,12 +66,20 @@ def _parse(text: str) -> State:
 class StoredWorld(World):
     """Loads the file before each script and saves it after, so processes can share one router."""
 
-    def __init__(self, path: Path, stations: int | None = None, seed: int | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        stations: int | None = None,
+        seed: int | None = None,
+        conditions: Conditions | None = None,
+    ) -> None:
         check_output(path)
         self._path = path
         with self._file_lock():
             if not path.exists():
-                super().__init__(MAX_STATIONS if stations is None else stations, seed or 0)
+                super().__init__(
+                    MAX_STATIONS if stations is None else stations, seed or 0, None, conditions
+                )
                 self._save(self._state())
                 return
             state = read_state(path)
@@ -80,7 +89,7 @@ class StoredWorld(World):
                 "leave those options out, or name a new file"
             )
         with naming(path):
-            super().__init__(state.stations, state.seed, state.mac)
+            super().__init__(state.stations, state.seed, state.mac, conditions)
         self._load(state)
 
     @contextmanager

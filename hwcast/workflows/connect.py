@@ -24,7 +24,7 @@ _PASSING_ROUTER_MAC = "02:00:00:00:00:01"
 class Connections:
     """The devices of one command, closed together. All its `sim://` URLs share one world.
 
-    Unless `world` is given, the first such URL sets its `state`, `seed` and `stations`.
+    Unless `world` is given, the first such URL sets its `state`, `seed`, `stations` and `air`.
     """
 
     def __init__(self, login: Login | None = None, world: "World | None" = None) -> None:
@@ -69,7 +69,7 @@ class Connections:
             self._sim_url = url
             self.world = self._new_world(url)
         elif self._sim_url is not None:
-            for name in ("state", "seed", "stations"):
+            for name in ("state", "seed", "stations", "air"):
                 if getattr(options, name) not in (None, getattr(self._sim_url.options, name)):
                     raise InputError(f"{url}: set {name} on the access point's sim:// URL only")
         self.world.host(url.host).faults.inject(options.fault)
@@ -78,11 +78,11 @@ class Connections:
     def _new_world(self, url: DeviceUrl) -> "World":
         options = url.options
         if options.state is not None:
-            return _open_world(Path(options.state), options.stations, options.seed)
+            return _open_world(Path(options.state), options.stations, options.seed, options.air)
         # This router ends with the command, and so must its journal.
         folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="hwcast-"))
         self._sim_journals = Path(folder)
-        return _open_world(None, options.stations, options.seed, _PASSING_ROUTER_MAC)
+        return _open_world(None, options.stations, options.seed, options.air, _PASSING_ROUTER_MAC)
 
 
 @contextmanager
@@ -100,26 +100,33 @@ def serve_simulator(
     stations: int | None = None,
     seed: int | None = None,
     faults: str = "",
+    air: str | None = None,
 ) -> Iterator["Served"]:
     """Serve a simulated world on SSH and serial ports until the block ends."""
     with _quiet_asyncssh_import():
         from hwcast.sim.server import serve
 
-    world = _open_world(state, stations, seed)
+    world = _open_world(state, stations, seed, air)
     world.access_point.faults.inject(faults)
     with serve(world) as served:
         yield served
 
 
 def _open_world(
-    state: Path | None, stations: int | None, seed: int | None, mac: str | None = None
+    state: Path | None,
+    stations: int | None,
+    seed: int | None,
+    air: str | None,
+    mac: str | None = None,
 ) -> "World":
+    from hwcast.sim.conditions import Conditions
     from hwcast.sim.stored_world import StoredWorld
     from hwcast.sim.world import MAX_STATIONS, World
 
+    conditions = Conditions.from_text(air or "")
     if state is not None:
-        return StoredWorld(Path(os.path.expanduser(state)), stations, seed)
-    return World(MAX_STATIONS if stations is None else stations, seed or 0, mac)
+        return StoredWorld(Path(os.path.expanduser(state)), stations, seed, conditions)
+    return World(MAX_STATIONS if stations is None else stations, seed or 0, mac, conditions)
 
 
 @contextmanager

@@ -25,6 +25,7 @@ def command() -> None:
 @click.option("--stations", type=int, metavar="N", help="The number of stations.  [default: 8]")
 @click.option("--seed", type=int, metavar="N", help="The seed of the hidden room.  [default: 0]")
 @click.option("--state", type=FILE, metavar="FILE", help="Keep the access point in this file.")
+@click.option("--air", metavar="NAME:VALUE,…", help="Change the air, as in loss:0.2,block:sta3@20.")
 @click.option(
     "--fault",
     "faults",
@@ -37,6 +38,7 @@ def serve(
     stations: int | None,
     seed: int | None,
     state: Path | None,
+    air: str | None,
     faults: tuple[str, ...],
     as_json: bool,
 ) -> None:
@@ -49,7 +51,7 @@ def serve(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
         contextlib.suppress(KeyboardInterrupt),
-        serve_simulator(state, stations, seed, ",".join(faults)) as served,
+        serve_simulator(state, stations, seed, ",".join(faults), air) as served,
     ):
         if as_json:  # One line, so that a script can read it while this goes on running.
             say(
