@@ -10,6 +10,7 @@ from pydantic import Field
 
 from hwcast.model.files import naming
 from hwcast.model.schema import Schema
+from hwcast.sounding.stored import DEAF
 from hwcast.workflows.loop import Controller, LoopResult, open_loop
 
 
@@ -85,7 +86,8 @@ class _Watcher:
             )
             levels.append(station.original_db if level_db is None else level_db)
         self._reference_db = min(levels, default=-math.inf)
-        self._away = set(controller.testbed.audience.absent)
+        # A station that hears sweeps but no probe would otherwise "come back" at every check.
+        self._away = {name for name, reason in result.absent.items() if reason != DEAF}
 
     def check(self) -> Check:
         testbed = self._controller.testbed

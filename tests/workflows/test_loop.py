@@ -127,14 +127,15 @@ def test_watch_redesigns_once_after_a_move_with_half_the_probes():
         assert state(world) == before
 
 
-def test_watch_reports_a_station_away_and_serves_it_when_it_is_back():
+@pytest.mark.parametrize("away_s", ["8-25", "0-4"])
+def test_watch_serves_a_station_that_is_back_even_in_mid_pass(away_s):
     with (
-        reaching(world_with("leave:sta2@8-25")) as world,
+        reaching(world_with(f"leave:sta2@{away_s}")) as world,
         pytest.warns(HwcastWarning, match="is left out"),
     ):
         events = list(watch(SIM, duration_s=40, wait_s=2, **QUICK))
     gone = world.stations[1].mac
-    assert any(isinstance(event, Check) and event.absent == (gone,) for event in events)
+    assert any(gone in event.absent for event in events)
     passes, triggers = passes_and_triggers(events)
     assert triggers == [f"{gone} came back"]
     assert len(passes[1].stations) == 3
