@@ -106,7 +106,8 @@ def main() -> None:
         axes.set(title=title, xscale="log")
         axes.set(xlabel="CPU time on one thread (s)", ylabel="Minimum SNR (dB)")
         axes.grid(alpha=0.3)
-        axes.legend(fontsize=8, loc="best")
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    figure.legend(lines.values(), list(lines), loc="outside lower center", ncols=len(lines))
     flags.output.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(flags.output, dpi=100)
 

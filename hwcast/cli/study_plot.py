@@ -100,7 +100,8 @@ def _layout(results: StudyResults) -> tuple[str, str]:
     if all(row.get(x) is None for row in results.summary):
         x = "solver"
     setups = [name for name in factors if name in (*_HARDWARE, *_SIZES) and name != x]
-    return x, plot.panels or (setups[0] if setups and x != "solver" else "")
+    is_crowded = x != "solver" and len(set(factors) - {x}) > 1
+    return x, plot.panels or (setups[0] if setups and is_crowded else "")
 
 
 def _set_x_axis(axes: Axes, name: str, values: Sequence[Any]) -> dict[Any, float]:

@@ -1,18 +1,19 @@
 """A study's journal of finished cells, from which it resumes.
 
-The file is JSON lines: a header with the format and version, then one line per cell. It is only
-ever appended to, so an interruption can cost no more than the line being written.
+The file is JSON lines: a header with the format and version, then one line per cell. A running
+study only appends to it, so an interruption can cost no more than the line being written.
 """
 
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
 from pydantic import NonNegativeFloat
 
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming, read_bytes, write_atomic
+from hwcast.model.files import naming, read_bytes, text_encoding, write_atomic
 from hwcast.model.schema import Schema, check_version
 from hwcast.model.types import PathLike
 
@@ -36,8 +37,10 @@ class Record(Schema):
 def read_journal(path: PathLike) -> dict[str, Record]:
     """Return the finished cells by key, leaving out lines that were cut short."""
     with naming(path):
-        # Read as bytes, since a power failure can leave a line of NULs, which is not text.
-        first, *lines = read_bytes(path).split(b"\n")
+        # Not `read_text`: a power failure can leave a line of NULs, which it would refuse.
+        data = read_bytes(path)
+        text = data.decode(text_encoding(data), errors="replace")
+        first, *lines = text.strip().splitlines() or [""]
         try:
             header = json.loads(first)
         except (ValueError, RecursionError):
@@ -46,7 +49,7 @@ def read_journal(path: PathLike) -> dict[str, Record]:
             raise InputError(f"is not a {FORMAT} file: its first line is not a JSON object")
         check_version(header, FORMAT, FORMAT_VERSION)
     records, damaged = {}, 0
-    for line in filter(bytes.strip, lines):
+    for line in filter(str.strip, lines):
         try:
             record = Record.parse(json.loads(line))
         except (ValueError, RecursionError):
@@ -58,9 +61,10 @@ def read_journal(path: PathLike) -> dict[str, Record]:
     return records
 
 
-def start_journal(path: Path) -> None:
-    """Write a journal with no cells."""
-    write_atomic(path, json.dumps({"format": FORMAT, "version": FORMAT_VERSION}) + "\n")
+def start_journal(path: Path, records: Iterable[Record] = ()) -> None:
+    """Write a journal afresh, in the encoding that `append_record` continues."""
+    lines = [{"format": FORMAT, "version": FORMAT_VERSION}, *(r.model_dump() for r in records)]
+    write_atomic(path, "".join(json.dumps(line) + "\n" for line in lines))
 
 
 def append_record(path: Path, record: Record) -> None:

@@ -112,6 +112,15 @@ def test_an_interrupted_study_keeps_its_cells_and_resumes(tmp_path, solved):
     assert timeless(resumed.rows) == timeless(run_study(SMALL, tmp_path / "b", jobs=1).rows)
 
 
+def test_a_journal_saved_by_an_editor_still_resumes(tmp_path, solved):
+    run_study(SMALL.changed(realizations=1), tmp_path, jobs=1)
+    journal = tmp_path / "cells.jsonl"
+    journal.write_bytes(journal.read_text().replace("\n", "\r\n").encode("utf-16"))
+    for _ in range(2):
+        run_study(SMALL.changed(realizations=2), tmp_path, jobs=1)
+    assert len(solved) == 12
+
+
 def test_only_cells_that_changed_are_solved_again(tmp_path, solved):
     run_study(SMALL, tmp_path, jobs=1)
     for changes, new_cells in [
