@@ -83,6 +83,8 @@ def grid_over(region: Region, array: ArrayResponse, fewest: int = 1, most: int =
     """
     spans = (region.azimuth_deg, region.elevation_deg)
     cells = [(high - low) / step for (low, high), step in zip(spans, steps_deg(array), strict=True)]
+    if region.is_flat:  # A line of directions is cheap, so it is sampled twice as finely.
+        cells[0] *= 2
     total = math.prod(math.ceil(count) + 1 for count in cells)
     zoom = (min(max(total, fewest), most) / total) ** (1 if region.is_flat else 0.5)
     azimuths, elevations = (

@@ -1,7 +1,7 @@
 """Users to be split among sectors, and the many short solver runs that a split takes."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, TypeAlias
 
@@ -116,6 +116,22 @@ class Designer:
         self.planned = 0
         """How many runs the search expects to make, for the report of progress."""
         self._report = report
+
+    @contextmanager
+    def focused(self, users: IntArray) -> Iterator[None]:
+        """Work on only these users for a while."""
+        whole, self.audience = self.audience, self.audience.select(users)
+        try:
+            yield
+        finally:
+            self.audience = whole
+
+    def budget(self, runs: float) -> int:
+        """Scale a number of short runs by the effort, and by what one costs on this hardware."""
+        profile = self.recipe.profile
+        # However short the run, a fully wired hybrid's beam must be factored into F and m.
+        factored = profile.rf_chains > 1 and profile.wiring == "full" and not profile.is_digital
+        return round(runs * self.recipe.effort * (0.5 if factored else 1))
 
     def score(self, beam: Beam) -> Candidate:
         rx_levels = self.recipe.profile.rx_phase_levels

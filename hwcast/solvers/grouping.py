@@ -8,12 +8,12 @@ import numpy as np
 from hwcast.model.beam import Beam
 from hwcast.model.types import IntArray
 from hwcast.solvers.audience import Candidate, Designer, Job
-from hwcast.solvers.split import Split, alternate, relieve, seeded_groups
+from hwcast.solvers.split import Split, alternate, regroup, relieve, reuse_idle, seeded_groups
 
 # The work at an effort of 1.
-OPENING_RUNS = 240
+OPENING_RUNS = 120
 """Short solver runs that go into first splits."""
-RELIEF_RUNS = 240
+RELIEF_RUNS = 360
 """Short solver runs that go into moving users out of the weakest groups."""
 POLISH_DESIGNS = 6
 """Full designs' worth of work on the beams of the groups that are kept."""
@@ -40,7 +40,7 @@ def group(
     `openings` are splits worth trying first. The worst user does no worse than under `start`,
     if that has at most `count` beams.
     """
-    users, effort = designer.audience.users, designer.recipe.effort
+    users = designer.audience.users
     history: list[tuple[int, float]] = []
 
     def note(split: Split) -> Split:
@@ -48,18 +48,19 @@ def group(
         return split
 
     given = [designer.score(beam) for beam in start]
+    if given and len(given) <= count:
+        note(Split.of(given))
     if count >= users:
         designer.planned = users
         alone = [np.array([user]) for user in range(users)]
         jobs = [(one, best_for(one, given)) for one in alone]
         return _settled(note(Split.of(designer.polish(jobs, 4 * POLISH_DESIGNS))), history)
 
-    # There are only so many ways to split a few users.
-    share = effort * min(users / 24, 1)
-    tries = max(round(OPENING_RUNS * share / (count * (OPENING_ROUNDS + 1))), 1)
-    tries = tries if count > 1 else 1
-    relief = round(RELIEF_RUNS * share) if count > 1 else 0
-    designer.planned = count * (tries * (OPENING_ROUNDS + 1) + 2) + relief
+    share = min(users / 12, 1)  # There are only so many ways to split a few users.
+    runs_per_try = count * (OPENING_ROUNDS + 1)
+    tries = max(round(designer.budget(OPENING_RUNS * share) / runs_per_try), 1)
+    relief = designer.budget(RELIEF_RUNS * share) if count > 1 else 0
+    designer.planned = designer.runs + (tries + bool(given)) * runs_per_try + relief + 2 * count
     best = None
     if given:
         best = note(alternate(designer, Split.of(_exactly(count, given)), OPENING_ROUNDS))
@@ -75,9 +76,13 @@ def group(
         best = note(split if best is None or split.beats(best) else best)
     assert best is not None
     for _ in range(2):
-        for _ in range(3):
-            best = note(relieve(designer, best, relief // 6))
+        last_run = designer.runs + relief // 2
+        best = note(relieve(designer, best, relief // 8))
+        while designer.runs < last_run - relief // 8:
+            best = note(regroup(designer, best))
+        best = note(relieve(designer, best, last_run - designer.runs))
         best = note(Split.of(designer.polish(best.jobs(), POLISH_DESIGNS)))
+        best = note(reuse_idle(designer, best))
     return _settled(best, history)
 
 

@@ -15,7 +15,7 @@ from hwcast.model.schema import Schema
 from hwcast.model.types import BoolArray, FloatArray, IntArray
 from hwcast.solvers import partitions
 
-MAX_PAIRS = 100
+MAX_PAIRS = 40
 """The local search takes back at most this many pairs of transmissions."""
 
 

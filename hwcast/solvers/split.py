@@ -1,4 +1,4 @@
-"""Sectors among which users choose, and two ways to improve them."""
+"""Sectors among which users choose, and ways to improve them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -45,6 +45,13 @@ class Split:
     @property
     def worst(self) -> float:
         return float(self.ranked[0])
+
+    @property
+    def least(self) -> FloatArray:
+        """Each sector's margin for the worst of its users."""
+        return np.array(
+            [row[job[0]].min() for row, job in zip(self.margins, self.jobs(), strict=True)]
+        )
 
     def beats(self, other: "Split") -> bool:
         """Whether the worst user does better; or, in a tie, the second worst, and so on."""
@@ -122,6 +129,51 @@ def relieve(designer: Designer, split: Split, runs: int, goal: float = np.inf) -
                     split = trial
                     break
     return split
+
+
+def regroup(designer: Designer, split: Split) -> Split:
+    """Split the users of a weak group and its neighbours afresh; keep the result if better."""
+    margins, rng = split.margins, designer.rng
+    owner, least = margins.argmax(axis=0), split.least
+    shared = np.bincount(owner, minlength=len(least)) > 1
+    weak = int(np.where(shared, least - 0.2 * rng.gumbel(size=len(least)), np.inf).argmin())
+    appeal = margins[:, owner == weak].max(axis=1) + least + 2 * rng.gumbel(size=len(least))
+    appeal[weak] = np.inf
+    freed = np.argsort(-appeal)[: rng.integers(2, 5)]
+    rest = np.delete(margins, freed, axis=0).max(axis=0, initial=SILENCE_DB)
+    users = np.flatnonzero(np.isin(owner, freed) & (rest < least[freed].max() + HEADROOM_DB))
+    if len(users) < len(freed):
+        designer.advance(1)
+        return split
+    with designer.focused(users):
+        parts = seeded_groups(designer, len(freed), from_weakest=False)
+        fresh = alternate(designer, Split.of(designer.design([(part, None) for part in parts])), 3)
+        if fresh.worst > least[weak] - 0.7:
+            fresh = relieve(designer, fresh, 16)
+    beams = [designer.score(sector.beam) for sector in fresh.sectors]
+    trial = split.replacing(dict(zip(freed.tolist(), beams, strict=True)))
+    return trial if trial.beats(split) else split
+
+
+def reuse_idle(designer: Designer, split: Split) -> Split:
+    """Replace sectors that nobody would miss by beams for the users with the most to gain."""
+    busy = list(range(len(split.sectors)))
+    idle: list[int] = []
+    best = split.margins.max(axis=0)
+    for index in range(len(split.sectors)):
+        others = [other for other in busy if other != index]
+        if others and (split.margins[others].max(axis=0) > best - TIE_DB).all():
+            busy, idle = others, [*idle, index]
+    if not idle:
+        return split
+    luck = designer.rng.gumbel(size=len(best))
+    hopeful = np.argsort(best - designer.audience.ceilings() - luck)[: 3 * len(idle) + 4]
+    offers = designer.design([(np.array([user]), None) for user in hopeful])
+    levels, changes = np.array([offer.levels for offer in offers]), {}
+    for index in idle:
+        chosen = int(np.maximum(levels - best, 0).sum(axis=1).argmax())
+        changes[index], best = offers[chosen], np.maximum(best, levels[chosen])
+    return split.replacing(changes)
 
 
 def _move(rng: np.random.Generator, split: Split, giver: int, least: FloatArray) -> dict[int, Job]:

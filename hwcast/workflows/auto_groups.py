@@ -53,6 +53,10 @@ def design_auto(
         "one_beam": Grouping([shared], [everyone], []),
         "beam_each": Grouping(own, list(everyone[:, None]), []),
     }
+    if len(fitted.groups[0]) == audience.users:  # The search has had more time for the same job.
+        plans["one_beam"] = fitted
+    if len(fitted.groups) == audience.users:
+        plans["beam_each"] = fitted
     if not recipe.is_default:
         designer.planned = designer.runs + sum(len(plan.groups) for plan in plans.values())
         plans = {name: _by_recipe(audience, designer, plan) for name, plan in plans.items()}

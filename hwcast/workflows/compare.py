@@ -161,38 +161,36 @@ def rematches(
 ) -> dict[str, Rematch]:
     """Repeat a coverage design without the advantages that it has over the baseline.
 
-    `same_elements` has no more elements on than the baseline. `left_out` is designed on every
-    other direction of a measured array, and scored on the rest. `redesign` takes the arguments
-    of `cover` that change.
+    `same_elements` has no more elements on than the baseline. In `left_out`, each direction of a
+    measured array is scored by a design on the half of the measurements that lacks it.
+    `redesign` takes the arguments of `cover` that change.
     """
 
-    def rematch(grid: Grid, **changes: Any) -> Rematch:
+    def worst_db(grid: Grid, **changes: Any) -> list[float]:
         rivals = (redesign(**changes), baseline)
-        return Rematch(*(envelope(book.weights, array, grid).min_gain_db for book in rivals))
+        return [envelope(book.weights, array, grid).min_gain_db for book in rivals]
 
     results, limit = {}, most_elements(baseline)
     if codebook.profile.can_switch_off and 0 < limit < most_elements(codebook):
         grid = grid_over(region, array, 2 * len(codebook.sectors))
-        results["same_elements"] = rematch(grid, max_active=limit)
-    if isinstance(array, MeasuredResponse):
-        half, unseen = held_out(array, region)
-        if half is not None:
-            results["left_out"] = rematch(Grid(unseen, np.zeros(1)), array=half)
+        results["same_elements"] = Rematch(*worst_db(grid, max_active=limit))
+    if isinstance(array, MeasuredResponse) and (folds := halves(array, region)):
+        both = [worst_db(Grid(unseen, np.zeros(1)), array=half) for half, unseen in folds]
+        results["left_out"] = Rematch(*np.min(both, axis=0).tolist())
     return results
 
 
-def held_out(
-    array: MeasuredResponse, region: Region, first: int = 0
-) -> tuple[MeasuredResponse | None, FloatArray]:
-    """Return the array as every other measurement shows it, and the region's other azimuths."""
-    low, high = region.azimuth_deg
-    unseen = array.azimuths_deg[1 - first :: 2]
-    unseen = unseen[(unseen - low) % 360 <= high - low]
-    if not len(unseen) or len(array.azimuths_deg) < 4:
-        return None, unseen
-    half = MeasuredResponse(array.azimuths_deg[first::2], array.fields[first::2], array.description)
-    half.azimuth_range_deg = array.azimuth_range_deg
-    return half, unseen
+def halves(array: MeasuredResponse, region: Region) -> list[tuple[MeasuredResponse, FloatArray]]:
+    """Return the array as every other measurement shows it, with the region's other azimuths."""
+    (low, high), folds = region.azimuth_deg, []
+    for first in (0, 1):
+        seen, unseen = array.azimuths_deg[first::2], array.azimuths_deg[1 - first :: 2]
+        unseen = unseen[(unseen - low) % 360 <= high - low]
+        if len(unseen) and len(seen) > 1:
+            half = MeasuredResponse(seen, array.fields[first::2], array.description)
+            half.azimuth_range_deg = array.azimuth_range_deg
+            folds.append((half, unseen))
+    return folds
 
 
 def _served(result: Evaluation) -> IntArray:

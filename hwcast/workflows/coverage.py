@@ -8,6 +8,7 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Region, grid_over, tiles
 from hwcast.formats.profile_toml import load_profile
+from hwcast.model import talon
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
@@ -23,6 +24,7 @@ from hwcast.workflows.envelope import known_part
 from hwcast.workflows.groups import check_count
 from hwcast.workflows.inputs import load_array
 
+TALON_SWEPT_SECTORS = 36
 MAX_ENTRIES = 2**21
 """Directions × antennas that a design works on."""
 
@@ -85,12 +87,17 @@ def cover(
         beams = [grouping.beams[index] for index in order]
     codebook = Codebook.build(
         hardware,
-        map(Sector.from_beam, hardware.sector_ids, beams),
+        map(Sector.from_beam, sorted(hardware.sector_ids[:count]), beams),
         cover={"azimuth_deg": region.azimuth_deg, "elevation_deg": region.elevation_deg},
         array=response.description,
         **provenance,
     )
     _warn_of_repeats(codebook)
+    if hardware.device == talon.DEVICE and count > TALON_SWEPT_SECTORS:
+        warn(
+            f"A Talon's firmware is thought to sweep only its {TALON_SWEPT_SECTORS} factory sector "
+            "IDs, which would leave part of this range out. The others can still be locked."
+        )
     return codebook
 
 
@@ -99,6 +106,6 @@ def _warn_of_repeats(codebook: Codebook) -> None:
     alike = np.abs(np.einsum("an,bn->ab", weights.conj(), weights)) > 1 - 1e-9
     if repeats := int(np.tril(alike, -1).any(axis=1).sum()):
         warn(
-            f"{repeats} of the {len(weights)} sectors repeat another, as this range needs no "
-            f"more than {len(weights) - repeats} on this hardware."
+            f"{repeats} of the {len(weights)} sectors repeat another, as no further beam was "
+            "found that helps any direction. Fewer sectors make a quicker sweep."
         )

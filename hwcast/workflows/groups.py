@@ -95,7 +95,7 @@ def warn_unserved(demands: Demands, users: IntArray, profile: Profile) -> None:
     if len(users):
         warn(
             f"No beam was found that gives {demands.label(users)} the {floor_db(profile):g} dB "
-            "that the slowest rate needs. The sectors are designed for the other users."
+            "that it takes to be served. The sectors are designed for the other users."
         )
 
 

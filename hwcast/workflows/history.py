@@ -23,7 +23,7 @@ class History(NamedTuple):
 
 def record(quantity: Quantity, unit: str, points: Iterable[tuple[int, float]]) -> dict[str, Any]:
     """Return JSON values for (step, value) points, keeping those that differ and the last."""
-    finite = [(step, round(value, 3)) for step, value in points if math.isfinite(value)]
+    finite = [(step, round(value, 6)) for step, value in points if math.isfinite(value)]
     kept = [point for n, point in enumerate(finite[:-1]) if not n or point[1] != finite[n - 1][1]]
     kept = kept[:: len(kept) // MAX_POINTS + 1] + finite[-1:]
     return History(quantity, unit, [step for step, _ in kept], [v for _, v in kept])._asdict()

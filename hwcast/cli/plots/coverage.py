@@ -44,7 +44,7 @@ def _draw_curves(
     colours, entries = style.SectorColours(scene.sectors.ids), []
     floor = low - max(0.15 * (high - low), 2)
     if gains.shape[1] > 1:
-        alpha = 0.8 if colours.few else min(5 / gains.shape[1], 0.4)
+        alpha = 0.8 if colours.few else float(np.clip(5 / gains.shape[1], 0.2, 0.4))
         for gain, colour in zip(gains.T, colours.colours, strict=True):
             axes.plot(azimuths, gain, color=colour, linewidth=0.7, alpha=alpha, zorder=2)
         entries = colours.explain(panel, axes, lines=True, markers=False)

@@ -79,9 +79,13 @@ def render(scene: Scene, kinds: Sequence[str], file_format: str) -> bytes:
 
 
 def _height_in(scene: Scene, kind: str) -> float:
-    return (
-        elements.height_in(scene) if kind == "elements" else 2.6 if kind == "convergence" else 4.0
-    )
+    if kind == "elements":
+        return elements.height_in(scene)
+    if kind == "convergence":
+        return 2.6
+    users = () if scene.result is None or kind == "coverage" else scene.result.users
+    named = users if len(users) <= snr.MAX_NAMED_USERS else ()
+    return 4.0 + 0.06 * max((len(style.short(user.name)) for user in named), default=0)
 
 
 def _title(scene: Scene) -> str:

@@ -67,7 +67,9 @@ def draw(panel: SubFigure, scene: Scene) -> None:
     gains = scene.sectors.gains_db(grid)
     behind = None if scene.baseline is None else scene.baseline.gains_db(grid)
     peaks = [max(float(table.max()), -300) for table in (gains, behind) if table is not None]
-    range_db = RANGE_DB + 10 * min(int((max(peaks) - min(peaks)) // 10), 3)
+    # The scale stretches so that a spike, or a baseline on another scale, hides nothing.
+    typical = min(*peaks, max(float(np.quantile(gains.max(axis=1), 0.75)), -300))
+    range_db = RANGE_DB + 10 * min(int((max(peaks) - typical) // 10), 3)
     dial = Dial(panel.subplots(), limit, 5 * np.ceil(max(peaks) / 5), range_db)
     axes, colours = dial.axes, style.SectorColours(scene.sectors.ids)
     dial.draw_scales()
@@ -79,7 +81,7 @@ def draw(panel: SubFigure, scene: Scene) -> None:
             axes.plot(*dial.at(azimuths, radius), color=colour, linewidth=1.4, zorder=3)
             continue
         # Among many, a sector is faint except where it is the best.
-        faint = min(3 / len(colours.colours), 0.3)
+        faint = float(np.clip(3 / len(colours.colours), 0.12, 0.3))
         axes.plot(*dial.at(azimuths, radius), color=colour, linewidth=0.6, alpha=faint, zorder=2)
         leading = np.where((best == index) | np.roll(best == index, 1), radius, np.nan)
         axes.plot(*dial.at(azimuths, leading), color=colour, linewidth=2, zorder=3)
@@ -133,7 +135,7 @@ def _draw_users(
             color=colours.colours[index],
             marker=colours.marker(index),
             edgecolors="white" if named else style.INK,
-            linewidths=0.6 if named else 0.25,
+            linewidths=0.6 if named else 0.15,
             zorder=5,
         )
     if named:

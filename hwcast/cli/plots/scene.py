@@ -114,7 +114,10 @@ def holds_patterns_only(source: Codebook | PathLike) -> bool:
 
 
 def _codebook(source: Codebook | PathLike) -> Codebook:
-    return source if isinstance(source, Codebook) else load_codebook(source)
+    """Return the codebook with its sectors in order of ID, as the scales show them."""
+    codebook = source if isinstance(source, Codebook) else load_codebook(source)
+    ordered = tuple(sorted(codebook.sectors, key=lambda sector: sector.id))
+    return codebook.model_copy(update={"sectors": ordered})
 
 
 def _sectors(source: Codebook | PathLike, array: ArrayResponse) -> Sectors:

@@ -61,7 +61,7 @@ def draw(panel: SubFigure, scene: Scene) -> None:
             axes.vlines(places, levels, np.maximum(snr_db, low), style.GRID, linewidth=1, zorder=1)
         entries.append(style.key("Baseline, best sector", **hollow))
     if (values < low).any():
-        entries.append(style.key("Marks on the bottom edge lie below it", linestyle=""))
+        entries.append(style.key("Marks on the bottom edge are lower still", linestyle=""))
 
     if named:
         names = [style.short(user.name) for user in result.users]
@@ -93,6 +93,7 @@ def _draw_rates(axes: Axes, profile: Profile, low: float, high: float) -> None:
     if profile.rate_table is None:
         axes.grid(axis="y")
         ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
+        axes.set_yticks(ticks)
         rates = axes.secondary_yaxis("right")
         labels = [link_at(tick, profile).rate_mbps for tick in ticks]
         rates.set_ticks(ticks, [f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}" for rate in labels])

@@ -1,0 +1,145 @@
+import itertools
+import json
+from pathlib import Path
+from xml.etree import ElementTree
+
+import matplotlib.style
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
+
+import hwcast
+from hwcast.cli.plots import figure, plot, scene, style
+from hwcast.model.beam import Beam
+from hwcast.model.sector import Sector
+from hwcast.solvers.steering import steered_beams
+from hwcast.workflows.inputs import load_array
+from hwcast.workflows.simulate import simulate
+
+
+def steered(name, azimuths):
+    profile = hwcast.load_profile(name)
+    phases, _ = steered_beams(load_array(profile).response(azimuths), profile)
+    beams = (Beam.analog(row, profile.phase_levels) for row in phases)
+    return hwcast.Codebook.build(profile, map(Sector.from_beam, profile.sector_ids, beams))
+
+
+def drawn(codebook, kinds=(), csi=None, baseline=None):
+    """Return the laid-out figure, and each piece of text that it paints with its box."""
+    shown, painted = scene.gather(codebook, csi, None, baseline, None), {}
+    paint = Text.draw
+
+    def record(text, renderer):
+        paint(text, renderer)
+        if text.get_visible() and text.get_text():
+            painted[text] = text.get_window_extent(renderer)
+
+    with (
+        matplotlib.style.context(["default", style.SETTINGS]),
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        page = figure.arrange(shown, figure.choose(shown, kinds))
+        patch.setattr(Text, "draw", record)
+        FigureCanvasAgg(page).draw()
+    return page, painted
+
+
+@pytest.mark.parametrize(
+    ("name", "sectors", "users"),
+    [("talon", 1, 8), ("talon", 64, 1000), ("nr-fr2", 3, 24), ("mikrotik-wap60g", 64, 0)],
+)
+def test_no_text_overlaps_or_leaves_the_page(name, sectors, users):
+    codebook = steered(name, np.linspace(-55, 55, sectors))
+    csi = simulate(name, users=users) if users else None
+    page, painted = drawn(codebook, csi=csi, baseline=steered(name, [-30, 30]))
+    assert len(painted) > 40
+    for text, box in painted.items():
+        assert page.bbox.padded(1).contains(*box.min), text
+        assert page.bbox.padded(1).contains(*box.max), text
+    for one, other in itertools.combinations(painted, 2):
+        assert not painted[one].padded(-1).overlaps(painted[other].padded(-1)), (one, other)
+
+
+def test_a_user_is_marked_at_its_azimuth_on_the_peak_of_a_beam_steered_at_it():
+    csi = hwcast.Csi(simulate("nr-fr2", angles_deg=[30]).channels)  # The angle is estimated.
+    (axes,) = drawn(steered("nr-fr2", [30]), ["patterns"], csi)[0].axes
+    ((x, y),) = axes.collections[0].get_offsets()
+    assert np.degrees(np.arctan2(-x, y)) == pytest.approx(30, abs=1)
+    gain_db = 10 * np.log10(64) + 8 - 12 * (30 / 65) ** 2
+    assert np.hypot(x, y) == pytest.approx(1 - (25 - gain_db) / 30, abs=0.02)
+
+
+def test_the_snr_and_element_pictures_hold_the_codebooks_values():
+    codebook, csi = steered("talon", [10]), simulate(angles_deg=[0, 10, 17])
+    snr_axes, element_axes = drawn(codebook, ["snr", "elements"], csi)[0].axes
+    expected_db = 20 * np.log10(np.abs(csi.channels[:, 0, 0] @ codebook.weights[0]))
+    assert snr_axes.collections[0].get_offsets()[:, 1].tolist() == pytest.approx(expected_db)
+    cells = element_axes.collections[0]
+    on = [n for n, (phase,) in enumerate(codebook.sectors[0].phases) if phase is not None]
+    assert [round(path.vertices[:4, 0].mean()) for path in cells.get_paths()] == on
+    pairs = {
+        (codebook.sectors[0].phases[n], tuple(c))
+        for n, c in zip(on, cells.get_facecolor(), strict=True)
+    }
+    assert len(pairs) == len(dict(pairs)) == len({colour for _, colour in pairs}) > 1
+
+
+def test_names_stay_text(tmp_path):
+    names = ["$x^2$", r"$\nonsense{$", "<b>&amp;", "bell\x07", "会议室"]
+    csi = hwcast.Csi(simulate(users=5).channels, names=names)
+    plot(steered("talon", [0]), tmp_path / "names.svg", csi=csi, kinds=["patterns", "snr"])
+    texts = [node.text for node in ElementTree.parse(tmp_path / "names.svg").iter()]
+    assert [texts.count(name.replace("\x07", "?")) for name in names] == [2] * 5
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("a.png", b"\x89PNG"), ("a.SVG", b"<?xml"), ("a.pdf", b"%PDF")]
+)
+def test_each_format_is_written_the_same_every_time(tmp_path, name, start):
+    contents = []
+    for _ in range(2):
+        plot(steered("talon", [0]), tmp_path / name, kinds=["elements"])
+        contents.append((tmp_path / name).read_bytes())
+    assert contents[0].startswith(start)
+    assert contents[0] == contents[1]
+
+
+def test_design_plots_and_plot_finds_the_simulated_room_again(cli):
+    made = json.loads(cli("design", "--plot", "made.svg", "--json").stdout)
+    again = json.loads(cli("plot", made["codebook"], "-o", "again.svg", "--json").stdout)
+    assert again["kinds"] == ["patterns", "snr", "elements", "convergence"]
+    assert Path(made["plot"]).read_bytes() == Path("again.svg").read_bytes()
+    assert f"Convergence, to {made['min_snr_db']:.2f} dB" in Path("again.svg").read_text("utf-8")
+
+
+def test_a_sweep_over_elevation_shows_the_worst_gain_that_evaluate_prints(cli):
+    steered("nr-fr2", [-10, 0, 10]).save("book.json")
+    region = ("--cover", "-15:15", "--elevation", "-4:4")
+    worst_db = json.loads(cli("evaluate", "book.json", *region, "--json").stdout)["min_gain_db"]
+    cli("plot", "book.json", *region, "--kind", "coverage", "-o", "map.svg")
+    assert f"worst {worst_db:.1f} dB" in Path("map.svg").read_text("utf-8")
+
+
+def test_ns3_patterns_are_drawn_and_the_default_name_never_overwrites(cli):
+    steered("talon", [-20, 20]).save("book.json")
+    cli("export", "book.json", "--format", "ns3-numerical", "-o", "ns3.txt")
+    Path("ns3.png").write_text("mine")
+    assert cli("plot", "ns3.txt").stdout == "Wrote ns3-2.png: patterns, coverage\n"
+    assert Path("ns3.png").read_text() == "mine"
+    assert "no weights" in cli("plot", "ns3.txt", "--angles", 0, code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--kind", "snr"], "needs users"),
+        (["--kind", "convergence"], "record of a search"),
+        (["-o", "book.gif"], ".png, .svg or .pdf"),
+        (["--baseline", "absent.json"], "absent.json"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused_and_leaves_no_file(cli, flags, message):
+    steered("talon", [0]).save("book.json")
+    assert message in cli("plot", "book.json", *flags, code=2).stderr
+    assert list(Path().iterdir()) == [Path("book.json")]
