@@ -66,7 +66,7 @@ def discover(shell: Shell) -> Identity:
     )
     if named.status == _NOT_FOUND:
         raise DeviceError(
-            f"{shell.url}: it has no iw command; flash an OpenWrt or lede-ad7200 image, as "
+            f"{shell.url}: it has no iw command; flash the lede-ad7200 image, as "
             "docs/push.md describes"
         )
     usual = _parse_interfaces(named.output)

@@ -39,11 +39,12 @@ class SavedBoard(Schema):
         That is the saved file, unless something else has changed the file since, such as a
         firmware upgrade, whose work must stay. A missing or corrupt file gives the saved one.
         """
-        try:
-            held = talon_board.decode(current or b"")
-        except InputError:
+        if current is None or not talon_board.is_intact(current):
             return self.content
-        assert current is not None
+        try:
+            held = talon_board.decode(current)
+        except InputError:  # A sound file of a layout that hwcast cannot have patched.
+            return current
         saved = talon_board.decode(self.content)
         ours = [n for n, values in self.patches.items() if held[n] in values]
         return talon_board.patch(current, {n: saved[n] for n in ours})

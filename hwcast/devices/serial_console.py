@@ -35,7 +35,8 @@ _CTRL_D = "\x04"
 _DIGEST = r"([0-9a-f]{32})  -"
 _CONTINUATION_PROMPT = r"\n> $"
 _MISUNDERSTOOD = rf"{_CONTINUATION_PROMPT}|: not found\n|syntax error.*\n"
-_RESTARTED = r"Please press Enter to activate this console|U-Boot \d|Starting kernel"
+_BOOTING = r"U-Boot \d|Starting kernel"
+_RESTARTED = rf"Please press Enter to activate this console|{_BOOTING}"
 _LOGIN_PROMPT = r"login: ?$"
 _PASSWORD_PROMPT = r"[Pp]assword: ?$"
 _SHELL_PROMPT = r"[#$] $"
@@ -189,11 +190,12 @@ class SerialShell(Shell):
         timeout_s = self.url.options.timeout
         deadline = time.monotonic() + timeout_s
         heard = False
+        self._port.expect(_BOOTING, self._acknowledge_s / 10)  # Listen before the first key.
         while time.monotonic() < deadline:
             # Ctrl-C comes first: Enter alone would run a line that someone left unfinished.
-            self._port.send(_CTRL_C)
+            self._knock(_CTRL_C)
             if not self._port.expect(_ANY_PROMPT, self._acknowledge_s / 10):
-                self._port.send("\n")
+                self._knock("\n")
                 self._port.expect(_ANY_PROMPT, self._acknowledge_s)
             screen = self._port.text
             heard = heard or bool(screen)
@@ -209,6 +211,12 @@ class SerialShell(Shell):
             else "the console is silent; check the power, and that TX and RX are crossed"
         )
         raise DeviceError(f"{self.url}: {cause}")
+
+    def _knock(self, key: str) -> None:
+        """Press a key, unless the screen shows a boot, which a key would stop."""
+        if re.search(_BOOTING, self._port.text):
+            raise DeviceError(f"{self.url}: the router is booting; try again in a minute")
+        self._port.send(key)
 
     def _log_in(self, login: Login) -> None:
         user, timeout_s = self.url.user or "root", self.url.options.timeout

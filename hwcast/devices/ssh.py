@@ -6,7 +6,8 @@ import contextlib
 import os
 import threading
 from collections.abc import Coroutine
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import asyncssh
 
@@ -67,6 +68,27 @@ class _Client(asyncssh.SSHClient):
         self.wants_password = True
         password, self._password = self._password, None
         return password
+
+
+def _identities(options: asyncssh.SSHClientConnectionOptions) -> dict[str, Any]:
+    """Sort the config's `IdentityFile`s into private keys and the public halves of an agent's.
+
+    OpenSSH passes over a missing file and takes a public key; asyncssh fails on either.
+    """
+    named = cast(list[str], options.config.get("IdentityFile", []))
+    private, public = [], []
+    for path in (*named, *(f"{name}.pub" for name in named)):
+        with contextlib.suppress(OSError, asyncssh.KeyImportError):
+            content = Path(path).expanduser().read_bytes()
+            if b"PRIVATE KEY" in content:
+                private.append(path)
+            else:
+                asyncssh.import_public_key(content)
+                public.append(path)
+    found = {"client_keys": private} if named else {}
+    if public and options.config.get("IdentitiesOnly"):
+        found["agent_identities"] = public
+    return found
 
 
 class SshShell(Shell):
@@ -157,7 +179,7 @@ class SshShell(Shell):
         while self._connection is None:
             client = _Client(known, password)
             try:
-                connecting = self._connect(options.username, known, client)
+                connecting = self._connect(options, known, client)
                 self._connection = self._wait(connecting, self.url.options.timeout)
             except asyncssh.PermissionDenied:
                 if not (client.wants_password and prompts_left):
@@ -184,13 +206,13 @@ class SshShell(Shell):
         return options
 
     async def _connect(
-        self, user: str, known: KnownHost, client: _Client
+        self, options: asyncssh.SSHClientConnectionOptions, known: KnownHost, client: _Client
     ) -> asyncssh.SSHClientConnection:
         on_record = {name.decode() for key in known.keys for name in key.sig_algorithms}
         return await asyncssh.connect(
             self.url.host,
             self.url.port or (),
-            username=user,
+            username=options.username,
             client_factory=lambda: client,
             known_hosts=([], [], []),  # Every key goes to _Client for its verdict.
             server_host_key_algs=sorted(_HOST_KEY_ALGORITHMS, key=lambda a: a not in on_record),
@@ -201,6 +223,7 @@ class SshShell(Shell):
             keepalive_interval=self.url.options.timeout,
             keepalive_count_max=2,
             **_ALGORITHMS,
+            **_identities(options),
         )
 
     def _refusal(self, user: str, client: _Client, password: str | None) -> DeviceError:

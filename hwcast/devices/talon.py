@@ -17,10 +17,14 @@ from hwcast.model.registers import SectorRegisters
 
 BUSY_WAITS_S = (0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0)
 
+_WRONG_IMAGE = (
+    "this image's iw or driver does not pass vendor commands, as in current OpenWrt; "
+    "flash lede-ad7200"
+)
 _REMEDIES: dict[int | None, str] = {
     Failure.BUSY: "the firmware stayed busy; try again, or restart the interface",
-    Failure.UNSUPPORTED: "this firmware or driver has no sector commands; flash lede-ad7200 or "
-    "a current OpenWrt, and check that ?iface= names the 60 GHz interface",
+    Failure.UNSUPPORTED: "this firmware or driver has no sector commands; flash lede-ad7200, "
+    "and check that ?iface= names the 60 GHz interface",
     Failure.DOWN: "the interface is down; start the access point, or run 'ifconfig wlan2 up'",
     Failure.NOT_PERMITTED: "log in as root",
     Failure.UNKNOWN_PEER: "the station has left",
@@ -129,6 +133,10 @@ class Talon:
 
     def _error(self, purpose: str, result: Result) -> DeviceError:
         remedy = _REMEDIES.get(_failure(result), "the router's dmesg may say why")
+        # No read that hwcast sends is invalid, so the refusal is of the vendor command itself.
+        refused_read = _failure(result) == Failure.INVALID and purpose.startswith("read")
+        if refused_read or "Usage:" in result.output:
+            remedy = _WRONG_IMAGE
         kind = InterfaceDownError if _failure(result) == Failure.DOWN else DeviceError
         return kind(f"{self.url}: cannot {purpose}: {result.reason}; {remedy}")
 

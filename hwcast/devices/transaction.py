@@ -84,6 +84,11 @@ class Transaction:
         """The earlier state of all that this transaction has changed so far."""
         return self._record.unfinished
 
+    @property
+    def locks(self) -> Mapping[str, int]:
+        """The sector that hwcast has locked for each station, now or earlier."""
+        return self._locks
+
     def write(self, sectors: Mapping[int, SectorRegisters]) -> None:
         """Save these sectors, write them and read them back."""
         unsaved = [n for n in sectors if n not in self.saved.sectors]

@@ -39,6 +39,14 @@ def looks_like_board(head: bytes) -> bool:
     return head[8:12] == _SIGNATURE and b"\0" in head[:8]
 
 
+def is_intact(board: bytes) -> bool:
+    """Whether the signature, length and checksum hold, whatever the layout inside."""
+    if len(board) < _HEADER.size or not looks_like_board(board):
+        return False
+    *_, crc, _, length = _HEADER.unpack_from(board)
+    return bool(length == len(board) and crc == _checksum(board))
+
+
 def decode(board: bytes) -> dict[int, SectorRegisters]:
     """Return all 64 transmit sectors, unused ones included."""
     start = _transmit_table(board)

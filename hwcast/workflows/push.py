@@ -106,6 +106,11 @@ def push(
                 if persist:
                     change.persist(sectors)
                 change.commit()
+            if earlier := [mac for mac in change.locks if mac not in selected]:
+                warn(
+                    f"An earlier --select still locks the sector of {', '.join(earlier)}. "
+                    "'hwcast restore' frees it."
+                )
         return PushResult(
             router=router.identity.mac,
             interface=router.identity.interface,

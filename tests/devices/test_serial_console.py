@@ -179,6 +179,14 @@ def test_nothing_is_typed_into_a_router_that_is_booting(open_bench):
     assert not typed
 
 
+def test_waking_stops_at_the_sight_of_a_boot(open_bench):
+    bench, typed = open_bench("serial"), []
+    on_the_wire(bench, lambda text: typed.append(text) or "", lambda text: "\r\nU-Boot 2012.07\r\n")
+    with pytest.raises(DeviceError, match="is booting"), open_shell(bench, timeout=30):
+        pass
+    assert "".join(typed) == "\x03"  # The key that brought the banner up.
+
+
 def test_a_port_that_is_busy_missing_or_no_port_is_explained(open_bench, tmp_path):
     bench = open_bench("serial")
     with open_shell(bench), pytest.raises(DeviceError, match="another program"), open_shell(bench):

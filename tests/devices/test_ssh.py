@@ -138,6 +138,16 @@ def test_the_ssh_config_gives_host_user_key_and_known_hosts(listen, home):
         log_in(f"ssh://localhost:{port}")
 
 
+@pytest.mark.parametrize("only", ["yes", "no"])
+def test_identity_files_that_are_missing_or_public_are_passed_over(listen, home, monkeypatch, only):
+    asyncssh.generate_private_key("ssh-ed25519").write_public_key(home / "other.pub")
+    (home / ".ssh" / "config").write_text(
+        f"IdentityFile ~/missing\nIdentityFile ~/other.pub\nIdentitiesOnly {only}\n"
+    )
+    monkeypatch.setenv("HWCAST_PASSWORD", PASSWORD)
+    log_in(listen())
+
+
 def test_a_broken_ssh_config_is_named(listen, home):
     (home / ".ssh" / "config").write_text("Port many\n")
     with pytest.raises(InputError, match=r"SSH settings.*config line 1"):
@@ -158,6 +168,11 @@ def test_a_key_from_an_agent(listen, home, monkeypatch):
                 agent.stdout.readline()
                 add = [program("ssh-add", "openssh-client"), "-q", "-"]
                 subprocess.run(add, input=key.export_private_key(), check=True)
+                log_in(url)
+                key.write_public_key(home / "held.pub")
+                (home / ".ssh" / "config").write_text(
+                    "IdentityFile ~/held.pub\nIdentitiesOnly yes\n"
+                )
                 log_in(url)
             finally:
                 agent.terminate()

@@ -14,7 +14,7 @@ from hwcast.sim.disk import CAPACITY_BYTES
 from hwcast.sim.host import BOARD_PATH
 from hwcast.workflows.connect import Connections
 from hwcast.workflows.push import push, restore
-from tests.board_files import board_file
+from tests.board_files import board_file, with_checksum
 from tests.routes import TRUSTING, codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
@@ -114,6 +114,21 @@ def test_restore_keeps_a_board_file_that_a_firmware_upgrade_brought(bench):
     push(codebook_of({2: SECOND[2]}), bench.url, persist=True)
     restore(bench.url)
     assert bench.board == upgraded
+
+
+def test_restore_keeps_a_sound_board_file_of_an_unknown_layout(bench):
+    push(codebook_of(FIRST), bench.url, persist=True)
+    newer = with_checksum(bench.board[:0x14] + b"\x02" + bench.board[0x15:])
+    bench.host.disk.files[BOARD_PATH] = newer.decode("latin-1")
+    with pytest.warns(HwcastWarning, match="Something else has changed"):
+        restore(bench.url)
+    assert bench.board == newer
+
+
+def test_a_lock_that_outlasts_a_later_push_is_mentioned(bench):
+    push(codebook_of({2: SECOND[2]}), bench.url, select=True)
+    with pytest.warns(HwcastWarning, match="earlier --select still locks"):
+        push(codebook_of(FIRST), bench.url)
 
 
 def test_restore_takes_only_its_own_sectors_out_of_an_edited_board_file(bench):

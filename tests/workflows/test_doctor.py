@@ -4,6 +4,7 @@ import errno
 
 import pytest
 
+from hwcast.sim import firmware
 from hwcast.workflows.doctor import doctor
 from tests.routes import home, open_bench
 
@@ -19,6 +20,10 @@ def stock_firmware():
     raise OSError(errno.EIO, "I/O error", "read error")
 
 
+def refuse_all(subcommand, payload):
+    firmware._refuse_if(True)
+
+
 def set_log(host, content):
     host.disk.generated.pop(f"{host.debugfs}/sweep_dump")
     name = "sweep_dump" if content else "fw_version"
@@ -29,12 +34,18 @@ def set_log(host, content):
     ("spoil", "check", "remedy", "can_push"),
     [
         (lambda host: host.faults.inject("drop@5"), "shell", "link was lost", False),
-        (lambda host: host.programs.pop("iw"), "interface", "flash an OpenWrt", False),
+        (lambda host: host.programs.pop("iw"), "interface", "flash the lede-ad7200", False),
         (lambda host: setattr(host.firmware, "is_up", False), "interface", "ifconfig", False),
         (
             lambda host: setattr(host.firmware, "has_sector_commands", False),
             "sectors",
             "no sector commands; flash",
+            False,
+        ),
+        (
+            lambda host: setattr(host.firmware, "command", refuse_all),
+            "sectors",
+            "as in current OpenWrt",
             False,
         ),
         (lambda host: host.disk.remove("/lib/firmware/wil6210.brd"), "board file", "?board=", True),
