@@ -15,18 +15,26 @@ UNUSED = "_"
 """An axis of length 1 that means nothing."""
 
 _SPELLINGS = {
-    "user": ("users", "ue", "ues", "station", "stations"),
-    "rx": ("rx-ant", "rx-antenna", "rx-antennas"),
-    "tx": ("tx-ant", "tx-antenna", "tx-antennas", "antenna", "antennas", "element", "elements"),
-    "subcarrier": ("subcarriers", "sc", "carrier", "frequency", "freq"),
-    "path": ("paths", "tap", "taps"),
-    "time": ("snapshot", "snapshots", "symbol", "symbols", "step"),
+    "user": ("ue", "station", "sta", "client", "receiver"),
+    "rx": ("rx-ant", "rx-antenna", "ue-ant", "nr", "nrx"),
+    "tx": ("tx-ant", "tx-antenna", "bs-ant", "nt", "ntx", "ant", "antenna", "element"),
+    "subcarrier": ("sc", "carrier", "tone", "frequency", "frequencies", "freq"),
+    "path": ("tap",),
+    "time": ("snapshot", "symbol", "step", "time-step"),
     "batch": (),
     "transmitter": ("bs",),
     "re-im": ("reim", "complex"),
     UNUSED: ("1",),
 }
-_AXIS_OF = {word: axis for axis, words in _SPELLINGS.items() for word in (axis, *words)}
+_AXIS_OF = {
+    f"{count}{word.replace('-', '')}{plural}": axis
+    for axis, words in _SPELLINGS.items()
+    for word in (axis, *words)
+    for count in ("", "num")
+    for plural in ("", "s")
+}
+_NODES = {"rx": "user", "tx": "transmitter"}
+"""What Sionna means by these words, as it calls the antennas `rx_ant` and `tx_ant`."""
 
 _SIONNA = ("", "batch,", "re-im,", "re-im,batch,")
 _PATH_GAINS = ("time,path,tx,rx", "time,path,tx,rx,user")
@@ -41,6 +49,11 @@ PRESETS = {
     "matlab-5g": _PATH_GAINS + _ESTIMATE,
 }
 """Each simulator's axis orders. The array's shape picks among them."""
+_PRESET_OF = {name.replace("-", ""): name for name in PRESETS} | {
+    **dict.fromkeys(("sionnart", "sionnacfr"), "sionna"),
+    **dict.fromkeys(("deepmimov3", "deepmimov4"), "deepmimo"),
+    **dict.fromkeys(("matlab", "matlab5gtoolbox"), "matlab-5g"),
+}
 
 
 class AmbiguousInput(InputError):
@@ -71,8 +84,7 @@ class Shape:
 
 def preset_name(layout: str) -> str | None:
     """Return the preset that `layout` names, however it is spelt."""
-    key = re.sub(r"[\W_]", "", layout.lower())
-    return next((name for name in PRESETS if name.replace("-", "") == key), None)
+    return _PRESET_OF.get(re.sub(r"[\W_]", "", layout.lower()))
 
 
 def named_axes(layout: str, shape: Shape, antennas: int | None) -> Axes:
@@ -101,6 +113,11 @@ def inferred_axes(shape: Shape, antennas: int | None, rx_antennas: int = 1) -> A
     if not sizes:
         raise InputError("holds a single number, not an array of channels")
     if len(sizes) <= 3 and antennas in (None, sizes[-1]):
+        if len(sizes) == 3 and not shape.is_complex and 2 in sizes[shape.stacked :]:
+            pair = sizes.index(2, shape.stacked)
+            parts = (*("user", "tx")[:pair], "re-im", *("user", "tx")[pair:])
+            if pair < 2 or antennas is None:
+                raise _several(shape, [parts, ("user", "rx", "tx")])
         return (("tx",), ("user", "tx"), ("user", "rx", "tx"))[len(sizes) - 1]
     if antennas is None:
         raise AmbiguousInput(
@@ -124,16 +141,24 @@ def inferred_axes(shape: Shape, antennas: int | None, rx_antennas: int = 1) -> A
 
 
 def _parse(layout: str) -> Axes:
-    words = re.findall(r"[^\s,;×()\[\]]+", layout.lower())
-    words = [word if word == UNUSED else word.replace("_", "-") for word in words]
-    for word in words:
-        if word not in _AXIS_OF:
+    words = [w for w in re.findall(r"""[^\s,;:/×()\[\]'"]+""", layout.lower()) if w != "x"]
+    keys = [re.sub("[-_]", "", word) or word for word in words]
+    for word, key in zip(words, keys, strict=True):
+        if key not in _AXIS_OF:
             choices = [*_SPELLINGS, *(PRESETS if len(words) == 1 else ())]
             raise InputError(f"--layout: {word!r} is no axis or preset; {suggest(word, choices)}")
-    axes = tuple(_AXIS_OF[word] for word in words)
+    axes = tuple(_AXIS_OF[key] for key in keys)
+    axes = tuple(
+        _NODES[axis] if axis in _NODES and "ant" not in key and _has_antennas(keys, axis) else axis
+        for axis, key in zip(axes, keys, strict=True)
+    )
     if "tx" not in axes or any(axes.count(axis) > 1 for axis in axes if axis != UNUSED):
         raise InputError(f"--layout must name tx, and no axis twice; {layout!r} does not")
     return axes
+
+
+def _has_antennas(keys: list[str], end: str) -> bool:
+    return any(f"{end}ant" in key for key in keys)
 
 
 def _fitted(order: Axes, shape: Shape, is_preset: bool) -> Axes | None:

@@ -24,12 +24,13 @@ def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions)
     if options.any_antennas and antennas not in shape.sizes:
         antennas = None
     layout = _layout(variable, options)
+    rx_antennas = 1 if profile is None else profile.rx_antennas
     if layout is None:
-        axes = inferred_axes(shape, antennas, 1 if profile is None else profile.rx_antennas)
+        axes = inferred_axes(shape, antennas, rx_antennas)
     else:
         axes = named_axes(layout, shape, antennas)
     preset = preset_name(layout or "")
-    _note_reading(axes, shape, antennas, layout)
+    _note_reading(axes, shape, antennas, rx_antennas, layout)
     for axis in sorted(variable.ragged_axes):
         if axes[axis] != "path":
             odd = next(m for m in variable.members if m.shape != variable.members[0].shape)
@@ -60,12 +61,16 @@ def _layout(variable: Variable, options: ReadOptions) -> str | None:
     return options.layout or variable.layout
 
 
-def _note_reading(axes: Axes, shape: Shape, antennas: int | None, layout: str | None) -> None:
+def _note_reading(
+    axes: Axes, shape: Shape, antennas: int | None, rx_antennas: int, layout: str | None
+) -> None:
     reading = f"the {shape} array as {','.join(axes)}"
+    # A middle axis that the profile's receivers do not explain may be subcarriers or snapshots.
+    has_odd_rx = len(axes) == 3 and shape.sizes[1] not in (1, rx_antennas)
     if layout is not None:
         if preset := preset_name(layout):
             log.info(f"Reading {reading} ({preset}).")
     elif len(axes) > 3 or axes[-1] != "tx":
         log.info(f"Inferred from the profile: reading {reading}. --layout overrides this.")
-    elif len(axes) > 1 and (antennas is None or shape.sizes.count(antennas) > 1):
+    elif len(axes) > 1 and (antennas is None or shape.sizes.count(antennas) > 1 or has_odd_rx):
         log.info(f"Reading {reading}, by hwcast's convention. --layout gives another order.")

@@ -15,6 +15,7 @@ _REAL_NAMES = (
     (r"(.*?)[._/]?(re|Re|RE)()", "im"),
     (r"()(re|Re|RE)[._]?(.*)", "im"),
     (r"(.*?)[._/]?(r|R)()", "i"),
+    (r"(.*?)[._/]?(i|I)()", "q"),
 )
 
 
@@ -55,7 +56,7 @@ def choose_variable(
     if len(fitting) > 1:
         raise AmbiguousInput(
             f"holds several arrays that could be the channels: {_listed(fitting)}. "
-            "Name one with --variable"
+            "Name one with --variable, or one per user with a pattern such as 'ue*'"
         )
     log.info(f"Reading {fitting[0].summary}, the file's only plausible array.")
     return fitting[0]

@@ -17,7 +17,7 @@ MAX_VALUES = 2 * MAX_CSI_ENTRIES
 MAX_ENTRIES = 500_000
 """Variables, cells and fields in one file."""
 
-_PART_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_PART_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
 @dataclass(frozen=True)

@@ -144,7 +144,40 @@ def test_wrong_options(options, message):
 def test_real_channels_draw_a_warning(tmp_path):
     np.save(tmp_path / "a.npy", H[:, 0].real)
     with pytest.warns(HwcastWarning, match="real numbers.*re-im"):
+        read(tmp_path / "a.npy", layout="user,rx,tx")
+
+
+@pytest.mark.parametrize(("axis", "layout"), [(0, "re-im,user,tx"), (1, "user,re-im,tx")])
+def test_stacked_parts_are_not_taken_for_users_or_antennas(axis, layout, tmp_path):
+    np.save(tmp_path / "a.npy", np.stack([H[:, 0, 0].real, H[:, 0, 0].imag], axis))
+    with pytest.raises(InputError, match=f"such as {layout} or user,rx,tx"):
         read(tmp_path / "a.npy")
+    assert np.array_equal(read(tmp_path / "a.npy", layout=layout), H[:, :1, :1])
+
+
+def test_receive_antennas_that_the_profile_lacks_are_noted(tmp_path, caplog):
+    caplog.set_level("INFO")
+    np.save(tmp_path / "a.npy", gaussian(5, 3, 20))
+    read(tmp_path / "a.npy", "paper")
+    assert not caplog.text
+    np.save(tmp_path / "a.npy", gaussian(5, 16, 20))
+    read(tmp_path / "a.npy", "paper")
+    assert "as user,rx,tx, by hwcast's convention" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "Users x Nr x 1 x Nt x _ x Tones",
+        "['ue', 'ue_ant', 'bs', 'bs_ant', 'times', 'frequencies']",
+        "rx,rx_ant,tx,tx_ant,time,frequency",
+        "[num_rx, num_rx_ant, num_tx, num_tx_ant, num_time_steps, num_subcarriers]",
+        "Sionna RT",
+        "sionna-cfr",
+    ],
+)
+def test_spellings_of_one_layout(layout):
+    assert np.array_equal(read(H.transpose(0, 2, 3, 1)[:, :, None, :, None], layout=layout), H)
 
 
 def test_element_order_and_conjugation():

@@ -266,3 +266,10 @@ def test_absurd_sizes_are_refused_before_allocating(kind, users, path):
         assert tracemalloc.get_traced_memory()[1] < 20e6
     finally:
         tracemalloc.stop()
+
+
+def test_parts_named_i_and_q(tmp_path):
+    _npz(tmp_path / "a", {"H_I": H.real, "H_Q": H.imag})
+    _hdf5(tmp_path / "b", {"H": np.rec.fromarrays([H.real, H.imag], names="I,Q")})
+    for name in "ab":
+        assert np.array_equal(load_csi(tmp_path / name, "talon").channels[:, 0], H)
