@@ -22,7 +22,7 @@ _PART_OF = {word: part for part, words in _PARTS.items() for word in words}
 _UNIT_OF = {
     **dict.fromkeys(("deg", "degree", "degrees"), "deg"),
     **dict.fromkeys(("rad", "radian", "radians"), "rad"),
-    **dict.fromkeys(("db", "dbi"), "db"),
+    **dict.fromkeys(("db", "dbi", "dbm"), "db"),
     **dict.fromkeys(("lin", "linear"), "linear"),
 }
 _WORD = re.compile(r"[0-9]{1,9}|[^\W0-9_]+")
@@ -119,10 +119,12 @@ def complex_columns(table: Table, skip: Collection[int | None] = ()) -> list[Com
         unit = next((_UNIT_OF[word] for word in words if word in _UNIT_OF), None)
         if part == "complex" and unit in ("db", "deg", "rad"):
             part = "magnitude" if unit == "db" else "phase"
+        # In dB, a power and an amplitude are the same number.
+        fillers = ("part", "power") if unit == "db" else ("part",)
         label = tuple(
             int(word) if word.isascii() and word.isdigit() else word
             for word in words
-            if word not in part_of and word not in _UNIT_OF and word != "part"
+            if word not in part_of and word not in _UNIT_OF and word not in fillers
         )
         parts = found.setdefault(label, ComplexColumn(label, {})).parts
         if part in parts:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hwcast.channels.layouts import AmbiguousInput
 from hwcast.formats import csi_array
 from hwcast.formats.complex_columns import ComplexColumn, complex_columns, in_element_order
 from hwcast.formats.csi_table_header import (
@@ -28,7 +29,9 @@ from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, IntArray, PathLike
 
 _EXPECTED = (*(name for names in KEY_COLUMNS.values() for name in names), "re", "im", "re0", "re1")
+_FRAME_INDEX = ("", "unnamed_0", "index")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+_OCCASION = re.compile("time|date|run|trial|repe|packet|frame|sweep|measur|seq")
 _SIMULATED = "simulated channels"
 
 
@@ -41,7 +44,7 @@ def parse_csi(text: str, path: PathLike, profile: Profile | None, options: ReadO
         table = with_inferred_columns(table, None if profile is None else profile.antennas)
     keys = key_columns(table)
     # A data frame's index has no name. It labels the rows, unless other columns do.
-    index = 0 if table.headers[0] in ("", "unnamed_0", "index") and table.width > 1 else None
+    index = 0 if table.headers[0] in _FRAME_INDEX and table.width > 1 else None
     columns = _value_columns(table, [*keys.values(), index], is_long="tx" in keys)
     if keys:
         options.allow_only(("columns",), "a table whose columns name its axes")
@@ -80,7 +83,8 @@ def _value_columns(table: Table, skip: list[int | None], is_long: bool) -> list[
     if not used:
         raise InputError("has no column of channel values, such as re and im")
     if others := [table.headers[c.first] or str(c.first + 1) for c in columns if c not in used]:
-        log.info(f"{table.source}: ignoring the columns {', '.join(others[:10])}.")
+        hint = " --columns names them, such as user,tx,re,im." * (len(used) == 1 and not is_long)
+        log.info(f"{table.source}: ignoring the columns {', '.join(others[:10])}.{hint}")
     return used
 
 
@@ -121,7 +125,10 @@ def _keyed(table: Table, keys: dict[str, int], columns: list[ComplexColumn]) -> 
     users_across = "tx" in keys and len(columns) > 1
     if users_across and "user" in keys:
         shown = ", ".join(table.headers[column.first] for column in columns[:10])
-        raise InputError(f"has a value per row, but several columns could hold it: {shown}")
+        raise InputError(
+            f"has a value per row, but several columns could hold it: {shown}. Keep one, or a "
+            "pair named like re and im, or mag_db and phase_deg"
+        )
     if "tx" not in keys:
         columns = in_element_order(columns)
     values = _values(table, columns)
@@ -141,6 +148,15 @@ def _keyed(table: Table, keys: dict[str, int], columns: list[ComplexColumn]) -> 
         slots = slots * sizes[key] + places[key]
     names = _names(table, keys)
     grid = _grid(table, keys, names, slots, sizes)
+    if not users_across:
+        _check_snapshots(table, keys, columns, [names[row] for row in grid[:, 0]], grid)
+        if "user" not in keys and sizes.get("rx", 1) > 1:
+            warn(
+                f"{table.source}: has no user column, so its {sizes['rx']} receive antennas are "
+                "one user's. If each is a user, name that column user."
+            )
+    if len(grid) > len(set(names)):
+        log.info(f"{table.source}: rows that share a name are read as snapshots of one user.")
     shape = (sizes.get("subcarrier", 1), sizes.get("rx", 1), sizes.get("tx", len(columns)))
     check_csi_size(len(grid) * (len(columns) if users_across else 1), *shape)
     if users_across:
@@ -152,6 +168,33 @@ def _keyed(table: Table, keys: dict[str, int], columns: list[ComplexColumn]) -> 
         names=tuple(names[row] for row in firsts),
         azimuths_deg=table.numbers(keys["azimuth"])[firsts] if "azimuth" in keys else None,
     )
+
+
+def _check_snapshots(
+    table: Table,
+    keys: dict[str, int],
+    columns: list[ComplexColumn],
+    users: list[str],
+    grid: IntArray,
+) -> None:
+    """Refuse repeats that an unknown column numbers: they may be paths, tones or other users."""
+    if "time" in keys or len(set(users)) == len(users):
+        return
+    used = {*keys.values(), *(index for c in columns for index, _ in c.parts.values())}
+    for column, header in enumerate(table.headers):
+        if column in used or header in _FRAME_INDEX or _OCCASION.search(header):
+            continue
+        cells = np.array([row[column] for row in table.rows])[grid]
+        marks = set(zip(users, cells[:, 0], strict=True))
+        if (cells == cells[:, :1]).all() and (
+            len(marks) == len(users) == len(set(users)) * len(set(cells[:, 0]))
+        ):
+            again = next(n for n, user in enumerate(users) if user in users[:n])
+            raise AmbiguousInput(
+                f"line {table.lines[grid[again, 0]]} repeats earlier rows but for the column "
+                f"{header!r}, which hwcast does not know. Name it user, tx, rx, subcarrier or "
+                "time; if it numbers paths, sum them first"
+            )
 
 
 def _user_names(table: Table, column: int) -> list[str]:
@@ -206,6 +249,4 @@ def _grid(
                 f"user {name}, from line {line}, has {len(rows)} of the {count} rows for every "
                 f"{' and '.join(sizes)}; rows are missing, or the file is cut short"
             )
-    if len(groups) > len(set(names)):
-        log.info(f"{table.source}: rows that share a name are read as snapshots of one user.")
     return np.array([[rows[slot] for slot in range(count)] for rows in groups.values()])

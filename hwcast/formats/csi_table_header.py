@@ -13,15 +13,17 @@ from hwcast.model.errors import InputError, log
 
 USER_WORDS = ("user", "ue", "station", "sta", "client", "peer")
 KEY_COLUMNS = {
-    "user": (*USER_WORDS, "name", "user_name", "user_id", "user_index", "ue_id", "mac", "id"),
+    "user": (*USER_WORDS, "name", "mac", "receiver", "id"),
     "time": ("time", "time_s", "snapshot", "time_step", "step", "sample"),
-    "subcarrier": ("subcarrier", "sc", "carrier", "frequency", "freq", "frequency_hz", "freq_hz"),
-    "rx": ("rx", "rx_antenna", "rx_ant", "rx_index"),
-    "tx": ("tx", "tx_antenna", "tx_ant", "tx_index", "antenna", "ant", "element", "antenna_index"),
+    "subcarrier": ("subcarrier", "sc", "carrier", "tone", "frequency", "freq"),
+    "rx": ("rx_antenna", "rx_ant", "rx"),
+    "tx": ("tx_antenna", "tx_ant", "antenna", "ant", "element", "elem", "tx"),
     "azimuth": ("azimuth_deg",),
 }
 """The columns that say where a value belongs, with their spellings, the preferred first."""
 
+_SUFFIX = re.compile(r"_?(?:id|idx|index|no|nr|num|number|name|[kmg]?hz)$")
+"""What may follow a key's name, as in `antenna_id` or `freq_ghz`."""
 _KEY_NAMES = {name for names in KEY_COLUMNS.values() for name in names}
 _INDEX = re.compile(r"[0-9]{1,9}(?:\.0*)?|[0-9]\.[0-9]+e\+0[0-3]")  # the last from numpy.savetxt
 
@@ -29,8 +31,12 @@ _INDEX = re.compile(r"[0-9]{1,9}(?:\.0*)?|[0-9]\.[0-9]+e\+0[0-3]")  # the last f
 def key_columns(table: Table) -> dict[str, int]:
     """Return the column for each of `KEY_COLUMNS` that the table has."""
     keys: dict[str, int] = {}
+    stems = [_SUFFIX.sub("", header).replace("_", "") for header in table.headers]
     for key, names in KEY_COLUMNS.items():
-        for index in map(table.find, names):
+        for name in names:
+            index, stem = table.find(name), name.replace("_", "")
+            if index is None and stem in stems:
+                index = stems.index(stem)
             if index is not None:
                 keys.setdefault(key, index)
     # Under any other name, a leading column of text can only be the users.
@@ -48,7 +54,7 @@ def with_given_columns(table: Table, columns: str) -> Table:
     names = [name.strip().lower() for name in columns.split(",")]
     if len(names) == table.width and "*" not in columns:
         return table.with_headers(names)
-    keys = [name for name in names if name in _KEY_NAMES]
+    keys = [name for name in names if {name, _SUFFIX.sub("", name)} & _KEY_NAMES]
     values = names[len(keys) :]
     count, spare = divmod(table.width - len(keys), len(values) or table.width + 1)
     if spare or count < 1 or names[: len(keys)] != keys:

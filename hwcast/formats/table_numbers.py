@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Self
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "-", "–", "—"})
@@ -99,9 +100,12 @@ class NumberStyle:
         if _HEX.fullmatch(cell) and len(cell) <= _MAX_CHARACTERS:
             return int(cell, 16)
         text = self._plain(cell)
-        if not re.fullmatch(r"[+-]?[0-9]+(?:\.0*)?", text):
+        match = re.fullmatch(r"[+-]?[0-9]+(?:\.([0-9]*))?(?:e([+-]?[0-9]{1,3}))?", text, re.I)
+        if not match or (value := Fraction(text)).denominator != 1:
             raise ValueError("is not a whole number")
-        return int(text.partition(".")[0])
+        if value and int(match[2] or 0) > len(match[1] or ""):  # as a spreadsheet's 1.23E+09
+            raise ValueError("may have been rounded; save it with all its digits")
+        return int(value)
 
     def _plain(self, cell: str) -> str:
         """Rewrite a cell with decimal points and no grouping of digits."""

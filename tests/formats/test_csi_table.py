@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 
-from hwcast import Csi, InputError, load_profile
+from hwcast import Csi, HwcastWarning, InputError, load_profile
 from hwcast.workflows.inputs import load_csi, save_csi
 from tests.channel_files import gaussian
 from tests.saved_forms import TABLE_FORMS, save
@@ -160,3 +160,30 @@ def test_written_tables_read_back_exactly(shape, tmp_path):
     assert (back.sha256(), back.names, back.simulated) == (csi.sha256(), names, True)
     assert np.array_equal(back.azimuths_deg, csi.azimuths_deg)
     assert "\n'=cmd()," in (tmp_path / "a.csv").read_text()
+
+
+@pytest.mark.parametrize("keys", ["User ID,Antenna ID", "receiver,tx_idx", "StationNo,elem"])
+def test_spellings_of_the_keys(keys, read):
+    check(read(long(PAIR).replace("user,antenna", keys)))
+
+
+def test_power_in_decibels_is_a_magnitude(read):
+    check(read(long("gain{0}_db,phase{0}_rad").replace("gain_db", "Power (dBm)")))
+
+
+def twice(column):
+    header, *rows = long(PAIR).splitlines()
+    return "\n".join([f"{header},{column}", *(f"{row},{n}" for n in (1, 2) for row in rows)])
+
+
+def test_repeats_are_what_their_column_says(read):
+    assert read(twice("Frequency (GHz)")).channels.shape == (3, 2, 1, 6)
+    assert read(twice("rx_id")).channels.shape == (3, 1, 2, 6)
+    assert read(twice("timestamp")).names == NAMES * 2
+    with pytest.raises(InputError, match="line 20 repeats earlier rows but for the column 'path'"):
+        read(twice("path"))
+
+
+def test_receivers_that_become_one_users_antennas_draw_a_warning(read):
+    with pytest.warns(HwcastWarning, match="its 3 receive antennas are one user's"):
+        assert read(long(PAIR, "012").replace("user", "rx")).channels.shape == (1, 1, 3, 6)

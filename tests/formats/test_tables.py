@@ -125,3 +125,12 @@ def test_what_is_written_reads_back(rows):
     assert table.texts("user") == list(names)
     assert np.array_equal(table.numbers("x"), reals)
     assert np.array_equal(table.complex_numbers("z"), values)
+
+
+def test_a_whole_number_may_have_an_exponent_if_no_digit_is_lost():
+    table = parse_table("a,b,c\n0E+00,1.23E+09,1.5\n6.300e+01,1,1\n", "t")
+    assert table.integers("a") == [0, 63]
+    with pytest.raises(InputError, match=r"line 2, column b.*rounded"):
+        table.integers("b")
+    with pytest.raises(InputError, match="is not a whole number"):
+        table.integers("c")
