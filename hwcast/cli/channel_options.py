@@ -27,8 +27,9 @@ from hwcast.workflows.simulate import simulate
 def _degrees(_: click.Context, option: click.Parameter, text: str | None) -> object:
     if text is None:
         return None
+    plain = text.replace("−", "-").replace("°", "").strip("[](), ")
     try:
-        angles = tuple(map(float, text.replace("−", "-").replace("°", "").strip(", ").split(",")))
+        angles = tuple(map(float, plain.split(",") if "," in plain else plain.split() or [""]))
     except ValueError:
         angles = (math.nan,)
     if not all(abs(angle) <= 360 for angle in angles):

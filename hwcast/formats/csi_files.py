@@ -25,7 +25,7 @@ from hwcast.formats.read_options import ReadOptions
 from hwcast.formats.table_numbers import looks_numeric
 from hwcast.formats.variable_choice import choose_variable
 from hwcast.model.csi import Csi
-from hwcast.model.errors import InputError
+from hwcast.model.errors import InputError, warn
 from hwcast.model.files import naming, read_bytes, read_text, text_encoding
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
@@ -44,7 +44,7 @@ TRACES = ("qd-text", "qd-json")
 REFUSALS = {
     "sweep-log": "is a sweep log, which holds powers; 'hwcast measure --log' recovers CSI from it",
     "array-response": "is an array response, not CSI; give it to --array, or add a user column",
-    "weights-csv": "is an exported codebook, not CSI",
+    "export": "is an exported codebook, not CSI",
     "json": "is JSON, but not a Q-D trace; docs/formats.md lists what hwcast reads",
     "toml": "is a TOML file, such as a profile or a study, not CSI",
     "prose": "is text with no rows of numbers; docs/formats.md lists what hwcast reads",
@@ -52,6 +52,8 @@ REFUSALS = {
 }
 """Why each other kind of file cannot give channels."""
 _HEAD_CHARACTERS = 2**16
+_EXPORT_HEADER = re.compile(r"sector.*weight.?re|weight.?re.*sector|beam.?id\W+w0", re.I)
+_EXPORT_STARTS = (b"\xd4\xc3\xb2\xa1", b"#!/bin/sh\n# Loads ")  # oran-pcap, talon-sh
 _AZIMUTH_HEADER = re.compile(r'(?:^|[,;\t| ])"?(?:pan|azimuth\W?_?\W?(?:deg|°))(?![a-z_])', re.I)
 _USER_HEADER = re.compile(
     r"(?<![a-z])(?:user|name|ue|station|sta|client|peer|mac|id)(?![a-z])", re.I
@@ -66,6 +68,8 @@ def file_format(path: PathLike) -> str:
         if kind := containers.container_format(path):
             return kind
         data = read_bytes(path)
+        if data.startswith(_EXPORT_STARTS):
+            return "export"
         text = data.decode(text_encoding(data), errors="replace").lstrip("\ufeff")
         # A kernel log may begin with anything, so the whole text is searched.
         if mikrotik_aoa.looks_like(text):
@@ -95,6 +99,11 @@ def read_channels(
             return hwcast_csi.read_csi(path)
         if kind == "mikrotik-aoa":
             options.allow_only(("calibration",), what)
+            if profile is not None and profile.device and not options.any_antennas:
+                warn(
+                    f"{path}: was measured on a MikroTik, so its beams will not suit profile "
+                    f"{profile.name}'s hardware. Give --profile mikrotik-wap60g."
+                )
             offsets = None if options.calibration is None else read_calibration(options.calibration)
             return mikrotik_aoa.read_csi(path, offsets)
         if kind in TRACES:
@@ -126,10 +135,10 @@ def _from_container(
 ) -> Csi:
     with containers.open_variables(path, kind) as variables:
         if containers.is_exported_codebook(variables):
-            raise InputError(REFUSALS["weights-csv"])
+            raise InputError(REFUSALS["export"])
         if is_calibration(variables) and options.variable is None:
             raise InputError("is a MikroTik calibration, not CSI; give it to --calibration")
-        antennas = None if profile is None else profile.antennas
+        antennas = None if profile is None or options.any_antennas else profile.antennas
         variable = choose_variable(variables, options.variable, antennas)
         return csi_array.array_csi(variable, profile, options)
 
@@ -146,8 +155,8 @@ def _other_format(head: str) -> str:
     if 2 * settings > sum(not line.lstrip().startswith("#") for line in lines):
         return "toml"
     for line, following in zip(lines, [*lines[1:], ""], strict=False):
-        if re.search("weight.?re", line, re.I) and "sector" in line.lower():
-            return "weights-csv"
+        if _EXPORT_HEADER.search(line):
+            return "export"
         # A header numbers its elements; a title that speaks of azimuths has few numbers.
         numbers = [
             len(re.findall("[0-9][0-9.]*(?:e-?[0-9]+)?", text)) for text in (line, following)

@@ -19,8 +19,8 @@ _BARE_HEX = re.compile(r"[0-9a-f]{8}")
 
 
 def looks_like(text: str) -> bool:
-    """Whether the start of a file names the register columns."""
-    return len(set(_NAMES.findall(text))) >= 2
+    """Whether the start of a file names the register columns, and is no `talon-sh` script."""
+    return not text.startswith("#!") and len(set(_NAMES.findall(text))) >= 2
 
 
 def encode(codebook: Codebook) -> str:

@@ -55,7 +55,7 @@ def inspect(
         reading.allow_only((), "a file that holds no channels")
         if kind in _CODEBOOKS:
             return _codebook(path, kind)
-        if kind == "weights-csv":
+        if kind == "export":
             raise InputError("is an exported codebook, which hwcast writes but does not read")
         if kind not in _DESCRIBERS:
             raise InputError(csi_files.REFUSALS.get(kind, f"is a {kind} file, unknown to hwcast"))

@@ -151,3 +151,17 @@ def test_reading_npy_loads_no_slow_library(tmp_path):
         "sys.exit(' '.join({'h5py', 'scipy', 'numba'} & set(sys.modules)) or None)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("angles", ["-30 10", "[-30, 10]"])
+def test_angles_as_matlab_and_python_list_them(angles, cli):
+    cli("simulate", "--angles", angles, "-o", "a.h5")
+    assert load_csi("a.h5").azimuths_deg.tolist() == [-30, 10]
+
+
+def test_a_mikrotik_log_on_another_devices_profile_draws_a_warning(cli):
+    def said(*flags):
+        return cli("convert", ROOT / "data/aoa.log", *flags, "-o", "a.h5").stderr
+
+    assert "measured on a MikroTik" in said("--profile", "talon")
+    assert "measured on a MikroTik" not in said() + said("--profile", "mikrotik-wap60g")
