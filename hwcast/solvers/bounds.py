@@ -141,5 +141,5 @@ def _over_counts(rows: ComplexArray, demands: FloatArray, limits: Limits) -> flo
 def _certify(rows: ComplexArray, demands: FloatArray, limits: Limits, enough: float = 0.0) -> float:
     size = rows.shape[3]
     each = len(SMOOTHING) * size * (2 * rows.size + 5 * size**2)
-    iterations = int(np.clip(_WORK / each, 1, ITERATIONS))
+    iterations = min(int(_WORK / each), ITERATIONS)
     return Dual(rows, demands, limits).lowest_bound(iterations, enough)

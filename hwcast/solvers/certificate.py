@@ -120,7 +120,7 @@ class Dual:
         point = self.first_point()
         best = self.bound(point)
         for smoothing in SMOOTHING:
-            if best <= enough:
+            if best <= enough or not iterations:
                 break
             found = minimize(
                 self._flat_objective,

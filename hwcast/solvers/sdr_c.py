@@ -16,7 +16,7 @@ from hwcast.model.schema import Schema
 from hwcast.model.scoring import snr
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.solvers.base import Problem, Solution
-from hwcast.solvers.relaxation import Status, relax
+from hwcast.solvers.relaxation import USERS_AT_ONCE, Status, relax
 
 MAX_ANTENNAS = 256
 SLOW_ANTENNAS = 96
@@ -34,10 +34,12 @@ class Settings(Schema):
 def solve(problem: Problem, settings: Settings) -> Solution:
     """Alternate over F, m and the combiners, and return the best feasible point met."""
     antennas = problem.profile.antennas
-    if antennas > MAX_ANTENNAS:
+    users = len(problem.channels)
+    if antennas > MAX_ANTENNAS or (antennas > MAX_ANTENNAS // 2 and users > USERS_AT_ONCE):
         raise InputError(
-            f"sdr-c takes at most {MAX_ANTENNAS} antennas, not {antennas:,}, as its semidefinite "
-            "programs would run for hours; use the default solver"
+            f"sdr-c takes at most {MAX_ANTENNAS} antennas, and {MAX_ANTENNAS // 2} with more than "
+            f"{USERS_AT_ONCE} users. With {antennas:,} its semidefinite programs could run for "
+            "hours; use the default solver"
         )
     if antennas > SLOW_ANTENNAS:
         log.info("sdr-c can take minutes with %d antennas.", antennas)

@@ -170,6 +170,7 @@ def test_a_failed_solve_is_retried_and_then_reported(fault, monkeypatch, recwarn
     assert any("SCS failed" in str(warning.message) for warning in recwarn) == failed
 
 
-def test_refuses_a_huge_array():
+@pytest.mark.parametrize(("users", "antennas"), [(2, 300), (129, 129)])
+def test_refuses_a_huge_array(users, antennas):
     with pytest.raises(InputError, match="at most 256 antennas"):
-        solve(Problem(rayleigh(0, 2, 1, 1, 300), hardware(300)), "sdr-c")
+        solve(Problem(rayleigh(0, users, 1, 1, antennas), hardware(antennas)), "sdr-c")
