@@ -113,9 +113,9 @@ class Csi:
 
     def label(self, rows: Sequence[int] | IntArray) -> str:
         """Name some rows for a message, such as "users 3, 7"."""
-        shown = ", ".join(self.names[row] for row in rows[:10])
-        more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
-        return f"user{'s' if len(rows) > 1 else ''} {shown}{more}"
+        names = list(dict.fromkeys(self.names[row] for row in rows))
+        more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
+        return f"user{'s' if len(names) > 1 else ''} {', '.join(names[:10])}{more}"
 
     def select(self, rows: Sequence[int] | IntArray) -> Self:
         """Return only these rows, which keep their names. Attachments are left behind."""

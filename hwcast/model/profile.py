@@ -58,7 +58,10 @@ class Profile(Schema):
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         if self.rf_chains > self.antennas:
-            raise ValueError(f"rf_chains ({self.rf_chains}) exceeds antennas ({self.antennas})")
+            raise ValueError(
+                f"rf_chains ({self.rf_chains}) exceeds antennas ({self.antennas}); "
+                "lower it, as with --rf-chains"
+            )
         if self.wiring == "subarray" and self.antennas % self.rf_chains:
             raise ValueError(
                 f"{self.antennas} antennas do not split into {self.rf_chains} equal subarrays"

@@ -18,6 +18,7 @@ MAX_LISTED_COMBINERS = 256
 # A user this much stronger in amplitude than the weakest is never the bottleneck for long, and
 # capping it keeps every square inside float32.
 _MAX_AMPLITUDE_RATIO = 1e6
+_DITHER = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,10 @@ class Packed:
         # Rounding to float32 also makes the search blind to the channels' overall scale.
         np.multiply(channels.real.T, gains / np.sqrt(subcarriers), planes[0], casting="same_kind")
         np.multiply(channels.imag.T, gains / np.sqrt(subcarriers), planes[1], casting="same_kind")
+        # A user that a beam misses exactly has no gradient, so no entry is left at exactly zero.
+        blank = (np.abs(planes[0]) < _DITHER) & (np.abs(planes[1]) < _DITHER)
+        if count := np.count_nonzero(blank):
+            planes[:, blank] = _DITHER * np.random.default_rng(0).standard_normal((2, count))
         shape = (users, channels.shape[1], rx_antennas)
         return cls(planes.reshape(2, antennas, -1), *shape, rx_levels, float(weakest**2))
 

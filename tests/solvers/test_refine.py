@@ -103,6 +103,15 @@ def test_more_effort_gives_more_snr(profile):
     assert mean_snr(0.5) > 1.03 * mean_snr(0.005)
 
 
+@pytest.mark.parametrize("rf_chains", [1, 2, 32])
+@pytest.mark.parametrize("users", [8, 11])
+def test_users_that_hear_one_element_each_are_all_served(users, rf_chains):
+    channels = np.eye(32, dtype=complex)[:users, None, None]
+    for seed in range(3):
+        found = solve(Problem(channels, hardware(32, rf_chains, max_active=11), seed, 0.3)).min_snr
+        assert found == pytest.approx(1 / users, rel=0.01)
+
+
 def test_benchmark_quality(shared):
     for family, cases in families().items():
         shares = [solve(Problem(h[:, None], profile)).min_snr / best for h, profile, best in cases]
