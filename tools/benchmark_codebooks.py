@@ -108,7 +108,8 @@ def groups() -> bool:
         plans = hwcast.design(csi, sectors="auto").provenance["plans"]
         excess.append(100 * (plans["chosen"]["airtime_us"] / best_us - 1))
     print("Against a full design for every subset, in 8 rooms of 6 users:")
-    print(f"  3 sectors lose {np.mean(losses_db):.2f} dB on average, at most {max(losses_db):.2f}")
+    mean, most = _fixed((float(np.mean(losses_db)), max(losses_db)))
+    print(f"  3 sectors lose {mean} dB on average, at most {most}")
     print(
         f"  auto takes {np.mean(excess):.1f}% more airtime on average, at most {max(excess):.1f}%"
     )

@@ -79,14 +79,15 @@ class CoverageReport:
             f"{direction(ours.azimuth_deg, ours.elevation_deg)} (the median gets "
             f"{ours.median_gain_db:.2f} dB)"
         )
+        count = len(found.sectors)
+        sweep = (
+            f"{count} evenly spread steered beams" if count > 1 else "a beam steered at the middle"
+        )
         interpolated = ", interpolated" * isinstance(self._array, MeasuredResponse)
         output.say(
             f"Worst between those directions{interpolated}: {found.between.min_gain_db:.2f} dB"
         )
-        output.say(
-            f"Gain over {counted(len(found.sectors), 'evenly spread steered beam')}: "
-            + _against(ours.min_gain_db, found.steered.min_gain_db)
-        )
+        output.say(f"Gain over {sweep}: " + _against(ours.min_gain_db, found.steered.min_gain_db))
         if self._baseline is None:
             return
         path, baseline = self._baseline

@@ -15,6 +15,8 @@ PATIENCE = 12
 """Moves that may fail to help the weakest group before the next weakest gets its turn."""
 HEADROOM_DB = 0.3
 """A user this far above the weakest group under some other beam need not be designed for."""
+MAX_SWAPPING = 6
+"""A group of up to this many may give a user back for those that it takes."""
 TIE_DB = 1e-6
 
 
@@ -196,6 +198,12 @@ def _move(rng: np.random.Generator, split: Split, giver: int, least: FloatArray)
     needy = rest < least[giver] + HEADROOM_DB
     taken = np.union1d(np.flatnonzero((owner == taker) & needy), moved)
     kept = np.setdiff1d(members[needy[members]], moved)
+    returnable = np.setdiff1d(taken, moved)
+    if 0 < len(returnable) <= MAX_SWAPPING and rng.random() < 0.4:  # The two swap users instead.
+        back = returnable[
+            (margins[giver, returnable] / 6 + rng.gumbel(size=len(returnable))).argmax()
+        ]
+        taken, kept = taken[taken != back], np.union1d(kept, [back])
     move: dict[int, Job] = {taker: (taken, split.sectors[taker])}
     if len(kept):
         move[giver] = (kept, split.sectors[giver])

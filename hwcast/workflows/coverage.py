@@ -67,7 +67,7 @@ def cover(
     recipe = Recipe(hardware, solver, solver_options, seed, effort)
     channels = fields[:, None, None]
     provenance = recipe.provenance(channels)
-    origins = starting_beams(start, hardware)
+    origins = starting_beams(start, hardware, count)
     if count == 1:
         solution = recipe.solve(channels, next(iter(origins), None))
         beams = [solution.beam]

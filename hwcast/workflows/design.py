@@ -83,7 +83,7 @@ def design(
     auto = isinstance(sectors, str) and sectors == "auto"
     if packet and not auto:
         raise InputError("the packet's size and overhead apply only to --sectors auto")
-    origins = starting_beams(start, hardware)
+    origins = starting_beams(start, hardware, sectors)
     if type(sectors) is int and sectors == 1 and spread_deg == 0 and offsets_db is None:
         problem = Problem(channels.channels, hardware, seed, effort, next(iter(origins), None))
         return _one_beam(channels, problem, solver, solver_options)
@@ -102,9 +102,11 @@ def design(
     return design_groups(demands, recipe, check_count(sectors, hardware), origins, progress)
 
 
-def starting_beams(start: Codebook | None, profile: Profile) -> list[Beam]:
+def starting_beams(start: Codebook | None, profile: Profile, sectors: int | str) -> list[Beam]:
     """Return the beams of an earlier codebook, refusing any that the profile cannot form."""
-    beams = [] if start is None else [sector.beam(start.profile) for sector in start.sectors]
+    if start is None:
+        return []
+    beams = [sector.beam(start.profile) for sector in start.sectors[: 1 if sectors == 1 else None]]
     with naming("the starting beam"):
         for beam in beams:
             beam.check_fits(profile)

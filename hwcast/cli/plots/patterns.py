@@ -47,7 +47,11 @@ class Dial:
         for level in np.arange(self.top_db, self.top_db - self.range_db + 1, -10):
             radius = float(self.radius(level))
             axes.plot(*self.at(around, radius), color=style.GRID, linewidth=0.6, zorder=1)
-            for x, y in [(0, -radius)] if whole else [(radius, -0.06), (-radius, -0.06)]:
+            for x, y in (
+                [(0.259 * radius, -0.966 * radius)]
+                if whole
+                else [(radius, -0.06), (-radius, -0.06)]
+            ):
                 text = f"{style.signed(level)} dB"
                 axes.text(x, y, text, ha="center", va="center", size=8, bbox=backing, zorder=6)
         for azimuth in range(-self.limit_deg + 30 * whole, self.limit_deg + 1, 30):
@@ -152,13 +156,13 @@ def _draw_users(
 
 def _name_users(dial: Dial, names: list[str], angles: FloatArray, radii: FloatArray) -> None:
     """Write the names outside the rim, fanned out so that none touches another."""
-    longest = max(map(len, names))
+    longest, ring_radius = max(map(len, names)), NAME_RADIUS + 0.1 * (dial.limit_deg == 180)
     gap = 5.5 + 1.5 * (dial.limit_deg == 180) + longest / 9
     places = style.apart(angles, gap, -dial.limit_deg + gap / 2, dial.limit_deg - gap / 2)
     for name, angle, radius, place in zip(names, angles, radii, places, strict=True):
-        leader = dial.at([angle, angle, place], [radius, 1, NAME_RADIUS - 0.02])
+        leader = dial.at([angle, angle, place], [radius, 1, ring_radius - 0.02])
         dial.axes.plot(*leader, color=style.BASELINE, linewidth=0.6, linestyle=":", zorder=4)
-        x, y = map(float, dial.at(place, NAME_RADIUS + 0.03 * (longest <= 2)))
+        x, y = map(float, dial.at(place, ring_radius + 0.03 * (longest <= 2)))
         if longest <= 2:
             ring = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": style.GRID}
             dial.axes.text(x, y, name, ha="center", va="center", size=8, bbox=ring, zorder=6)
@@ -166,7 +170,7 @@ def _name_users(dial: Dial, names: list[str], angles: FloatArray, radii: FloatAr
             turn, side = (place - 90, "right") if place > 0 else (place + 90, "left")
             look = {"rotation": turn, "rotation_mode": "anchor", "ha": side, "va": "center"}
             dial.axes.text(x, y, name, look, size=7.5)
-    reach = dial.at(places, NAME_RADIUS + 0.05 + 0.042 * longest * (longest > 2))
+    reach = dial.at(places, ring_radius + 0.05 + 0.042 * longest * (longest > 2))
     dial.axes.update_datalim(np.transpose(reach))
 
 

@@ -73,17 +73,17 @@ def draw(panel: SubFigure, scene: Scene) -> None:
         axes.set_xlabel("Users, weakest first")
     axes.set_ylabel("SNR (dB)")
     _draw_rates(axes, codebook.profile, low, high)
-    panel.suptitle(f"SNR per user (the worst has {style.signed(result.min_snr_db, '.1f')} dB)")
+    panel.suptitle(f"SNR per user (the worst has {style.signed(result.min_snr_db, '.2f')} dB)")
     style.legend(panel, entries, 3 if (values < low).any() else 4)
 
 
 def _limits(values: FloatArray, worst_db: float, profile: Profile) -> tuple[float, float]:
-    """Span the values, and the nearest threshold on either side if it is close."""
+    """Span the values, and the nearest thresholds on either side if they are close."""
     shown = values[values >= worst_db - DEPTH_DB] if len(values) else np.zeros(1)
     low, high = float(shown.min()), float(shown.max())
     if profile.rate_table is not None:
         steps = np.array([mcs.min_snr_db for mcs in MCS_80211AD])
-        low = min(steps[(steps <= low) & (steps > low - DEPTH_DB)][-1:], default=low)
+        low = min(steps[(steps <= low) & (steps > low - DEPTH_DB)][-2:], default=low)
         high = max(steps[(steps >= high) & (steps < high + DEPTH_DB)][:1], default=high)
     margin = max(0.06 * (high - low), 0.8)
     return low - margin, high + margin
