@@ -80,7 +80,7 @@ def say_multicast(codebook: Codebook, found: Assessment) -> None:
     output.say_table(
         ("", "Transmissions", "Airtime (µs)", "Rate (Mbit/s)", ""),
         (
-            (name, count, f"{us:,.1f}", f"{rate:,.0f}", remark)
+            (name, count, f"{us:,.1f}", f"{rate:,.0f}" if rate >= 10 else f"{rate:.3g}", remark)
             if us
             else (name, count, "", 0, remark or "does not reach everyone")
             for name, count, us, rate, remark in rows

@@ -42,5 +42,6 @@ def recorded(codebook: Codebook) -> History | None:
         points = [(int(n), float(v)) for n, v in zip(stored.steps, stored.values, strict=True)]
     except (KeyError, TypeError, ValueError, OverflowError):
         return None
+    points = [point for point in points if math.isfinite(point[1])]
     steps, values = [n for n, _ in points], [v for _, v in points]
     return History(str(stored.quantity), str(stored.unit), steps, values) if points else None

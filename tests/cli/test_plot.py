@@ -11,6 +11,7 @@ from matplotlib.text import Text
 
 import hwcast
 from hwcast.cli.plots import figure, plot, scene, style
+from hwcast.formats.codebook_files import load_codebook
 from hwcast.model.beam import Beam
 from hwcast.model.sector import Sector
 from hwcast.solvers.steering import steered_beams
@@ -143,3 +144,12 @@ def test_what_cannot_be_drawn_is_refused_and_leaves_no_file(cli, flags, message)
     steered("talon", [0]).save("book.json")
     assert message in cli("plot", "book.json", *flags, code=2).stderr
     assert list(Path().iterdir()) == [Path("book.json")]
+
+
+def test_a_sector_with_nothing_on_and_a_damaged_history_are_drawn_quietly(cli):
+    header = "sector,psh_hi,psh_lo,etype0,etype1,etype2,dtype_x16"
+    Path("off.csv").write_text(f"{header}\n1,0x0,0x0,0x1,0x0,0x0,0x30000006\n")
+    history = {"quantity": "min_snr_db", "unit": "rounds", "steps": [1], "values": ["nan"]}
+    load_codebook("off.csv").model_copy(update={"provenance": {"history": history}}).save("a.json")
+    result = cli("plot", "a.json", "--angles", "0,20")
+    assert (result.stdout, result.stderr) == ("Wrote a.png: patterns, snr, elements\n", "")

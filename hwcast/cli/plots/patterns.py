@@ -72,7 +72,7 @@ def draw(panel: SubFigure, scene: Scene) -> None:
     behind = None if scene.baseline is None else scene.baseline.gains_db(grid)
     peaks = [max(float(table.max()), -300) for table in (gains, behind) if table is not None]
     # The scale stretches so that a spike, or a baseline on another scale, hides nothing.
-    typical = min(*peaks, max(float(np.quantile(gains.max(axis=1), 0.75)), -300))
+    typical = min(*peaks, float(np.quantile(gains.max(axis=1, initial=-300), 0.75)))
     range_db = RANGE_DB + 10 * min(int((max(peaks) - typical) // 10), 3)
     dial = Dial(panel.subplots(), limit, 5 * np.ceil(max(peaks) / 5), range_db)
     axes, colours = dial.axes, style.SectorColours(scene.sectors.ids)
