@@ -10,14 +10,22 @@ from hwcast.model.errors import DeviceError, HwcastError, HwcastWarning, InputEr
 from hwcast.model.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from hwcast.cli.plots import plot
+    from hwcast.devices.shell import Login
+    from hwcast.formats.codebook_files import load_codebook
     from hwcast.formats.profile_toml import load_profile
     from hwcast.model.codebook import Codebook
     from hwcast.model.csi import Csi
     from hwcast.model.profile import Profile
+    from hwcast.workflows.coverage import cover
     from hwcast.workflows.design import design
     from hwcast.workflows.evaluate import evaluate
     from hwcast.workflows.export import export
-    from hwcast.workflows.inputs import load_csi
+    from hwcast.workflows.inputs import load_csi, save_csi
+    from hwcast.workflows.loop import loop
+    from hwcast.workflows.measure import measure
+    from hwcast.workflows.push import pull, push, restore
+    from hwcast.workflows.simulate import simulate
 
 __all__ = [
     "Codebook",
@@ -26,25 +34,47 @@ __all__ = [
     "HwcastError",
     "HwcastWarning",
     "InputError",
+    "Login",
     "Profile",
     "__version__",
+    "cover",
     "design",
     "evaluate",
     "export",
+    "load_codebook",
     "load_csi",
     "load_profile",
+    "loop",
+    "measure",
+    "plot",
+    "pull",
+    "push",
+    "restore",
+    "save_csi",
+    "simulate",
 ]
 
 # Loaded on first use, so that each command imports only what it needs.
 _HOMES = {
     "Codebook": "model.codebook",
     "Csi": "model.csi",
+    "Login": "devices.shell",
     "Profile": "model.profile",
+    "cover": "workflows.coverage",
     "design": "workflows.design",
     "evaluate": "workflows.evaluate",
     "export": "workflows.export",
+    "load_codebook": "formats.codebook_files",
     "load_csi": "workflows.inputs",
     "load_profile": "formats.profile_toml",
+    "loop": "workflows.loop",
+    "measure": "workflows.measure",
+    "plot": "cli.plots",
+    "pull": "workflows.push",
+    "push": "workflows.push",
+    "restore": "workflows.push",
+    "save_csi": "workflows.inputs",
+    "simulate": "workflows.simulate",
 }
 
 
