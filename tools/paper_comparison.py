@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hwcast.cli.study_plot import COLOURS, MARKERS, shade
 from hwcast.model.types import FloatArray
 from hwcast.workflows.study_table import mean_interval
 from tools import paper_values as paper
@@ -22,6 +23,10 @@ KINDS = ("hybrid", "digital")
 SOLVERS = ("lb-gdm", "refine")
 SE = "sum_se_bps_hz"
 STEPS = (1, 4, 12, 40, 100)
+STYLES: dict[str, dict[str, Any]] = {
+    name: {"color": colour, "marker": marker}
+    for (name, colour), marker in zip(COLOURS.items(), MARKERS, strict=False)
+}
 
 
 class Results:
@@ -110,11 +115,11 @@ def claims(fig1: Results, fig2: Results, fig3: Results) -> None:
 
 def _ours(axes: Axes, x: Sequence[int], samples: Iterable[FloatArray], **style: Any) -> None:
     means, errors = zip(*map(mean_interval, samples), strict=True)
-    axes.errorbar(x, means, errors, marker="o", ms=4, capsize=3, **style)
+    axes.errorbar(x, means, errors, ms=5, capsize=3, **style)
 
 
 def _papers(axes: Axes, x: Sequence[int], values: Sequence[float], **style: Any) -> None:
-    axes.plot(x, values, linestyle="--", marker="s", ms=5, markerfacecolor="white", **style)
+    axes.plot(x, values, linestyle="--", ms=6, markerfacecolor="white", **style)
 
 
 def _finish(figure: Figure, title: str, count: int, path: Path) -> None:
@@ -122,7 +127,8 @@ def _finish(figure: Figure, title: str, count: int, path: Path) -> None:
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylim(bottom=0)
     figure.suptitle(f"{title}: {count} simulated realizations, with 95% confidence intervals")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), fontsize=9)
     figure.savefig(path, dpi=90)
 
 
@@ -133,15 +139,15 @@ def first_figure(results: Results, images: Path) -> None:
         enumerate(("min_snr", SE)), enumerate(KINDS)
     ):
         axes = grid[row, column]
-        for shade, inner in enumerate(STEPS):
+        for index, inner in enumerate(STEPS):
             samples = (
                 results("lb-gdm", kind, metric, explorations=n, exploitations=inner) for n in STEPS
             )
-            colour = (0.75 - 0.17 * shade, 0.85 - 0.15 * shade, 1 - 0.1 * shade)
-            _ours(axes, STEPS, samples, color=colour, label=f"lb-gdm, N_xpt = {inner}")
+            style = {"color": shade(COLOURS["lb-gdm"], (index + 1) / 5), "marker": MARKERS[index]}
+            _ours(axes, STEPS, samples, **style, label=f"lb-gdm, N_xpt = {inner}")
         mean, error = mean_interval(results("refine", kind, metric))
-        axes.axhline(mean, color="C2", label="refine")
-        axes.axhspan(mean - error, mean + error, color="C2", alpha=0.2, linewidth=0)
+        axes.axhline(mean, color=COLOURS["refine"], label="refine")
+        axes.axhspan(mean - error, mean + error, color=COLOURS["refine"], alpha=0.2, linewidth=0)
         axes.set(xscale="log", xlabel="Explorations, N_xpr", title=kind)
         axes.set_xticks(STEPS, map(str, STEPS))
     grid[0, 0].set_ylabel("Minimum SNR (linear)")
@@ -164,13 +170,13 @@ def second_figure(results: Results, images: Path) -> None:
         for column, antennas in enumerate(paper.FIG2_ANTENNAS):
             axes = grid[row, column]
             bars = [values[column] for values in paper.FIG2[metric, kind]]
-            _papers(axes, counts, bars, color="C0", label="LB-GDM in the paper")
-            for solver, colour in zip(SOLVERS, ("C0", "C2"), strict=True):
+            _papers(axes, counts, bars, label="LB-GDM in the paper", **STYLES["lb-gdm"])
+            for solver in SOLVERS:
                 samples = (
                     results(solver, kind, metric, antennas=antennas, rx_antennas=rx)
                     for rx in counts
                 )
-                _ours(axes, counts, samples, color=colour, label=solver)
+                _ours(axes, counts, samples, label=solver, **STYLES[solver])
             axes.set_title(f"{kind}, {antennas} transmit antennas", fontsize=10)
             grid[-1, column].set(xlabel="Receive antennas", xticks=counts)
         grid[row, 0].set_ylabel("Sum SE (bit/s/Hz)" if metric == SE else "Minimum SNR (linear)")
@@ -202,13 +208,10 @@ def third_figure(results: Results, images: Path) -> None:
             notes = [""] * 4 if printed is None else [f" ({value:.2f})" for value in printed]
             rows.append([title, *(_mean(s) + note for s, note in zip(samples, notes, strict=True))])
             if more.get("randomizations", 1000) == 1000:
-                colour, label = (
-                    {"refine": "C2", "lb-gdm": "C0"}.get(solver, "C1"),
-                    title.replace("`", ""),
-                )
-                _ours(axes, users, samples, color=colour, label=label)
+                label = title.replace("`", "")
+                _ours(axes, users, samples, label=label, **STYLES[solver])
                 if printed is not None:
-                    _papers(axes, users, printed, color=colour, label=f"{label} in the paper")
+                    _papers(axes, users, printed, label=f"{label} in the paper", **STYLES[solver])
         axes.set(title=kind, xlabel="Users", xticks=users)
         _table([kind.capitalize(), *(f"{count} users" for count in users)], rows)
     figure.axes[0].set_ylabel("Minimum SNR (linear)")

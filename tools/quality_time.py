@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
+from hwcast.cli.study_plot import COLOURS, MARKERS
 from hwcast.formats.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning
 from hwcast.model.scoring import best_snr, power_db
@@ -37,7 +38,10 @@ CASES: dict[str, tuple[str, dict[str, int], str, int]] = {
     "The paper's hybrid, 100 users": ("paper", {}, "geometric", 100),
     "Fully digital, 100 users": ("paper", {"rf_chains": 20}, "geometric", 100),
 }
-COLOURS = {"refine": "C2", "lb-gdm": "C0", "sdr-c": "C1", "exact": "C4", "SCA": "C3"}
+STYLES: dict[str, dict[str, Any]] = {
+    name: {"color": colour, "marker": marker}
+    for (name, colour), marker in zip((COLOURS | {"SCA": "#D55E00"}).items(), MARKERS, strict=False)
+}
 
 
 def _solver(name: str, effort: float = 1, **options: Any) -> Run:
@@ -97,7 +101,7 @@ def main() -> None:
             next(iter(ladder.values()))(problems[0])  # Compile and import outside the clock.
             with threadpool_limits(1):
                 points = [_measure(run, problems) for run in ladder.values()]
-            axes.plot(*zip(*points, strict=True), "o-", color=COLOURS[solver], label=solver)
+            axes.plot(*zip(*points, strict=True), label=solver, **STYLES[solver])
             for setting, (time_s, snr_db) in zip(ladder, points, strict=True):
                 print(f"| {title} | {solver} | {setting} | {time_s:.3f} | {snr_db:.2f} |")
         limit_db = np.mean(power_db([upper_bound(draw, profile).min_snr for draw in draws]))

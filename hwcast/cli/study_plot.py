@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
@@ -26,17 +26,18 @@ TITLES = {
 }
 _HARDWARE = ("profile", "transmitter", "antennas", "rf_chains", "phase_levels", "max_active")
 _SIZES = ("users", "rx_antennas")
-_SHADES = {"refine": "Greens", "lb-gdm": "Blues", "sdr-c": "Oranges", "exact": "Purples"}
-_STYLES = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"), ("-", "v"), ("--", "P"), (":", "X"))
+# Okabe and Ito's colours, which stay distinct for colour-blind readers.
+COLOURS = {"refine": "#009E73", "lb-gdm": "#0072B2", "sdr-c": "#E69F00", "exact": "#CC79A7"}
+MARKERS = "os^DvPX<>*"
+_DASHES = ("-", "--", ":", "-.")
 
 
 def write_plots(results: StudyResults) -> list[Path]:
     """Write one PNG per metric into the study's folder."""
     paths = [results.folder / f"{metric}.png" for metric in METRICS]
-    with matplotlib.rc_context({"text.parse_math": False}):  # Names may hold dollar signs.
-        for metric, path in zip(METRICS, paths, strict=True):
-            with atomic_path(path) as draft:
-                draw(results, metric).savefig(draft, dpi=110)
+    for metric, path in zip(METRICS, paths, strict=True):
+        with atomic_path(path) as draft:
+            draw(results, metric).savefig(draft, dpi=110)
     return paths
 
 
@@ -53,7 +54,7 @@ def draw(results: StudyResults, metric: str) -> Figure:
         panels = panels[:MAX_PANELS]
     across = min(len(panels), 3)
     down = math.ceil(len(panels) / across)
-    figure = Figure(figsize=(3.2 + 3.9 * across, 1 + 3.4 * down), layout="constrained")
+    figure = Figure(figsize=(2.6 + 3.6 * across, 1 + 3.4 * down), layout="constrained")
     grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
     series = _distinct(_key(row, others) for row in rows)
     setups = _distinct(_key(row, setup_names) for row in rows)
@@ -64,14 +65,16 @@ def draw(results: StudyResults, metric: str) -> Figure:
             line = [r for r in rows if _key(r, others) == key and r.get(panel_by) in (panel, None)]
             if not line:
                 continue
-            dashes, marker = _STYLES[setups.index(_key(line[0], setup_names)) % len(_STYLES)]
+            dashes = _DASHES[setups.index(_key(line[0], setup_names)) % len(_DASHES)]
+            marker = MARKERS[index % len(MARKERS)]
             style = {
                 "color": _colour(line[0], rows, solver_names),
                 "label": _label(line[0], others),
             }
             if x in _HARDWARE[:2] or x == "solver":  # Categories: side by side, and not joined.
                 dashes, shift = "none", 0.5 * ((index + 0.5) / len(series) - 0.5)
-                style["color"] = style["color"] if x != "solver" else f"C{index % 10}"
+                if x == "solver":
+                    style["color"] = list(COLOURS.values())[index % len(COLOURS)]
             else:
                 shift = 0.0
             points = [(places[r[x]] + shift, r) for r in line if r.get(x) is not None]
@@ -116,7 +119,7 @@ def _set_x_axis(axes: Axes, name: str, values: Sequence[Any]) -> dict[Any, float
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
     if len(values) <= 12:
-        axes.set_xticks(list(places.values()), [spelled(value) for value in places])
+        axes.set_xticks(list(places.values()), [_literal(spelled(value)) for value in places])
     return places
 
 
@@ -132,7 +135,7 @@ def _draw_points(
         means = [row[metric] if math.isfinite(row[metric]) else math.nan for _, row in points]
         errors = np.nan_to_num([row[f"{metric}_ci95"] for _, row in points])
         places = [place for place, _ in points]
-        axes.errorbar(places, means, errors, ls=dashes, marker=marker, ms=4, capsize=3, **style)
+        axes.errorbar(places, means, errors, ls=dashes, marker=marker, ms=5, capsize=3, **style)
 
 
 def _draw_level(axes: Axes, row: Row, metric: str, style: dict[str, Any]) -> None:
@@ -151,14 +154,17 @@ def _annotate(figure: Figure, results: StudyResults, *, with_legend: bool) -> No
         f"Means of {span} {kind}s, with 95% confidence intervals" if span != "1" else f"One {kind}"
     )
     title = textwrap.fill(results.study.description or results.study.name, 70, max_lines=2)
-    figure.suptitle(f"{title}\n{detail}", fontsize=11)
+    figure.suptitle(f"{_literal(title)}\n{detail}", fontsize=11)
     if with_legend:
         entries: dict[str, Any] = {}
         for axes in figure.axes:
             handles, labels = axes.get_legend_handles_labels()
             entries.update(zip(labels, handles, strict=True))
+        width = 0.7 + 0.065 * max(map(len, entries))  # Inches, at this font size.
+        columns = max(1, int(figure.get_figwidth() / width))
+        figure.set_figheight(figure.get_figheight() + 0.2 * math.ceil(len(entries) / columns))
         figure.legend(
-            entries.values(), list(entries), loc="outside right center", fontsize=8, frameon=False
+            entries.values(), list(entries), loc="outside lower center", ncols=columns, fontsize=8
         )
 
 
@@ -166,12 +172,23 @@ def _colour(row: Row, rows: Sequence[Row], names: Sequence[str]) -> Any:
     """A hue for each solver, and a shade of it for each of its settings."""
     variants = _distinct(_key(r, names) for r in rows if r["solver"] == row["solver"])
     depth = (variants.index(_key(row, names)) + 1) / len(variants)
-    return matplotlib.colormaps[_SHADES.get(row["solver"], "Greys")](0.25 + 0.6 * depth)
+    return shade(COLOURS.get(row["solver"], "black"), depth)
+
+
+def shade(colour: str, depth: float) -> tuple[float, ...]:
+    """Pale a colour, from a faint tint near a depth of 0 to the colour itself at 1."""
+    return tuple(1 - (0.25 + 0.75 * depth) * (1 - part) for part in to_rgb(colour))
 
 
 def _label(row: Row, names: Sequence[str]) -> str:
     present = [(name, row[name]) for name in names if row.get(name) is not None]
-    return ", ".join(v if isinstance(v, str) else f"{k} = {spelled(v)}" for k, v in present)
+    parts = (v if isinstance(v, str) else f"{k} = {spelled(v)}" for k, v in present)
+    return _literal(", ".join(parts))
+
+
+def _literal(text: str) -> str:
+    """Keep matplotlib from reading a name with dollar signs as mathematics."""
+    return text.replace("$", r"\$")
 
 
 def spelled(value: object) -> str:

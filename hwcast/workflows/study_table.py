@@ -18,6 +18,7 @@ from hwcast.model.scoring import power_db
 CONFIDENCE = 0.95
 METRICS = ("min_snr", "min_snr_db", "sum_se_bps_hz", "time_s")
 OUTPUT_NAMES = ("results.csv", "summary.csv", *(f"{metric}.png" for metric in METRICS))
+_DEPENDENT = ("rf_chains", "max_active", "phase_levels", "transmitter", "rx_antennas", "antennas")
 
 Row = dict[str, Any]
 
@@ -96,20 +97,15 @@ def mean_interval(samples: ArrayLike) -> tuple[float, float]:
 
 
 def distinguishing(rows: Sequence[Row], names: Sequence[str]) -> list[str]:
-    """Return those of `names` that vary, less hardware labels that only follow from others."""
+    """Return those of `names` that vary, less labels that only follow from others."""
     varying = [name for name in names if len({row.get(name) for row in rows}) > 1]
 
     def combinations(columns: Sequence[str]) -> int:
         return len({tuple(row.get(name) for name in columns) for row in rows})
 
-    for name in (
-        "rf_chains",
-        "max_active",
-        "phase_levels",
-        "transmitter",
-        "rx_antennas",
-        "antennas",
-    ):
+    # A setting with one value differs only from the solvers that lack it.
+    fixed = [name for name in varying if len({row.get(name) for row in rows} - {None}) == 1]
+    for name in (*fixed, *_DEPENDENT):
         rest = [other for other in varying if other != name]
         if combinations(rest) == combinations(varying):
             varying = rest

@@ -118,6 +118,7 @@ def test_plots_show_the_summarys_means_and_intervals(tmp_path):
     study = read_study(FIXTURE).changed(grid={"users": 3}, plot={"x": "explorations"})
     results = run_study(study, tmp_path, jobs=1)
     figure = study_plot.draw(results, "min_snr")
+    assert results.factors == ["transmitter", "solver", "effort", "explorations"]
     assert "simulated" in figure.get_suptitle()
     assert [axes.get_title() for axes in figure.axes] == ["analog", "digital"]
     for axes in figure.axes:
