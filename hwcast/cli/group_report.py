@@ -80,7 +80,7 @@ def say_multicast(codebook: Codebook, found: Assessment) -> None:
     output.say_table(
         ("", "Transmissions", "Airtime (µs)", "Rate (Mbit/s)", ""),
         (
-            (name, count, f"{us:,.1f}", f"{rate:,.0f}" if rate >= 10 else f"{rate:.3g}", remark)
+            (name, count, _figure(us, 1), _figure(rate, 0), remark)
             if us
             else (name, count, "", 0, remark or "does not reach everyone")
             for name, count, us, rate, remark in rows
@@ -102,6 +102,11 @@ def say_baseline(path: Path, result: Evaluation, comparison: Comparison, sectors
             f"{comparison.single_sector}, whose worst user gets "
             f"{comparison.single_min_snr_db:.2f} dB)"
         )
+
+
+def _figure(value: float, decimals: int) -> str:
+    """Write a value to so many decimals, or to three digits if it is very small or large."""
+    return f"{value:,.{decimals}f}" if 10 ** (1 - decimals) <= value < 1e9 else f"{value:.3g}"
 
 
 def _row(name: str, sent: Multicast) -> tuple[str, int, float, float, str]:

@@ -17,8 +17,9 @@ from hwcast.solvers.grouping import Grouping
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.schedule import Packet
 from hwcast.workflows import history
-from hwcast.workflows.demands import Demands, floor_db, own_beams, servable
-from hwcast.workflows.groups import build, design_groups, warn_unserved
+from hwcast.workflows.cautions import floor_db
+from hwcast.workflows.demands import Demands, own_beams, servable
+from hwcast.workflows.groups import build, design_groups, warn_nobody_served, warn_unserved
 
 
 def design_auto(
@@ -100,6 +101,7 @@ def _served(
     audience = demands.with_margins(users)
     own, snr_db = own_beams(audience, recipe, report)
     if recipe.profile.rate_table is None and snr_db.max() < floor:
+        warn_nobody_served(recipe.profile)
         return users, audience, own  # Shannon's rate is never zero, so there is still a choice.
     if demands.has_margins and snr_db.min() < floor:
         excused = users[snr_db < floor]

@@ -19,6 +19,7 @@ from hwcast.solvers.grouping import group, redesigned
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import DEFAULT_SOLVER
 from hwcast.workflows import history
+from hwcast.workflows.cautions import in_null, warn_of_repeats
 from hwcast.workflows.design import starting_beams
 from hwcast.workflows.envelope import known_part
 from hwcast.workflows.groups import check_count
@@ -92,20 +93,15 @@ def cover(
         array=response.description,
         **provenance,
     )
-    _warn_of_repeats(codebook)
+    warn_of_repeats(codebook, "direction", "Fewer sectors make a quicker sweep.")
+    if (dark := in_null(channels, codebook.weights, hardware)).any():
+        warn(
+            f"The design gives no signal at all towards azimuth {grid.points[0][dark][0]:.4g}°. "
+            "Try more --sectors, or more elements on."
+        )
     if hardware.device == talon.DEVICE and count > TALON_SWEPT_SECTORS:
         warn(
             f"A Talon's firmware is thought to sweep only its {TALON_SWEPT_SECTORS} factory sector "
             "IDs, which would leave part of this range out. The others can still be locked."
         )
     return codebook
-
-
-def _warn_of_repeats(codebook: Codebook) -> None:
-    weights = codebook.weights
-    alike = np.abs(np.einsum("an,bn->ab", weights.conj(), weights)) > 1 - 1e-9
-    if repeats := int(np.tril(alike, -1).any(axis=1).sum()):
-        warn(
-            f"{repeats} of the {len(weights)} sectors repeat another, as no further beam was "
-            "found that helps any direction. Fewer sectors make a quicker sweep."
-        )

@@ -14,16 +14,14 @@ from hwcast.model.beam import Beam
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.rates import MCS_80211AD
 from hwcast.model.schema import suggest
 from hwcast.model.types import BoolArray, FloatArray, IntArray
 from hwcast.solvers.audience import Audience, Designer, Report
 from hwcast.solvers.recipe import Recipe
+from hwcast.workflows.cautions import floor_db
 from hwcast.workflows.evaluate import user_numbers
 
 MAX_OFFSET_DB = 100.0
-SHANNON_FLOOR_DB = -20.0
-"""Without a rate table, a user whose own beam gives it less than this cannot be served."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +93,6 @@ class Demands:
     def provenance(self) -> dict[str, Any]:
         margins = {"spread_deg": float(self.spread_deg), "offsets_db": self.offsets_db}
         return {key: value for key, value in margins.items() if value}
-
-
-def floor_db(profile: Profile) -> float:
-    """Return the least SNR at which a user counts as served."""
-    return SHANNON_FLOOR_DB if profile.rate_table is None else MCS_80211AD[0].min_snr_db
 
 
 def own_beams(

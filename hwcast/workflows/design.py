@@ -19,6 +19,7 @@ from hwcast.model.types import PathLike
 from hwcast.solvers.base import Problem
 from hwcast.solvers.registry import DEFAULT_SOLVER, solve
 from hwcast.workflows import history
+from hwcast.workflows.cautions import warn_of_drag, warn_of_silence
 from hwcast.workflows.inputs import load_array, load_csi
 
 
@@ -86,7 +87,7 @@ def design(
     origins = starting_beams(start, hardware, sectors)
     if type(sectors) is int and sectors == 1 and spread_deg == 0 and offsets_db is None:
         problem = Problem(channels.channels, hardware, seed, effort, next(iter(origins), None))
-        return _one_beam(channels, problem, solver, solver_options)
+        return _checked(_one_beam(channels, problem, solver, solver_options), channels, sectors)
 
     from hwcast.solvers.recipe import Recipe
     from hwcast.solvers.schedule import Packet
@@ -98,8 +99,10 @@ def design(
     demands = Demands(channels, response, spread_deg, {} if offsets_db is None else offsets_db)
     recipe = Recipe(hardware, solver, solver_options, seed, effort)
     if auto:
-        return design_auto(demands, recipe, Packet.parse(packet), origins, progress)
-    return design_groups(demands, recipe, check_count(sectors, hardware), origins, progress)
+        codebook = design_auto(demands, recipe, Packet.parse(packet), origins, progress)
+    else:
+        codebook = design_groups(demands, recipe, check_count(sectors, hardware), origins, progress)
+    return _checked(codebook, channels, sectors)
 
 
 def starting_beams(start: Codebook | None, profile: Profile, sectors: int | str) -> list[Beam]:
@@ -111,6 +114,13 @@ def starting_beams(start: Codebook | None, profile: Profile, sectors: int | str)
         for beam in beams:
             beam.check_fits(profile)
     return [beam for beam in beams if beam.active.any()]
+
+
+def _checked(codebook: Codebook, csi: Csi, sectors: int | str) -> Codebook:
+    warn_of_silence(codebook, csi)
+    if sectors == 1:
+        warn_of_drag(csi, codebook.profile)
+    return codebook
 
 
 def _one_beam(

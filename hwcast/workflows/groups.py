@@ -17,7 +17,8 @@ from hwcast.solvers.audience import Audience, Designer, Report
 from hwcast.solvers.grouping import Grouping, group, redesigned
 from hwcast.solvers.recipe import Recipe
 from hwcast.workflows import history
-from hwcast.workflows.demands import Demands, floor_db, servable
+from hwcast.workflows.cautions import floor_db, warn_of_repeats
+from hwcast.workflows.demands import Demands, servable
 
 
 def check_count(sectors: object, profile: Profile) -> int:
@@ -40,9 +41,11 @@ def design_groups(
     users = np.arange(len(demands.names))
     if count > 1:
         able = servable(demands.as_given, recipe)
-        if able.any():  # If nobody can be served, the channels are probably not scaled to SNR.
+        if able.any():
             warn_unserved(demands, users[~able], recipe.profile)
             users = users[able]
+        else:
+            warn_nobody_served(recipe.profile)
     if count > len(users):
         warn(
             f"{count} sectors were asked for, but there {'are' if len(users) > 1 else 'is'} only "
@@ -62,7 +65,9 @@ def design_groups(
         designer.finish()
     groups = [users[members] for members in grouping.groups]
     details = {"sectors_asked": count, **provenance, **({"history": record} if record else {})}
-    return build(demands, recipe.profile, grouping.beams, groups, details)
+    codebook = build(demands, recipe.profile, grouping.beams, groups, details)
+    warn_of_repeats(codebook, "user", "Fewer sectors take less airtime.")
+    return codebook
 
 
 def build(
@@ -97,6 +102,13 @@ def warn_unserved(demands: Demands, users: IntArray, profile: Profile) -> None:
             f"No beam was found that gives {demands.label(users)} the {floor_db(profile):g} dB "
             "that it takes to be served. The sectors are designed for the other users."
         )
+
+
+def warn_nobody_served(profile: Profile) -> None:
+    warn(
+        f"No beam was found that gives any user the {floor_db(profile):g} dB that it takes to be "
+        "served, so nobody is left out. Check that the CSI is scaled to SNR."
+    )
 
 
 def _one_beam(

@@ -125,3 +125,25 @@ def test_bad_flags_are_refused_before_any_work_or_file(cli, flags, message, monk
     assert message in result.stderr
     assert result.stdout == ""
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_evaluate_finds_the_room_of_the_design_unless_a_seed_picks_another(cli):
+    made = cli("design", "--seed", 3, "--sectors", 2, "-o", "a.json", *QUICK)
+    again = cli("evaluate", "a.json")
+    assert made.stdout == again.stdout + "Wrote a.json\n"
+    assert not again.stderr
+    other = json.loads(cli("evaluate", "a.json", "--seed", 0, "--json").stdout)
+    assert other["min_snr_db"] == hwcast.evaluate("a.json", simulate(seed=0)).min_snr_db
+
+
+def test_evaluate_says_when_the_simulated_room_stands_in_for_other_users(cli):
+    cli("design", "--angles", "-20,30", "-o", "a.json", *QUICK)
+    assert "not the codebook's own users" in cli("evaluate", "a.json").stderr
+    assert not cli("evaluate", "a.json", "--angles", "-20,30").stderr
+
+
+def test_a_very_short_airtime_is_not_shown_as_zero(cli):
+    made = cli("design", "--sectors", "auto", "--packet-bytes", 1, "--overhead-us", 0, *QUICK)
+    chosen = next(line for line in made.stdout.splitlines() if line.startswith("Chosen"))
+    airtime_us, rate_mbps = (float(cell.replace(",", "")) for cell in chosen.split()[2:])
+    assert airtime_us * rate_mbps == pytest.approx(8, rel=0.01)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from hwcast.channels.directions import Region
 from hwcast.cli import output
@@ -11,7 +12,9 @@ from hwcast.cli.channel_options import ChannelFlags, channel_options
 from hwcast.cli.options import FILE, json_option, seed_option
 from hwcast.cli.showing import Showing, baseline_option, refuse_users_with, region_options
 from hwcast.formats.codebook_files import load_codebook
+from hwcast.model.errors import log
 from hwcast.workflows.envelope import check_same_array, designed_region
+from hwcast.workflows.evaluate import designed_room
 
 
 @click.command("evaluate")
@@ -35,7 +38,7 @@ def command(
 
     Each user takes its best sector, or its own group's on the channels of the design. With no
     --csi, --angles or --cover, a sweep codebook is scored over its own range, and any other on
-    the simulated room that design uses.
+    a simulated room: the one that it was designed for, if any, unless --seed picks another.
     """
     refuse_users_with(region, channels)
     codebook = load_codebook(path)
@@ -45,6 +48,13 @@ def command(
         check_same_array(codebook, array)
         values = showing.coverage(codebook, region, array)
     else:
-        values = showing.users(codebook, channels.load(codebook.profile, seed), array)
+        csi = channels.load(codebook.profile, seed)
+        source = click.get_current_context().get_parameter_source("seed")
+        if source is ParameterSource.DEFAULT and not channels.given:
+            if own := designed_room(codebook, array):
+                csi = own
+            elif codebook.sectors[0].users:
+                log.info("These are not the codebook's own users; give their --csi or --angles.")
+        values = showing.users(codebook, csi, array)
     if as_json:
         output.say_json(values)
