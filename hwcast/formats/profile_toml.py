@@ -1,15 +1,15 @@
 """Profiles as TOML: the built-in ones by name, and a user's own by path."""
 
 import os
-import tomllib
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from hwcast.formats.toml_document import read_document
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming, read_text
+from hwcast.model.files import naming
 from hwcast.model.profile import Profile
-from hwcast.model.schema import check_version, suggest
+from hwcast.model.schema import suggest
 from hwcast.model.types import PathLike
 
 FORMAT = "hwcast-profile"
@@ -43,15 +43,8 @@ def profile_path(profile: PathLike) -> Path:
 def read_profile(path: PathLike) -> Profile:
     """Read and validate a profile file. One without `format` and `version` is version 1."""
     with naming(path):
-        text = read_text(path, MAX_BYTES)
-        try:
-            document = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}") from None
-        document = {"format": FORMAT, "version": 1, "name": Path(path).stem} | document
-        check_version(document, FORMAT, FORMAT_VERSION)
-        del document["format"], document["version"]
-        return Profile.parse(document)
+        example = "hwcast profiles talon --toml"
+        return Profile.parse(read_document(path, FORMAT, FORMAT_VERSION, MAX_BYTES, example))
 
 
 _read_builtin = cache(read_profile)

@@ -1,17 +1,18 @@
 """Studies as TOML: the shipped ones by name, and a user's own by path."""
 
 import os
-import tomllib
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BeforeValidator, Field, StrictInt, field_validator
 
+from hwcast.formats.toml_document import read_document
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming, read_text
 from hwcast.model.limits import MAX_SEED
-from hwcast.model.schema import Schema, check_version, suggest
+from hwcast.model.schema import Schema, suggest
 from hwcast.model.types import PathLike
 
 FORMAT = "hwcast-study"
@@ -24,10 +25,14 @@ Item = TypeVar("Item")
 
 
 def _listed(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
+    if not isinstance(value, list | tuple):
+        return [value]
+    if not value:
+        raise ValueError("the list is empty; give at least one value, or leave the key out")
+    return value
 
 
-Axis = Annotated[tuple[Item, ...], BeforeValidator(_listed), Field(min_length=1)]
+Axis = Annotated[tuple[Item, ...], BeforeValidator(_listed)]
 """One value or a list of them."""
 
 
@@ -71,7 +76,7 @@ class Plot(Schema):
 class Study(Schema):
     """A Monte Carlo grid. docs/studies.md explains each field."""
 
-    name: str = Field(pattern=r"^[^\x00-\x1f\x7f/\\]{1,200}$")
+    name: str
     description: str = ""
     realizations: StrictInt | None = Field(default=None, ge=1, le=MAX_CELLS)
     seed: StrictInt = Field(default=0, ge=0, le=MAX_SEED)
@@ -81,6 +86,16 @@ class Study(Schema):
     grid: Grid = Grid()
     solvers: Axis[SolverChoice] = (SolverChoice(name="default"),)
     plot: Plot = Plot()
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        if not re.fullmatch(r"[^\x00-\x1f\x7f/\\]{1,200}", name):
+            raise ValueError(
+                "it names the results folder, so give 1 to 200 characters with no slash or line "
+                f"break, not {name!r:.60}"
+            )
+        return name
 
     @field_validator("solvers", mode="before")
     @classmethod
@@ -148,16 +163,8 @@ def read_study(path: PathLike, *, quick: bool = False) -> Study:
     Paths in it are relative to its own folder. With `quick`, its `[quick]` table takes effect.
     """
     with naming(path):
-        text = read_text(path, MAX_BYTES)
-        try:
-            document = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}") from None
-        if not document:
-            raise InputError("is empty; 'hwcast study paper-fig2 --show' prints an example")
-        document = {"format": FORMAT, "version": 1, "name": Path(path).stem} | document
-        check_version(document, FORMAT, FORMAT_VERSION)
-        del document["format"], document["version"]
+        example = "hwcast study paper-fig2 --show"
+        document = read_document(path, FORMAT, FORMAT_VERSION, MAX_BYTES, example)
         lighter = document.pop("quick", None)
         _check_places(document)
         study = Study.parse(document)

@@ -69,7 +69,7 @@ def plan(study: Study) -> list[Cell]:
     count = len(files) or study.realizations or DEFAULT_REALIZATIONS
     _check_size(study, count)
     setups = _setups(study)
-    variants = {v.digest: v for choice in study.solvers for v in _variants(choice)}.values()
+    variants = _distinct_variants(study, count)
     groups = {
         (setup.digest, variant.digest): _group(setup, variant, with_sizes=not files)
         for setup in setups
@@ -184,6 +184,15 @@ def _setups(study: Study) -> list[Setup]:
     if len(labelled) < len(setups):
         raise InputError("two of the study's profiles differ but have one name; rename one")
     return list(setups.values())
+
+
+def _distinct_variants(study: Study, count: int) -> list[Variant]:
+    """Of entries that come to the same settings, keep the one with the most realizations."""
+    variants: dict[str, Variant] = {}
+    for variant in itertools.chain.from_iterable(map(_variants, study.solvers)):
+        rivals = variants.get(variant.digest, variant), variant
+        variants[variant.digest] = max(rivals, key=lambda rival: rival.realizations or count)
+    return list(variants.values())
 
 
 def _variants(choice: SolverChoice) -> Iterator[Variant]:

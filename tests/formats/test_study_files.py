@@ -63,6 +63,21 @@ def test_a_study_saved_on_windows(tmp_path, encoding):
     assert read_study(tmp_path / "s.toml") == read_study(FIXTURES / "study-v1.toml")
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[grid]\nusers = []", "grid.users: the list is empty"),
+        ("solvers = []", "solvers: the list is empty"),
+        ('name = "a/b"', "name: it names the results folder"),
+        ("# nothing", "is empty"),
+    ],
+)
+def test_a_faulty_study_is_explained(tmp_path, text, message):
+    (tmp_path / "s.toml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_study(tmp_path / "s.toml")
+
+
 def test_paths_are_relative_to_the_file(tmp_path):
     (tmp_path / "mine.toml").touch()
     (tmp_path / "s.toml").write_text('csi = "runs"\n[grid]\nprofile = ["mine.toml", "talon"]')

@@ -222,3 +222,11 @@ def test_the_shipped_studies(name, runs):
     assert 2 * runs <= len(quick) < len(full)
     assert {cell.group["transmitter"] for cell in quick} == {"hybrid", "digital"}
     assert {cell.group["solver"] for cell in quick} >= {"lb-gdm", "refine"}
+
+
+@pytest.mark.parametrize("counts", [(3, 1), (1, 3), (None, 1)])
+def test_equal_solver_entries_run_once_at_the_larger_count(counts):
+    names = ("default", "refine")
+    solvers = [{"name": n, "realizations": c} for n, c in zip(names, counts, strict=True)]
+    study = Study.parse({"name": "s", "realizations": 3, "solvers": solvers})
+    assert [cell.sample["realization"] for cell in plan(study)] == [0, 1, 2]

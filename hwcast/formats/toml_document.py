@@ -1,0 +1,30 @@
+"""What the TOML files that users write have in common."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from hwcast.model.errors import InputError
+from hwcast.model.files import read_text
+from hwcast.model.schema import check_version
+from hwcast.model.types import PathLike
+
+
+def read_document(
+    path: PathLike, kind: str, newest: int, max_bytes: int, example: str
+) -> dict[str, Any]:
+    """Return a file's keys, less `format` and `version`, without which it is version 1.
+
+    Its `name` is by default the file's own. `example` is a command that prints such a file.
+    """
+    text = read_text(path, max_bytes)
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid TOML: {error}") from None
+    if not document:
+        raise InputError(f"is empty; '{example}' prints an example")
+    document = {"format": kind, "version": 1, "name": Path(path).stem} | document
+    check_version(document, kind, newest)
+    del document["format"], document["version"]
+    return document
