@@ -24,6 +24,7 @@ def bound_report(codebook: Codebook, csi: Csi) -> tuple[str, dict[str, Any]]:
     result = bound(codebook, csi)
     subject = "beam" if result.sectors == 1 else f"codebook of {result.sectors} sectors"
     limit = f"No {subject} on this hardware can exceed {_rounded_up(result.bound_db)} dB"
+    limit += " for the users served" * bool(result.left_out)
     if math.isfinite(result.gap_db):
         lines = [f"{limit}; this one is within {_rounded_up(result.gap_db)} dB."]
     else:

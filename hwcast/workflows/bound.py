@@ -12,7 +12,7 @@ from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
 from hwcast.solvers.bounds import upper_bound
-from hwcast.workflows.evaluate import evaluate, user_numbers
+from hwcast.workflows.evaluate import evaluate
 from hwcast.workflows.inputs import load_csi
 
 
@@ -39,6 +39,8 @@ class CodebookBound:
         With several sectors, a bound for the one that serves the worst user.
     omissions
         What the proof left out for reasons of size, which makes the bound looser.
+    left_out
+        How many users the design does not serve. The bound is for the others.
     """
 
     bound_db: float
@@ -46,6 +48,7 @@ class CodebookBound:
     sectors: int
     weakest_sector: SectorBound | None
     omissions: tuple[str, ...]
+    left_out: int = 0
 
 
 def bound(codebook: Codebook | PathLike, csi: PathLike | ArrayLike | Csi) -> CodebookBound:
@@ -54,18 +57,24 @@ def bound(codebook: Codebook | PathLike, csi: PathLike | ArrayLike | Csi) -> Cod
         codebook = load_codebook(codebook)
     loaded = load_csi(csi, codebook.profile)
     profile, result = _covering_profile(codebook), evaluate(codebook, loaded)
+    if result.unserved:  # The design gave these up, so they would make its gap meaningless.
+        loaded = loaded.select(
+            [n for n, name in enumerate(loaded.names) if name not in result.unserved]
+        )
     whole = upper_bound(loaded.channels, profile, len(codebook.sectors))
     weakest = None
     if len(codebook.sectors) > 1:
         sector = result.bottleneck.sector
-        sectors = [result.users[user].sector for user in user_numbers(loaded)]
-        rows = [row for row, taken in enumerate(sectors) if taken == sector]
+        taken = {user.name: user.sector for user in result.users}
+        rows = [row for row, name in enumerate(loaded.names) if taken[name] == sector]
         part = upper_bound(loaded.channels[rows], profile)
         served = len({loaded.names[row] for row in rows})
         weakest = SectorBound(sector, served, float(power_db(part.min_snr)))
     bound_db = float(power_db(whole.min_snr))
     gap_db = bound_db - result.min_snr_db
-    return CodebookBound(bound_db, gap_db, len(codebook.sectors), weakest, whole.omissions)
+    return CodebookBound(
+        bound_db, gap_db, len(codebook.sectors), weakest, whole.omissions, len(result.unserved)
+    )
 
 
 def _covering_profile(codebook: Codebook) -> Profile:

@@ -14,6 +14,7 @@ from hwcast.model.errors import HwcastWarning
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.sector import Sector
 from hwcast.workflows.bound import bound
+from hwcast.workflows.design import design
 from tests.problems import enumerated_optimum, hardware, rayleigh
 
 
@@ -58,6 +59,18 @@ def test_a_sectors_bound_covers_every_snapshot_of_its_users():
     weakest = bound(codebook, csi).weakest_sector
     assert (weakest.sector, weakest.users) == (1, 1)
     assert weakest.bound_db == pytest.approx(10 * np.log10(4))
+
+
+def test_users_that_the_design_left_out_do_not_enter_the_bound():
+    channels = 10 * rayleigh(0, 4, 4)
+    channels[1] *= 1e-4
+    csi = Csi.from_array(channels)
+    with pytest.warns(HwcastWarning, match="user 1"):
+        codebook = design(csi, hardware(4), sectors=2, effort=0.1)
+    text, values = bound_report(codebook, csi)
+    assert 0 <= values["gap_db"] < 6
+    assert values["left_out"] == 1
+    assert "for the users served" in text
 
 
 def test_a_user_in_a_null():
