@@ -21,13 +21,19 @@ MIN_SHARE = {"paper-k25": 0.9, "paper-k100": 0.9, "two-chain-k50": 0.8}
 MIN_SPEEDUP = {"talon-k8": 40, "paper-k100": 10}
 MIN_LB_GDM_SPEEDUP = {"talon-k8": 30, "paper-k100": 5}
 MIN_GAIN_OVER_LB_GDM = {"paper-k100": 2}
+MAX_STANDARD_ERRORS = 3
+"""The compiled and plain LB-GDM count as equally good if their losses are this close."""
 
 
 class Runs(NamedTuple):
-    """One solver over a family: its mean share of the best known, in dB too, and median time."""
+    """One solver over a family: its mean share of the best known, in dB too, and median time.
+
+    `error_db` is the standard error of `loss_db` that the choice of seeds causes.
+    """
 
     share: float
     loss_db: float
+    error_db: float
     time_s: float
 
 
@@ -49,25 +55,28 @@ def run(solver: str, cases: list[Case], seeds: int, **options: float) -> Runs:
                 least = least_snr(codebook, channels)
             shares.append(least / best_known)
             times.append(time_s)
-    loss_db = -10 * np.log10(shares).mean()
-    return Runs(float(np.mean(shares)), float(loss_db), float(np.median(times)))
+    losses_db = -10 * np.log10(shares).reshape(len(cases), seeds)
+    error_db = np.sqrt(losses_db.var(axis=1, ddof=1).mean() / losses_db.size)
+    return Runs(*map(float, (np.mean(shares), losses_db.mean(), error_db, np.median(times))))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=1, help="runs of the baseline per case")
-    seeds = parser.parse_args().seeds
+    parser.add_argument("--seeds", type=int, default=5, help="baseline runs per case, from 2")
+    seeds = max(parser.parse_args().seeds, 2)
     rows, checks = [], []
     for family, cases in families().items():
         plain = run("plain", cases, seeds)
         compiled, default = run("lb-gdm", cases, 5 * seeds), run("refine", cases, 5 * seeds)
+        alike = run("lb-gdm", cases, 5 * seeds, xi=XI)
         for name, runs in (
             (f"plain NumPy, ξ = {XI:g}", plain),
-            (f"lb-gdm, ξ = {XI:g}", run("lb-gdm", cases, 5 * seeds, xi=XI)),
+            (f"lb-gdm, ξ = {XI:g}", alike),
             ("lb-gdm", compiled),
             ("default", default),
         ):
-            figures = (f"{runs.share:.3f}", f"{runs.loss_db:.2f}", f"{1e3 * runs.time_s:.0f}")
+            loss = f"{runs.loss_db:.2f} ± {runs.error_db:.2f}"
+            figures = (f"{runs.share:.3f}", loss, f"{1e3 * runs.time_s:.0f}")
             rows.append((family, name, *figures, f"{plain.time_s / runs.time_s:.1f}"))
         for what, value, targets, sign in (
             ("default: loss (dB)", default.loss_db, MAX_LOSS_DB, -1),
@@ -80,6 +89,9 @@ def main() -> None:
                 target = f"{'≥' if sign > 0 else '≤'} {targets[family]}"
                 met = sign * value >= sign * targets[family]
                 checks.append((family, what, f"{value:.2f}", target, verdict(met)))
+        apart = abs(alike.loss_db - plain.loss_db) / np.hypot(alike.error_db, plain.error_db)
+        what, met = "lb-gdm from plain: standard errors", apart <= MAX_STANDARD_ERRORS
+        checks.append((family, what, f"{apart:.2f}", f"≤ {MAX_STANDARD_ERRORS}", verdict(met)))
     headers = ("Family", "Solver", "Share of best known", "Loss (dB)", "Time (ms)", "Speed-up")
     say_table(headers, rows, "llrrrr")
     print()

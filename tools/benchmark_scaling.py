@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
@@ -113,6 +114,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limits", action="store_true", help="add 10,000 users × 1,024 antennas")
     limits = parser.parse_args().limits
+    warnings.filterwarnings("ignore", "No beam can give")  # Faint users cost the same time.
     quick = start_up()
     print()
     linear = growth()
