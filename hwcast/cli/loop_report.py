@@ -13,7 +13,7 @@ from hwcast.workflows.watch import Check
 
 def result_json(result: LoopResult) -> dict[str, Any]:
     """Return one pass as JSON values."""
-    plain = ("router", "time_s", "kept", "reason", "worst_db", "worst_original_db")
+    plain = ("router", "time_s", "kept", "withdrawn", "reason", "worst_db", "worst_original_db")
     return {
         "event": "design",
         **{name: getattr(result, name) for name in plain},
@@ -54,6 +54,8 @@ def say_result(result: LoopResult) -> None:
         output.say(f"Kept the design in {ids}: {result.reason}.")
     else:
         output.say(f"Rolled the design back: {result.reason}.")
+    if result.withdrawn:
+        output.say("Withdrew the design that was in place too: the original sectors now beat it.")
     if result.selected:
         output.say(f"Locked it for {devices.name_stations(len(result.selected))}.")
 

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from hwcast.cli import commands, output
-from hwcast.model.errors import HwcastError, HwcastWarning, InputError, log
+from hwcast.model.errors import HwcastError, HwcastWarning, InputError, Terminated, log
 from hwcast.model.version import VERSION
 
 INTERRUPTED = 130
@@ -39,9 +39,9 @@ class _Commands(click.Group):
             except MemoryError:
                 output.note("Error: out of memory; use fewer users, antennas or subcarriers")
                 ctx.exit(InputError.exit_code)
-            except KeyboardInterrupt:
+            except KeyboardInterrupt as stop:
                 output.note("Interrupted.")
-                ctx.exit(INTERRUPTED)
+                ctx.exit(stop.exit_code if isinstance(stop, Terminated) else INTERRUPTED)
 
 
 class _NoteHandler(logging.Handler):

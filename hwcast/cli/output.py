@@ -9,7 +9,7 @@ import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
@@ -24,7 +24,8 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     """Print a line that is not part of the result."""
-    click.echo(_printable(text, sys.stderr), file=sys.stderr)
+    with suppress(OSError):  # A terminal that has closed must not stop a rollback.
+        click.echo(_printable(text, sys.stderr), file=sys.stderr)
 
 
 def say_json(result: Any) -> None:

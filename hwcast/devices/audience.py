@@ -67,6 +67,7 @@ class Audience:
         reachable = [mac for mac in self.stations if mac not in self._unreachable]
         heard: dict[str, list[Sweep]] = {mac: [] for mac in self._each(reachable, Station.mark)}
         quiet_s = dict.fromkeys(heard, 0)
+        on_trial = set(self._forced)  # Left alone for a second, in case their links are live again.
         while pending := [
             mac
             for mac in heard
@@ -76,11 +77,15 @@ class Audience:
         ]:
             if all(mac in self.absent and quiet_s[mac] and not heard[mac] for mac in pending):
                 break
-            self._force(pending, quiet_s)
+            self._force([mac for mac in pending if mac not in on_trial], quiet_s)
             self.pause()
             for mac, new in self._each(pending, lambda s: s.new_sweeps(sender)).items():
                 heard[mac] += map(snr_by_sector, new)
-                quiet_s[mac] = 0 if new else quiet_s[mac] + 1
+                if mac not in on_trial:
+                    quiet_s[mac] = 0 if new else quiet_s[mac] + 1
+                elif new:
+                    self._forced.remove(mac)
+            on_trial.clear()
         return self._roll_call(heard)
 
     def _force(self, pending: Sequence[str], quiet_s: dict[str, int]) -> None:

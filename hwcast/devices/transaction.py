@@ -4,20 +4,21 @@ One rule gives that: the earlier value of a thing is in the journal, on disk, be
 is asked to change it, and leaves the journal only after it has been put back and read back.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import ExitStack, suppress
 from types import TracebackType
 from typing import Any, Self
 
 from hwcast.devices.board import BoardFile
-from hwcast.devices.interrupts import HeldInterrupts
+from hwcast.devices.interrupts import HeldInterrupts, endings_raised
 from hwcast.devices.journal import Journal
 from hwcast.devices.router_lock import RouterLock
 from hwcast.devices.saved_state import SavedBoard, SavedState, Selection
 from hwcast.devices.shell import LinkLostError
 from hwcast.devices.talon import Talon
-from hwcast.devices.undo import undo
+from hwcast.devices.undo import set_locks, undo
 from hwcast.formats import talon_board
+from hwcast.formats.talon_vendor import UNLOCKED
 from hwcast.model.errors import DeviceError, HwcastError, log, warn
 from hwcast.model.registers import SectorRegisters
 
@@ -47,6 +48,7 @@ class Transaction:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
+            stack.enter_context(endings_raised())
             owner = stack.enter_context(self.journal.exclusive())
             self._record = self.journal.load()
             if self._record.boot_id != self.router.identity.boot_id:
@@ -100,15 +102,20 @@ class Transaction:
         selected = self.router.read_selected(sector_ids)
         left = [station for station in sector_ids if station not in selected]
         if not left:
-            selections = {
-                station: Selection(sector=n, locked=self._locks.get(station) == n)
-                for station, n in selected.items()
-            }
-            self._save(SavedState(selections=selections))
+            self._save_selections(selected)
             left = self.router.lock_selected(sector_ids, self._lock)
         if left:
             raise DeviceError(f"{self.router.url}: station {', '.join(left)} has left; try again")
         self._locks |= sector_ids
+
+    def unlock(self, stations: Collection[str]) -> None:
+        """Let the firmware choose the sector again for these stations, even if they have left."""
+        if not stations:
+            return
+        # Reaching a station that has left unlocks the others for a moment, so all are saved.
+        self._save_selections(self.router.read_selected(sorted({*stations, *self._locks})))
+        self._locks = {mac: n for mac, n in self._locks.items() if mac not in stations}
+        set_locks(self.router, dict.fromkeys(stations, UNLOCKED), self._locks, self._lock)
 
     def persist(self, sectors: Mapping[int, SectorRegisters]) -> None:
         """Patch the router's own board file, so that these sectors outlast a restart."""
@@ -150,6 +157,13 @@ class Transaction:
         if earlier:
             self._update(unfinished=self.saved.then(earlier))
 
+    def _save_selections(self, selected: Mapping[str, int]) -> None:
+        selections = {
+            station: Selection(sector=n, locked=self._locks.get(station) == n)
+            for station, n in selected.items()
+        }
+        self._save(SavedState(selections=selections))
+
     def _update(self, **fields: Any) -> None:
         earlier, record = self._record, self._record.model_copy(update=fields)
         try:
@@ -189,8 +203,8 @@ class Transaction:
             if self.saved:
                 self._report_unfinished(error, failure)
         if error is None:
-            if interrupts.presses:
-                raise KeyboardInterrupt
+            if interrupts.held:
+                raise interrupts.held
         elif had_changes and not self.saved:
             outcome = "The router was put back as it was."
             if isinstance(error, DeviceError):

@@ -29,6 +29,19 @@ def undo(router: Talon, saved: SavedState, kept_locks: Mapping[str, int], lock: 
         raise errors[0]
 
 
+def set_locks(
+    router: Talon, wanted: Mapping[str, int], kept_locks: Mapping[str, int], lock: RouterLock
+) -> None:
+    """Lock or unlock these stations, and leave no lock behind for one that has left."""
+    if left := router.lock_selected(wanted, lock):
+        # The firmware may keep a lock in the slot of a station that has left, and only the
+        # broadcast address reaches that.
+        log.info(f"Station {', '.join(left)} has left, so every station's sector is unlocked.")
+        router.lock_selected({BROADCAST: UNLOCKED}, lock)
+        again = {mac: n for mac, n in {**kept_locks, **wanted}.items() if n != UNLOCKED}
+        router.lock_selected(again, lock)
+
+
 def _persevere(step: Callable[[], None]) -> DeviceError | None:
     failure = None
     for _ in range(_ATTEMPTS):
@@ -53,13 +66,7 @@ def _undo_selections(
     router: Talon, saved: SavedState, kept_locks: Mapping[str, int], lock: RouterLock
 ) -> None:
     earlier = {mac: s.sector if s.locked else UNLOCKED for mac, s in saved.selections.items()}
-    if left := router.lock_selected(earlier, lock):
-        # The firmware may keep a lock in the slot of a station that has left, and only the
-        # broadcast address reaches that.
-        log.info(f"Station {', '.join(left)} has left, so every station's sector is unlocked.")
-        router.lock_selected({BROADCAST: UNLOCKED}, lock)
-        again = {mac: n for mac, n in {**kept_locks, **earlier}.items() if n != UNLOCKED}
-        router.lock_selected(again, lock)
+    set_locks(router, earlier, kept_locks, lock)
 
 
 def _undo_board(router: Talon, saved: SavedBoard, lock: RouterLock) -> None:

@@ -23,6 +23,14 @@ class DeviceError(HwcastError):
     exit_code = 3
 
 
+class Terminated(KeyboardInterrupt):
+    """A signal other than Ctrl-C asked the process to end while it was changing a router."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.exit_code = 128 + number
+
+
 class HwcastWarning(UserWarning):
     """The work goes on, but its result may not be what the user expects."""
 

@@ -36,6 +36,8 @@ class LoopResult:
     ----------
     kept, reason
         Whether `codebook` is now on the router, and why.
+    withdrawn
+        While watching: the design that was in place is gone too, as the originals now beat it.
     worst_db, worst_original_db
         The worst station's measured SNR with the new beams, and with the best original sectors.
     original
@@ -49,6 +51,7 @@ class LoopResult:
     router: str
     time_s: float
     kept: bool
+    withdrawn: bool
     reason: str
     worst_db: float
     worst_original_db: float
@@ -148,7 +151,7 @@ class Controller:
         return held == wanted
 
     def improve(self) -> LoopResult:
-        """Run one pass. Unless the new design is kept, the router ends as it began."""
+        """Run one pass, and leave the best of the new design, the last one and the originals."""
         testbed, homes = self.testbed, list(self._displaced)
         with testbed.transaction() as change:
             survey = testbed.survey()
@@ -164,11 +167,14 @@ class Controller:
                 trial, moves, measured_min_snr_db=_finite(verdict.worst_db), kept=verdict.kept
             )
             selected = self._deploy(change, codebook, csi) if verdict.kept else {}
+            if withdrawn := verdict.outdated and not verdict.kept:
+                self._withdraw(change)
         gone = {n: testbed.audience.absent[n] for n in csi.names if n not in tested.names}
         return LoopResult(
             router=testbed.access_point.identity.mac,
             time_s=testbed.audience.elapsed_s,
             kept=verdict.kept,
+            withdrawn=withdrawn,
             reason=verdict.reason,
             worst_db=verdict.worst_db,
             worst_original_db=verdict.worst_original_db,
@@ -209,11 +215,28 @@ class Controller:
             if left := [name for name in serving if name not in selected]:
                 warn(f"No sector is locked for {', '.join(left)}: not associated.")
             change.select(selected)
-        change.write({n: old for n, old in self._displaced.items() if n not in table})
+        elif held := [name for name, n in serving.items() if change.locks.get(name, n) != n]:
+            warn(
+                f"An earlier lock holds {', '.join(held)} to another sector than the new one. "
+                "Pass --select to move it, or run hwcast restore."
+            )
+        self._vacate(change, [n for n in self._displaced if n not in table])
         displaced = {n: self._displaced.get(n, change.saved.sectors[n]) for n in table}
         change.commit()
         self.codebook, self.serving, self._displaced = codebook, serving, displaced
         return selected
+
+    def _withdraw(self, change: Transaction) -> None:
+        """Go back to the original sectors, which the trial and the design in place both lost to."""
+        change.put_back()
+        self._vacate(change, list(self._displaced))
+        change.commit()
+        self.codebook, self.serving, self._displaced = None, {}, {}
+
+    def _vacate(self, change: Transaction, sector_ids: Sequence[int]) -> None:
+        """Return these IDs to their original sectors, with no station still locked to one."""
+        change.unlock([name for name, n in change.locks.items() if n in sector_ids])
+        change.write({n: self._displaced[n] for n in sector_ids})
 
 
 def _renumbered(codebook: Codebook, moves: Mapping[int, int], **provenance: Any) -> Codebook:

@@ -42,13 +42,17 @@ class StationResult:
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether the worst station gained by more than the readings' noise can explain."""
+    """Whether the worst station gained by more than the readings' noise can explain.
+
+    `outdated` means that the original sectors beat the deployed design by as much.
+    """
 
     stations: tuple[StationResult, ...]
     kept: bool
     reason: str
     worst_db: float
     worst_original_db: float
+    outdated: bool = False
 
 
 def judge(
@@ -102,7 +106,8 @@ def judge(
     rival_name = max(rivals, key=lambda key: rivals[key])
     noise_db = max(fit["noise_db"] for fit in csi.metadata["fit"].values())
     kept, reason = _compare(min(new), rivals[rival_name], rival_name, noise_db)
-    return Verdict(tuple(stations), kept, reason, min(new)[0], min(original)[0])
+    outdated = bool(deployed) and _compare(min(original), min(previous), "", noise_db)[0]
+    return Verdict(tuple(stations), kept, reason, min(new)[0], min(original)[0], outdated)
 
 
 def _compare(

@@ -11,6 +11,7 @@ from pydantic import Field
 from hwcast.model.files import naming
 from hwcast.model.schema import Schema
 from hwcast.sounding.stored import DEAF
+from hwcast.sounding.survey import Survey
 from hwcast.workflows.loop import Controller, LoopResult, open_loop
 
 
@@ -44,8 +45,8 @@ def watch(
     """Run `loop`, then check every `interval_s` until `duration_s` is over, yielding each result.
 
     The loop runs again, from a warm start, when the worst station is `margin_db` below its level
-    after the last pass, when a station comes back, or when the router has lost the design. The
-    router is locked only during a pass.
+    after the last pass, when one of the weakest has risen by as much, when a station comes back,
+    or when the router has lost the design. The router is locked only during a pass.
     """
     with naming("watch"):
         settings = _Watching.parse(
@@ -78,33 +79,35 @@ class _Watcher:
     def __init__(self, controller: Controller, result: LoopResult, margin_db: float) -> None:
         self._controller, self._margin_db = controller, margin_db
         self._sectors: dict[str, int | None] = {}
-        levels = []
+        levels = {}
         for station in result.stations:
             level_db = station.measured_db if result.kept else station.previous_db
             self._sectors[station.name] = controller.serving.get(
                 station.name, station.original_sector
             )
-            levels.append(station.original_db if level_db is None else level_db)
-        self._reference_db = min(levels, default=-math.inf)
+            if level_db is None or station.name not in controller.serving:
+                level_db = station.original_db
+            levels[station.name] = level_db
+        self._reference_db = min(levels.values(), default=-math.inf)
         # A station that hears sweeps but no probe would otherwise "come back" at every check.
         self._away = {name for name, reason in result.absent.items() if reason != DEAF}
+        self._weakest = {n: db for n, db in levels.items() if db <= self._reference_db + margin_db}
+        """The level of each station that held the design back."""
+        self._weakest |= dict.fromkeys(result.absent.keys() - self._away, -math.inf)
 
     def check(self) -> Check:
         testbed = self._controller.testbed
-        worst_db, worst = self._worst()
-        if self._has_fallen(worst_db):  # One bad second is no reason to disturb the link.
-            worst_db, worst = self._worst()
+        worst_db, worst, change = self._look()
+        if change:  # One odd second is no reason to disturb the link.
+            worst_db, worst, change = self._look()
         absent = testbed.audience.absent
         self._away |= absent.keys()
         back = sorted(self._away - absent.keys())
-        trigger = None
+        trigger = change
         if not self._controller.is_intact():
             trigger = "the router no longer holds the design"
         elif back:
             trigger = f"{', '.join(back)} came back"
-        elif self._has_fallen(worst_db):
-            fall = f"fell by {self._reference_db - worst_db:.1f} dB"
-            trigger = f"{worst} {fall if math.isfinite(worst_db) else 'no longer hears its sector'}"
         check = Check(
             testbed.audience.elapsed_s, worst, worst_db, self._reference_db, tuple(absent), trigger
         )
@@ -112,10 +115,26 @@ class _Watcher:
             self._reference_db = worst_db
         return check
 
-    def _has_fallen(self, worst_db: float) -> bool:
-        return worst_db < self._reference_db - self._margin_db
-
-    def _worst(self) -> tuple[float, str]:
+    def _look(self) -> tuple[float, str, str | None]:
+        """Return the worst level, whose it is, and any change that calls for a new design."""
         survey = self._controller.testbed.survey()
         names = [name for name in survey.names if name in self._sectors] or survey.names
-        return min((survey.level(name, self._sectors.get(name))[0], name) for name in names)
+        worst_db, worst = min((survey.level(n, self._sectors.get(n))[0], n) for n in names)
+        if worst_db >= self._reference_db - self._margin_db:
+            return worst_db, worst, self._recovery(survey)
+        if math.isfinite(worst_db):
+            return worst_db, worst, f"{worst} fell by {self._reference_db - worst_db:.1f} dB"
+        return worst_db, worst, f"{worst} no longer hears its sector"
+
+    def _recovery(self, survey: Survey) -> str | None:
+        """Find a station that no longer needs the power that the others gave up for it."""
+        for name in (name for name in survey.names if name in self._weakest):
+            level_db = survey.level(name, self._sectors.get(name, survey.best_for([name])))[0]
+            if name not in self._sectors and not math.isfinite(self._weakest[name]):
+                self._weakest[name] = level_db  # It heard no probe, so the pass has no level.
+            before_db = self._weakest[name]
+            if not math.isfinite(before_db):  # It was below the floor: the faintest reading.
+                before_db = survey.snr_db[survey.counts > 0].min()
+            if (rise_db := level_db - before_db) > self._margin_db:
+                return f"{name} rose by {rise_db:.1f} dB"
+        return None

@@ -68,7 +68,20 @@ def test_an_idle_link_needs_reassociation_which_is_offered_once():
     for _ in range(2):
         assert [len(sweeps) for sweeps in audience.listen(3).values()] == [3, 3, 3]
     assert len(questions) == 1
-    assert audience.elapsed_s == 3 + 3 + 3
+    assert audience.elapsed_s == (3 + 3) + (1 + 3)
+
+
+def test_reassociation_stops_once_sweeps_come_unforced(monkeypatch):
+    world, forced = world_with("leave:sta2@0-3.5"), []
+    reassociate = Station.reassociate
+    monkeypatch.setattr(Station, "reassociate", lambda s: forced.append(s.mac) or reassociate(s))
+    audience = audience_of(world, reassociate=True)
+    assert len(audience.listen(3)) == 3
+    assert set(forced) == {world.stations[1].mac}
+    forced.clear()
+    for _ in range(2):
+        assert len(audience.listen(6)) == 3
+    assert not forced
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from hwcast.model.talon import to_registers
 from hwcast.sim.factory import SWEPT_SECTORS
 from hwcast.sounding.survey import Survey
 from hwcast.workflows.design import design
-from hwcast.workflows.loop import LoopResult, loop
+from hwcast.workflows.loop import LoopResult, loop, open_loop
 from hwcast.workflows.push import restore
 from hwcast.workflows.recover import recover
 from hwcast.workflows.verdict import judge
@@ -125,6 +125,44 @@ def test_watch_redesigns_once_after_a_move_with_half_the_probes():
         assert np.array_equal(recover(second.csi).channels, second.csi.channels)
         restore(SIM)
         assert state(world) == before
+
+
+@pytest.mark.parametrize("blocked_s", ["0-25", "12-35"])
+def test_watch_takes_the_power_back_when_a_blockage_clears(blocked_s):
+    with reaching(world_with(f"block:sta1@{blocked_s}", stations=4, seed=1)) as world:
+        passes, triggers = passes_and_triggers(list(watch(SIM, duration_s=55, max_probes=96)))
+        assert triggers[-1].startswith(f"{world.stations[0].mac} rose by")
+        assert passes[-1].kept
+        truth = true_snr_db(world, passes[-1].codebook.sectors[0].id)
+        assert truth.min() > design(world.radio.csi).sectors[0].min_snr_db - 1
+
+
+@pytest.mark.parametrize("air", ["", ",leave:sta3@5"])
+@pytest.mark.filterwarnings("ignore:Station .* is left out")
+def test_a_design_that_has_fallen_below_the_originals_is_withdrawn(air):
+    with reaching(world_with(f"jump:sta1@6,jump:sta2@6{air}", seed=3)) as world:
+        before = state(world)
+        with open_loop(SIM, (), select=True, wait_s=2, **QUICK) as controller:
+            first = controller.improve()
+            assert first.kept
+            assert len(state(world)[1]) == 3
+            world.advance(2)
+            controller._designer = lambda csi, start: design(csi, max_active=1, effort=0.01)
+            second = controller.improve()
+        assert min(s.previous_db for s in second.stations) < second.worst_original_db - 1
+        assert (second.kept, second.withdrawn, controller.codebook) == (False, True, None)
+        assert state(world) == before
+        restore(SIM)
+        assert state(world) == before
+
+
+def test_a_loop_says_when_an_earlier_lock_keeps_a_station_off_its_beam():
+    with reaching(world_with("jump:sta1@6,jump:sta2@6", stations=2, seed=3)) as world:
+        first = loop(SIM, select=True, **QUICK)
+        world.advance(2)
+        with pytest.warns(HwcastWarning, match="An earlier lock holds"):
+            assert loop(SIM, **QUICK).kept
+    assert state(world)[1] == first.selected
 
 
 @pytest.mark.parametrize("away_s", ["8-25", "0-4"])

@@ -36,6 +36,16 @@ def served(route, monkeypatch):
         yield world, device, stations
 
 
+@pytest.fixture
+def default_signals():
+    wanted = dict.fromkeys((signal.SIGTERM, signal.SIGHUP), signal.SIG_DFL)
+    wanted[signal.SIGINT] = signal.default_int_handler
+    earlier = {number: signal.signal(number, handler) for number, handler in wanted.items()}
+    yield
+    for number, handler in earlier.items():
+        signal.signal(number, handler)
+
+
 def inject(host, faults):
     return lambda: host.faults.inject(faults)
 
@@ -94,13 +104,22 @@ def test_a_station_whose_link_drops_is_left_out(route, monkeypatch):
     assert changed(world, before) == [result.codebook.sectors[0].id]
 
 
-def test_ctrl_c_while_probing_puts_the_sectors_back():
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_request_to_stop_while_probing_puts_the_sectors_back(number, default_signals):
     with reaching(world_with(stations=1)) as world:
         before = state(world)
-        at_sleep(world, FIRST_ROUND, lambda: signal.raise_signal(signal.SIGINT))
+        at_sleep(world, FIRST_ROUND, lambda: signal.raise_signal(number))
         with pytest.raises(KeyboardInterrupt):
             loop(SIM, **QUICK)
     assert state(world) == before
+    assert signal.getsignal(signal.SIGTERM) is signal.getsignal(signal.SIGHUP) is signal.SIG_DFL
+
+
+def test_a_hangup_is_ignored_under_nohup(default_signals):
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    with reaching(world_with(stations=2, seed=1)) as world:
+        at_sleep(world, FIRST_ROUND, lambda: signal.raise_signal(signal.SIGHUP))
+        assert loop(SIM, **QUICK).kept
 
 
 @pytest.mark.parametrize("fault", ["drop", "reboot", "wrong"])

@@ -20,7 +20,7 @@ from hwcast.cli.options import (
 )
 from hwcast.cli.probing_options import array_option, probing_options, station_option
 from hwcast.devices.shell import Login
-from hwcast.model.errors import InputError
+from hwcast.model.errors import InputError, Terminated
 from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
 
@@ -144,14 +144,15 @@ def command(
             for event in events:
                 if not isinstance(event, Check):
                     # The files go on describing the design that is on the router.
-                    _report(event, files, array, as_json, save=event.kept or not passes)
+                    save = event.kept or event.withdrawn or not passes
+                    _report(event, files, array, as_json, save=save)
                     passes += 1
                 elif as_json:
                     output.say_json({"event": "check", **asdict(event)})
                 else:
                     say_check(event)
-    except KeyboardInterrupt:
-        if not passes:
+    except KeyboardInterrupt as stop:
+        if not passes or isinstance(stop, Terminated):
             raise
         output.note("Stopped watching.")
 
