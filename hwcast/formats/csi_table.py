@@ -19,7 +19,7 @@ from hwcast.formats.csi_table_header import (
 )
 from hwcast.formats.csv_text import write_csv
 from hwcast.formats.read_options import ReadOptions
-from hwcast.formats.table_numbers import looks_numeric
+from hwcast.formats.table_numbers import looks_complex, looks_numeric
 from hwcast.formats.tables import Table, parse_table
 from hwcast.formats.variables import Variable
 from hwcast.model.csi import Csi
@@ -211,7 +211,7 @@ def _names(table: Table, keys: dict[str, int]) -> list[str]:
     names = _user_names(table, keys["user"])
     if "" in names:
         raise table.fault(names.index(""), keys["user"], "should name the row's user")
-    if all(map(looks_numeric, names)) and not any(name.isdigit() for name in names):
+    if all(looks_numeric(name) and not (name.isdigit() or looks_complex(name)) for name in names):
         numbers = table.numbers(keys["user"])  # numpy.savetxt writes 3 as 3.000e+00.
         return [f"{number:.15g}" for number in numbers] if not (numbers % 1).any() else names
     return names

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hwcast.channels.layouts import AmbiguousInput
-from hwcast.formats.table_numbers import looks_numeric
+from hwcast.formats.table_numbers import looks_complex, looks_numeric
 from hwcast.formats.tables import Table
 from hwcast.model.errors import InputError, log
 
@@ -107,8 +107,7 @@ def _has_fractions(table: Table) -> bool:
 
 
 def _is_complex(table: Table, columns: slice) -> bool:
-    cells = (cell for row in table.rows for cell in row[columns])
-    return any(re.search("[ij](?!n)", cell, re.I) and looks_numeric(cell) for cell in cells)
+    return any(looks_complex(cell) for row in table.rows for cell in row[columns])
 
 
 def _long_names(table: Table, antennas: int | None) -> list[str] | None:

@@ -16,6 +16,10 @@ _COMPLEX = re.compile(
     rf"(?:(?P<before>{_UNSIGNED})\s*\*?\s*[ij]|[ij]\s*\*?\s*(?P<after>{_UNSIGNED})|[ij])",
     re.I,
 )
+_PART = r"[+-]?[0-9.]+(?:[eE][+-]?[0-9]+)?"
+PAIR = re.compile(rf"\( *({_PART}) *, *({_PART}) *\)")
+"""A complex number as Octave and C++ write it."""
+
 _HEX = re.compile(r"0x[0-9a-f]+", re.I)
 _DIGIT_RUN = re.compile(r"[0-9]*[.,][0-9.,]*(?:e[+-]?[0-9]+)?", re.I)
 _NUMBER_LIKE = re.compile(r"[-+−–(\s]*[.,]?[0-9][-+−–0-9.,eij*°()\s]*", re.I)
@@ -31,12 +35,17 @@ def looks_numeric(cell: str) -> bool:
     """Whether a cell holds a real, complex or hexadecimal number, with either decimal mark."""
     if len(cell) > _MAX_CHARACTERS:
         return False
-    text = _bare(cell).replace(",", ".")
+    text = _bare(_unpaired(cell)).replace(",", ".")
     if text[:1].isalpha():  # I0 and j are names, though they could be imaginary numbers.
         return bool(_REAL.fullmatch(text))
     return any(form.fullmatch(text) for form in (_REAL, _COMPLEX, _HEX)) or any(
         form.fullmatch(_bare(cell).lstrip("+-")) for form in _GROUPED.values()
     )
+
+
+def looks_complex(cell: str) -> bool:
+    """Whether a cell holds a number with an imaginary part."""
+    return bool(re.search("[ij](?!n)", _unpaired(cell), re.I)) and looks_numeric(cell)
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class NumberStyle:
     def of(cls, cells: Iterable[str], delimiter: str) -> Self:
         """Take the decimal mark from the first number that can be read in only one way."""
         open_marks = set()
-        for cell in cells:
+        for cell in map(_unpaired, cells):
             if ("," in cell or "." in cell) and _NUMBER_LIKE.fullmatch(cell[:_MAX_CHARACTERS]):
                 for run in _DIGIT_RUN.findall(cell[:_MAX_CHARACTERS]):
                     if _EITHER_WAY.fullmatch(run):
@@ -80,10 +89,10 @@ class NumberStyle:
         return float(text)
 
     def complex(self, cell: str) -> complex:
-        """Parse `a`, `a+bi`, `a+bj`, `a+jb` or `(a+bj)`. An empty cell gives NaN."""
+        """Parse `a`, `a+bi`, `a+bj`, `a+jb`, `(a+bj)` or `(a,b)`. An empty cell gives NaN."""
         if cell.casefold() in _MISSING:
             return complex("nan")
-        text = self._plain(cell)
+        text = self._plain(_unpaired(cell))
         # Only around a complex number: to a spreadsheet, (2.5) means -2.5.
         if text.startswith("(") and text.rstrip(") ").lower().endswith(("i", "j")) and ")" in text:
             text = text[1:].removesuffix(")").strip()
@@ -130,6 +139,11 @@ class NumberStyle:
                 "use one decimal mark and no thousands separators"
             )
         return run.replace(other, "").replace(",", ".")
+
+
+def _unpaired(cell: str) -> str:
+    pair = PAIR.fullmatch(cell)
+    return f"{pair[1]}+{pair[2].removeprefix('+')}j" if pair else cell
 
 
 def _bare(cell: str) -> str:

@@ -4,6 +4,7 @@ import csv
 import re
 from typing import NamedTuple
 
+from hwcast.formats.table_numbers import PAIR
 from hwcast.model.errors import InputError
 
 SPACES = " "
@@ -15,8 +16,7 @@ _SAMPLE_LINES = 50
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.I)
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NAME\?|NUM!|REF!|DIV/0!|VALUE!|##)|%|//)")
-_NUMBER = r"[+-]?[0-9.]+(?:[eE][+-]?[0-9]+)?"
-_PAIR = re.compile(rf"\(\s*({_NUMBER})\s*,\s*({_NUMBER})\s*\)")
+_HIDDEN_COMMA = "\ufdd0"  # Unicode keeps this code for a program's own use.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\([^()]*\)(?!\S)|\S+(?: +[+-] +\S+[ij](?!\S))?)')
 
 
@@ -36,22 +36,35 @@ class Rows(NamedTuple):
 
 
 def split_rows(text: str) -> Rows:
-    """Split text whose lines end in line feeds."""
+    """Split text whose lines end in line feeds. The comma in `(re,im)` parts no cells."""
+    text, pairs = PAIR.subn(lambda pair: pair[0].replace(",", _HIDDEN_COMMA), text)
+    rows = _split_text(text)
+    if pairs:
+        for row in (*rows.content, *rows.comments):
+            row.cells[:] = [cell.replace(_HIDDEN_COMMA, ",") for cell in row.cells]
+    return rows
+
+
+def _split_text(text: str) -> Rows:
     declared = _DECLARED.match(text)  # Excel's way to name the delimiter
     if declared:
         text = text[declared.end() - 1 :]
-    # Octave and C++ write a complex number as (re,im).
-    text = _PAIR.sub(lambda pair: f"{pair[1]}+{pair[2].removeprefix('+')}j", text)
     lines = text.split("\n")
     remarks = {}
+    records: list[str] = []  # The lines, with those that a quoted cell spans joined into one.
     quoted = False
     for index, line in enumerate(lines):
         mark = None if quoted else _COMMENT.match(line)
         if mark:
             remarks[index + 1], lines[index] = line[mark.end() :], ""
-        elif line.count('"') % 2 and (quoted or re.search(r'(?:^|[,;\t|]) *"', line)):
+            continue
+        if quoted:
+            records[-1] += line
+        else:
+            records.append(line)
+        if line.count('"') % 2 and (quoted or re.search(r'(?:^|[,;\t|]) *"', line)):
             quoted = not quoted
-    delimiter = declared[1] if declared and declared[1] in _DELIMITERS else _delimiter(lines)
+    delimiter = declared[1] if declared and declared[1] in _DELIMITERS else _delimiter(records)
     comments = [
         Row(number, row.cells)
         for number, remark in remarks.items()

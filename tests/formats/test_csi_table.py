@@ -76,6 +76,17 @@ def test_tables_without_a_header(read):
     check(read(headless(long("mag{0},phase{0}_deg")), columns="user,tx,mag,phase_deg"))
 
 
+@pytest.mark.parametrize("delimiter", [" ", ","])
+def test_pairs_as_octave_writes_them(delimiter, read):
+    lines = [delimiter.join(f"({z.real},{z.imag})" for z in row) for row in H]
+    check(read("\n".join(lines) + "\n"), "012")
+
+
+def test_users_named_by_their_places(read):
+    places = ("(1,2)", "(2,2)", "(0.5,3)")
+    check(read(long("h{}", [f'"{place}"' for place in places])), places)
+
+
 @pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
 def test_what_numpy_savetxt_writes(delimiter, read):
     def saved(values, **settings):

@@ -3,7 +3,7 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from hwcast import HwcastWarning, InputError
@@ -119,12 +119,23 @@ def test_a_name_stays_text_in_a_spreadsheet(name):
         max_size=5,
     )
 )
+@example([("0\n0;", 0.0, 0j)])
 def test_what_is_written_reads_back(rows):
     table = parse_table(write_csv(["user", "x", "z"], rows), "t", ["user"])
     names, reals, values = zip(*rows, strict=True)
     assert table.texts("user") == list(names)
     assert np.array_equal(table.numbers("x"), reals)
     assert np.array_equal(table.complex_numbers("z"), values)
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_a_pair_is_a_complex_number_or_a_name_as_its_column_says(delimiter, quote):
+    rows = [("user", "h"), ("(1,2)", "(1.5,-2)"), ("desk (3, 4)", "( 1e-3, +4 )")]
+    text = "".join(delimiter.join(quote + cell + quote for cell in row) + "\n" for row in rows)
+    table = parse_table(text, "t", ["user"])
+    assert table.texts("user") == ["(1,2)", "desk (3, 4)"]
+    assert list(table.complex_numbers("h")) == [1.5 - 2j, 1e-3 + 4j]
 
 
 def test_a_whole_number_may_have_an_exponent_if_no_digit_is_lost():
