@@ -137,7 +137,7 @@ def test_watch_takes_the_power_back_when_a_blockage_clears(blocked_s):
         assert truth.min() > design(world.radio.csi).sectors[0].min_snr_db - 1
 
 
-@pytest.mark.parametrize("air", ["", ",leave:sta3@5"])
+@pytest.mark.parametrize("air", ["", ",leave:sta3@7"])
 @pytest.mark.filterwarnings("ignore:Station .* is left out")
 def test_a_design_that_has_fallen_below_the_originals_is_withdrawn(air):
     with reaching(world_with(f"jump:sta1@6,jump:sta2@6{air}", seed=3)) as world:
