@@ -60,6 +60,7 @@ def test_a_dry_run_prints_the_commands_that_a_push_then_sends(cli, beam, open_be
     assert [line for line in printed.splitlines() if not line.startswith("#")] == expected
 
 
+@pytest.mark.filterwarnings("ignore:The array model of profile")
 def test_bad_input_is_refused_before_the_router_is_touched(cli, beam):
     other = load_profile("talon", antennas=3, max_active=3).model_copy(update={"name": "other"})
     Codebook.build(other, [Sector.from_beam(1, Beam.analog([0, 1, 2], 4))]).save("other.json")

@@ -28,6 +28,7 @@ def random_problem(seed):
 
 @pytest.mark.parametrize("solver", ["refine", "lb-gdm"])
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.filterwarnings("ignore:No beam can give")
 def test_result_fits_the_hardware_and_scores_what_it_reports(seed, solver):
     channels, profile = random_problem(seed)
     codebook = hwcast.design(hwcast.Csi(channels), profile, solver=solver, seed=seed, effort=0.05)

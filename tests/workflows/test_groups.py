@@ -142,6 +142,7 @@ def test_more_sectors_than_users_gives_each_its_own():
     assert [sector.users for sector in codebook.sectors] == [(0,), (1,), (2,)]
 
 
+@pytest.mark.filterwarnings("ignore:3 of the 4 sectors repeat")
 def test_identical_users_still_fill_every_sector():
     csi = hwcast.Csi.from_array(np.tile(5 * rayleigh(0, 32), (6, 1)))
     codebook = hwcast.design(csi, sectors=4, **QUICK)
@@ -206,6 +207,7 @@ def test_auto_serves_a_user_whose_offset_is_out_of_reach():
 
 
 @pytest.mark.parametrize(("sectors", "subcarriers"), [(3, 1), (3, 4), ("auto", 1)])
+@pytest.mark.filterwarnings("ignore:No beam was found")
 def test_threads_do_not_matter_nor_does_scale_to_a_fixed_count(sectors, subcarriers, monkeypatch):
     channels = 1.1 * rayleigh(3, 14, subcarriers, 1, 32)
 
