@@ -36,10 +36,11 @@ class Annealer:
         padded = np.zeros((len(values), values.shape[1] + 1), dtype=np.complex128)
         padded[:, :-1] = values
         choices = np.array(start, dtype=np.int64)
+        entries = self._packed.planes.shape[2]
         least = anneal(
             self._packed.planes,
             self._packed.combiners,
-            self._packed.rx_alphabet,
+            None if entries == self._packed.users else self._packed.rx_alphabet,
             padded,
             choices,
             *on_range,

@@ -52,7 +52,7 @@ class Workspace(NamedTuple):
 def anneal(
     channels: Planes,
     table: Planes,
-    rx_alphabet: ComplexArray,
+    rx_alphabet: ComplexArray | None,
     values: ComplexArray,
     best: IntArray,
     fewest_on: int,
@@ -64,11 +64,12 @@ def anneal(
     """Improve `best`, each element's column of `values` or `OFF`, and return its least SNR.
 
     `values` is (tx, options + 1), and its last column is zero so that `OFF` indexes it.
+    `rx_alphabet` is None if users have one antenna and one subcarrier; numba then leaves out the
+    code for more.
     """
     choices, elements, queue, x = work.choices, work.elements, work.queue, work.x
     received, trial, w = work.received, work.trial, work.w
     antennas, options, users = len(best), values.shape[1] - 1, len(queue)
-    simple = received.shape[2] == users
     on, off = 0, antennas
     for n in range(antennas):
         choices[n] = best[n]
@@ -90,7 +91,14 @@ def anneal(
                 x[n, 0] = values[n, choices[n]]
                 norm += power(x[n, 0])
             mix(x, channels, received)
-            current = _least_power(received, w, table, rx_alphabet, work.scratch) / (norm + 1e-300)
+            current = 1e300
+            for user in range(users):
+                if rx_alphabet is None:
+                    level = power(complex(received[0, 0, user], received[1, 0, user]))
+                else:
+                    level = improve_combiner(received, w, user, table, rx_alphabet, work.scratch)
+                current = min(current, level)
+            current /= norm + 1e-300
             if record < 0:
                 record = current
         accepted = 0
@@ -128,7 +136,7 @@ def anneal(
             least = 1e300
             for place in range(users):
                 k = np.uint64(queue[place])
-                if simple:
+                if rx_alphabet is None:
                     level = _move_entry(channels, received, trial, k, a, delta_a, b, delta_b)
                 else:
                     for i in range(queue[place], received.shape[2], users):
@@ -202,13 +210,3 @@ def _combined_power(received: Planes, w: Planes, k: int) -> float:
             )
         total += power(output)
     return total
-
-
-@subroutine
-def _least_power(
-    received: Planes, w: Planes, table: Planes, rx_alphabet: ComplexArray, scratch: Planes
-) -> float:
-    least = 1e300
-    for k in range(w.shape[2]):
-        least = min(least, improve_combiner(received, w, k, table, rx_alphabet, scratch))
-    return least

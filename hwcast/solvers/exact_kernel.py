@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
-from hwcast.solvers.jit import kernel, subroutine
+from hwcast.solvers.jit import allocating_kernel, subroutine
 
 BLOCK = 64
 _BUCKETS = 16
@@ -35,7 +35,7 @@ class Tables(NamedTuple):
     most_on: int
 
 
-@kernel
+@allocating_kernel
 def search(tables: Tables, prefix: IntArray, record: float, best: IntArray) -> tuple[float, int]:
     """Search the beams that begin with `prefix` for one whose least SNR beats `record`.
 

@@ -22,28 +22,37 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    # Counting references would cost more than a short loop does, and slows compiling.
+    "_nrt": False,
 }
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use and cache it on disk. It runs without the GIL.
 
+    It cannot allocate, so its caller provides every array.
+
     numba notices a change to a kernel's own file only. After editing a kernel that other files
     call, delete the `__pycache__` folder beside them.
     """
+    return _cached(function, _OPTIONS)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that makes arrays of its own."""
+    return _cached(function, _OPTIONS | {"_nrt": True})
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call, and that allocates nothing.
-
-    It has no Python wrapper, which shortens compiling, and counts no references, which would
-    cost more than a short loop does.
-    """
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
+    """Compile a function that only kernels call. With no Python wrapper, it compiles sooner."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -54,7 +54,6 @@ class Search:
         self._hardware = Hardware(
             np.zeros((0, 0), dtype=bool) if profile.is_digital else profile.connections,
             alphabet(profile.phase_levels)[:-1].copy(),
-            packed.rx_alphabet,
             profile.active_limit,
         )
         rates = {name: float(getattr(settings, name)) for name in Rates._fields}
@@ -71,6 +70,7 @@ class Search:
         self._record = exploit(
             self._packed.planes,
             self._hardware,
+            self._packed.rx_alphabet if self._packed.rx_antennas > 1 else None,
             self._rates,
             self.point,
             self._best,
@@ -129,8 +129,9 @@ def _first_point(packed: Packed, profile: Profile) -> Point:
 def _workspace(packed: Packed, profile: Profile) -> Workspace:
     antennas, span = profile.antennas, packed.subcarriers * packed.users
     chains = 0 if profile.is_digital else profile.rf_chains
+    rows = packed.planes if packed.rx_antennas == 1 else np.zeros((2, antennas, span), np.float32)
     return Workspace(
-        rows=np.zeros((2, antennas, span), dtype=np.float32),
+        rows=rows,
         through=np.zeros((2, chains, span), dtype=np.float32),
         fitted=np.zeros((2, chains, span), dtype=np.float32),
         received=np.zeros((2, 1, packed.rx_antennas * span), dtype=np.float32),

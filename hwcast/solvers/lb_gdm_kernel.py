@@ -42,7 +42,6 @@ class Point(NamedTuple):
 class Hardware(NamedTuple):
     connections: BoolArray
     alphabet: ComplexArray
-    rx_alphabet: ComplexArray
     max_active: int
 
 
@@ -81,6 +80,7 @@ class Workspace(NamedTuple):
 def exploit(
     channels: Planes,
     hardware: Hardware,
+    rx_alphabet: ComplexArray | None,
     rates: Rates,
     point: Point,
     best: Point,
@@ -94,13 +94,17 @@ def exploit(
     """Run one exploitation phase (lines 6 to 15) from `point`, or from a random one (line 17).
 
     Any point that matches or beats `record` is copied to `optimum`. Returns the new record.
+    `rx_alphabet` is None if users have one antenna; numba then leaves out the combiners' code,
+    and `work.rows` must hold the channels.
     """
     if randomise:
         _randomise(point, hardware, state, work.strength)
+    if rx_alphabet is not None:
+        if randomise:
+            _randomise_w(point.w, rx_alphabet, state)
+        combine(channels, point.w, work.rows)
     _normalise(point, work.x)
     snr, priority = work.per_user[0], work.per_user[1]
-    multi_antenna = point.w.shape[1] > 1
-    combine(channels, point.w, work.rows)
     mix(work.x, work.rows, work.output)
     user_powers(work.output, snr)
     decayed = 1.0
@@ -112,7 +116,7 @@ def exploit(
             root = 1 + rates.xi * (1 - snr[k] / strongest)
             priority[k] = root * root
         if point.f.shape[1] > 0:
-            if multi_antenna or iteration == 0:
+            if point.w.shape[1] > 1 or iteration == 0:
                 mix(point.f, work.rows, work.through)
             _f_gradient(point.f, work)
             _advance(point.f, best.f, work.f_gradient, rates.rho_f, rates.alpha_f * decayed)
@@ -123,9 +127,9 @@ def exploit(
         if point.f.shape[1] == 0:
             _keep_strongest(point.m, hardware.max_active, work.strength)
         _normalise(point, work.x)
-        if multi_antenna:
+        if rx_alphabet is not None:
             mix(work.x, channels, work.received)
-            _update_w(point.w, best.w, hardware, rates.rho_w, rates.alpha_w * decayed, work)
+            _update_w(point.w, best.w, rx_alphabet, rates.rho_w, rates.alpha_w * decayed, work)
             combine(channels, point.w, work.rows)
         mix(work.x, work.rows, work.output)
         user_powers(work.output, snr)
@@ -212,7 +216,7 @@ def _m_gradient(m: ComplexArray, through: Planes, work: Workspace) -> None:
 
 @subroutine
 def _update_w(
-    w: Planes, best: Planes, hardware: Hardware, rho: float, alpha: float, work: Workspace
+    w: Planes, best: Planes, rx_alphabet: ComplexArray, rho: float, alpha: float, work: Workspace
 ) -> None:
     """Algorithm 3. User k's gradient is y yᴴ w, where y = HFm."""
     rx_antennas, users = w.shape[1], w.shape[2]
@@ -231,8 +235,8 @@ def _update_w(
         step = alpha / math.sqrt(size) if size > 0 else 0.0
         for r in range(rx_antennas):
             moved = complex(w[0, r, k] + rho * best[0, r, k], w[1, r, k] + rho * best[1, r, k])
-            index = nearest_phase(moved + step * gradient[r, 0], len(hardware.rx_alphabet))
-            value = hardware.rx_alphabet[index]
+            index = nearest_phase(moved + step * gradient[r, 0], len(rx_alphabet))
+            value = rx_alphabet[index]
             w[0, r, k], w[1, r, k] = value.real, value.imag
 
 
@@ -335,12 +339,14 @@ def _randomise(point: Point, hardware: Hardware, state: RandomState, strength: F
         _project_f(point.f, hardware, strength)
     else:
         _keep_strongest(point.m, hardware.max_active, strength)
-    if point.w.shape[1] > 1:
-        for r in range(point.w.shape[1]):
-            for k in range(point.w.shape[2]):
-                index = nearest_phase(random_complex(state), len(hardware.rx_alphabet))
-                value = hardware.rx_alphabet[index]
-                point.w[0, r, k], point.w[1, r, k] = value.real, value.imag
+
+
+@subroutine
+def _randomise_w(w: Planes, rx_alphabet: ComplexArray, state: RandomState) -> None:
+    for r in range(w.shape[1]):
+        for k in range(w.shape[2]):
+            value = rx_alphabet[nearest_phase(random_complex(state), len(rx_alphabet))]
+            w[0, r, k], w[1, r, k] = value.real, value.imag
 
 
 @subroutine

@@ -85,6 +85,7 @@ def test_the_seed_matters(solver):
     assert books[0].sectors != books[1].sectors
 
 
+@pytest.mark.filterwarnings("ignore:No beam can give user 3")
 def test_one_very_weak_user_gets_a_beam_of_its_own():
     channels = rayleigh(0, 6, 20)
     channels[3] *= 1e-15
