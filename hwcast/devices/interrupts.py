@@ -2,8 +2,8 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Self
 
 from hwcast.model.errors import Terminated, log
@@ -18,7 +18,7 @@ def endings_raised() -> Iterator[None]:
 
     A program that handles or ignores them, as under `nohup`, goes on doing so.
     """
-    with _handling(_terminate, instead_of=signal.SIG_DFL):
+    with _handling(_ENDINGS, _terminate, instead_of=signal.SIG_DFL):
         yield
 
 
@@ -38,17 +38,14 @@ class HeldInterrupts:
         self._presses = 0
 
     def __enter__(self) -> Self:
-        self._active = _in_main() and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if self._active:
-            signal.signal(signal.SIGINT, self._count)
-        self._endings = _handling(self._hold, instead_of=_terminate)
-        self._endings.__enter__()
+        with ExitStack() as stack:
+            stack.enter_context(_handling([signal.SIGINT], self._count, signal.default_int_handler))
+            stack.enter_context(_handling(_ENDINGS, self._hold, instead_of=_terminate))
+            self._handlers = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._endings.__exit__(None, None, None)
-        if self._active:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        self._handlers.close()
 
     def _hold(self, number: int, _: object) -> None:
         self.held = Terminated(number)
@@ -71,8 +68,12 @@ def _terminate(number: int, _: object) -> None:
 
 
 @contextmanager
-def _handling(handler: Callable[[int, object], None], instead_of: object) -> Iterator[None]:
-    earlier = {n: signal.getsignal(n) for n in _ENDINGS if _in_main()}
+def _handling(
+    numbers: Iterable[int], handler: Callable[[int, object], None], instead_of: object
+) -> Iterator[None]:
+    """Give `handler` those signals whose handler is `instead_of`. Only the main thread can."""
+    in_main = threading.current_thread() is threading.main_thread()
+    earlier = {n: signal.getsignal(n) for n in numbers if in_main}
     earlier = {n: old for n, old in earlier.items() if old is instead_of}
     try:
         for number in earlier:
@@ -81,7 +82,3 @@ def _handling(handler: Callable[[int, object], None], instead_of: object) -> Ite
     finally:
         for number, old in earlier.items():
             signal.signal(number, old)
-
-
-def _in_main() -> bool:
-    return threading.current_thread() is threading.main_thread()

@@ -97,13 +97,12 @@ class _Watcher:
 
     def check(self) -> Check:
         testbed = self._controller.testbed
-        worst_db, worst, change = self._look()
-        if change:  # One odd second is no reason to disturb the link.
-            worst_db, worst, change = self._look()
+        worst_db, worst, trigger = self._look()
+        if trigger:  # One odd second is no reason to disturb the link.
+            worst_db, worst, trigger = self._look()
         absent = testbed.audience.absent
         self._away |= absent.keys()
         back = sorted(self._away - absent.keys())
-        trigger = change
         if not self._controller.is_intact():
             trigger = "the router no longer holds the design"
         elif back:
