@@ -18,15 +18,12 @@ from hwcast.model.types import FloatArray
 from hwcast.workflows.study_table import mean_interval
 from tools import paper_values as paper
 from tools.reference_data import ROOT
+from tools.solver_styles import STYLES
 
 KINDS = ("hybrid", "digital")
 SOLVERS = ("lb-gdm", "refine")
 SE = "sum_se_bps_hz"
 STEPS = (1, 4, 12, 40, 100)
-STYLES: dict[str, dict[str, Any]] = {
-    name: {"color": colour, "marker": marker}
-    for (name, colour), marker in zip(COLOURS.items(), MARKERS, strict=False)
-}
 
 
 class Results:

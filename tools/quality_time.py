@@ -13,7 +13,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from hwcast.cli.study_plot import COLOURS, MARKERS
 from hwcast.formats.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning
 from hwcast.model.scoring import best_snr, power_db
@@ -24,6 +23,7 @@ from hwcast.solvers.registry import solve
 from hwcast.workflows.study_cell import Draw
 from tools.reference_data import ROOT
 from tools.sca import sca
+from tools.solver_styles import STYLES
 
 Run = Callable[[Problem], ComplexArray]
 
@@ -37,10 +37,6 @@ CASES: dict[str, tuple[str, dict[str, int], str, int]] = {
     "Talon, 8 users": ("talon", {}, "room", 8),
     "The paper's hybrid, 100 users": ("paper", {}, "geometric", 100),
     "Fully digital, 100 users": ("paper", {"rf_chains": 20}, "geometric", 100),
-}
-STYLES: dict[str, dict[str, Any]] = {
-    name: {"color": colour, "marker": marker}
-    for (name, colour), marker in zip((COLOURS | {"SCA": "#D55E00"}).items(), MARKERS, strict=False)
 }
 
 
