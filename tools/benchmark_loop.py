@@ -155,8 +155,10 @@ def timings_s(seeds: range) -> FloatArray:
 def plot(found: Losses, rooms: int, path: Path) -> None:
     from matplotlib.figure import Figure
 
+    from hwcast.cli.plots.style import BLUE, GREEN, SKY, VERMILION
+
     figure = Figure(figsize=(9, 3.9), layout="constrained")
-    styles = [("#0072B2", "o-"), ("#56B4E9", "s--"), ("#009E73", "^:"), ("#D55E00", "D-.")]
+    styles = [(BLUE, "o-"), (SKY, "s--"), (GREEN, "^:"), (VERMILION, "D-.")]
     panels = figure.subplots(1, 2, sharey=True)
     for axes, percentile in zip(panels, (50, 90), strict=True):
         for (method, counts), (colour, style) in zip(CURVES.items(), styles, strict=True):

@@ -12,6 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from hwcast.cli.plots.style import BLUE, GREEN, ORANGE, PURPLE
 from hwcast.model.errors import warn
 from hwcast.model.files import atomic_path
 from hwcast.workflows.study_table import METRICS, Row, StudyResults
@@ -26,8 +27,7 @@ TITLES = {
 }
 _HARDWARE = ("profile", "transmitter", "antennas", "rf_chains", "phase_levels", "max_active")
 _SIZES = ("users", "rx_antennas")
-# Okabe and Ito's colours, which stay distinct for colour-blind readers.
-COLOURS = {"refine": "#009E73", "lb-gdm": "#0072B2", "sdr-c": "#E69F00", "exact": "#CC79A7"}
+COLOURS = {"refine": GREEN, "lb-gdm": BLUE, "sdr-c": ORANGE, "exact": PURPLE}
 MARKERS = "os^DvPX<>*"
 _DASHES = ("-", "--", ":", "-.")
 

@@ -19,7 +19,7 @@ from hwcast.model.types import FloatArray
 MAX_FACES = 3
 """Up to this many sectors of a flat array are drawn with each element in its place."""
 # These differ in lightness as well as in hue.
-FEW_PHASES = ("#003f66", "#56B4E9", "#F0E442", "#D55E00")
+FEW_PHASES = ("#003f66", style.SKY, "#F0E442", style.VERMILION)
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 
 

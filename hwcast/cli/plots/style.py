@@ -16,7 +16,9 @@ from numpy.typing import ArrayLike
 from hwcast.model.types import FloatArray
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
+PURPLE, ORANGE, SKY = "#CC79A7", "#E69F00", "#56B4E9"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "#000000")
 MARKERS = "os^vPXp"
 BASELINE = "#6f6f6f"
 BASELINE_FILL = "#e3e3e3"
