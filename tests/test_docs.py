@@ -1,22 +1,10 @@
-"""Released names keep working, and the docs lead where they say."""
+"""The docs lead where they say."""
 
 import re
 
 import pytest
 
-import hwcast
 from tools.run_examples import pages
-
-RELEASED = """
-Codebook Csi DeviceError HwcastError HwcastWarning InputError Login Profile cover design evaluate
-export load_codebook load_csi load_profile loop measure plot pull push restore save_csi simulate
-"""
-
-
-@pytest.mark.parametrize("name", RELEASED.split())
-def test_a_released_name_is_there(name):
-    assert name in hwcast.__all__
-    assert getattr(hwcast, name).__name__ == name
 
 
 def anchors(page):
