@@ -12,8 +12,8 @@ from hwcast.model.version import VERSION as __version__
 if TYPE_CHECKING:
     from hwcast.cli.plots import plot
     from hwcast.devices.shell import Login
-    from hwcast.formats.codebook_files import load_codebook
-    from hwcast.formats.profile_toml import load_profile
+    from hwcast.formats.codebooks.codebook_files import load_codebook
+    from hwcast.formats.documents.profile_toml import load_profile
     from hwcast.model.codebook import Codebook
     from hwcast.model.csi import Csi
     from hwcast.model.profile import Profile
@@ -64,9 +64,9 @@ _HOMES = {
     "design": "workflows.design",
     "evaluate": "workflows.evaluate",
     "export": "workflows.export",
-    "load_codebook": "formats.codebook_files",
+    "load_codebook": "formats.codebooks.codebook_files",
     "load_csi": "workflows.inputs",
-    "load_profile": "formats.profile_toml",
+    "load_profile": "formats.documents.profile_toml",
     "loop": "workflows.loop",
     "measure": "workflows.measure",
     "plot": "cli.plots",

@@ -7,7 +7,7 @@ import numpy as np
 
 from hwcast.channels.arrays import profile_array
 from hwcast.channels.simulated import room
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.sim.conditions import Conditions
 from hwcast.sim.world import World
 from hwcast.sounding.readings import Readings

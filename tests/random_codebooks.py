@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwcast.channels.arrays import profile_array
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.sector import Sector

@@ -11,9 +11,9 @@ import pytest
 
 from hwcast.devices import talon as driver
 from hwcast.devices.shell import Login
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.talon.talon_sectors import from_registers
 from hwcast.model.registers import SectorRegisters
-from hwcast.model.talon import from_registers
 from hwcast.sim.console import Console
 from hwcast.sim.pty_server import PtyServer
 from hwcast.sim.ssh_server import SshServer

@@ -31,7 +31,7 @@ FORWARDED = {
     "design": PROFILE,
     "cover": PROFILE,
     "load_profile": PROFILE,
-    "load_csi": ["hwcast.formats.read_options:ReadOptions"],
+    "load_csi": ["hwcast.formats.channels.read_options:ReadOptions"],
     "measure": PROBING,
     "loop": ["hwcast.workflows.loop:open_loop", *PROBING],
     "Csi.from_array": ["hwcast.model.csi:Csi"],

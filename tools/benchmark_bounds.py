@@ -10,7 +10,7 @@ import warnings
 
 import numpy as np
 
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning
 from hwcast.model.scoring import power_db
 from hwcast.solvers.base import Problem

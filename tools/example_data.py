@@ -10,7 +10,7 @@ import numpy as np
 import scipy.io
 
 from hwcast import load_profile
-from hwcast.formats.csv_text import write_csv
+from hwcast.formats.tables.csv_text import write_csv
 from hwcast.model.types import FloatArray
 from hwcast.workflows.inputs import load_array
 from hwcast.workflows.simulate import simulate

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.solvers.base import Problem
 from hwcast.solvers.registry import solve

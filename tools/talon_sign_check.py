@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse, profile_array
-from hwcast.formats.array_csv import read_array
-from hwcast.formats.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.patterns.array_csv import read_array
 from hwcast.model.types import ComplexArray, FloatArray
 from tools.reference_data import shared_file
 

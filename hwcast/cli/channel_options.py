@@ -16,7 +16,7 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.layouts import PRESETS
 from hwcast.channels.snapshots import join_snapshots
 from hwcast.cli.options import FILE, option_group
-from hwcast.formats.read_options import flag_of
+from hwcast.formats.channels.read_options import flag_of
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile

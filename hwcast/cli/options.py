@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from hwcast.formats.profile_toml import load_profile, profile_path
+from hwcast.formats.documents.profile_toml import load_profile, profile_path
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output
 from hwcast.model.limits import MAX_SEED

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from hwcast.devices.station import Station
 from hwcast.devices.talon import Talon
-from hwcast.formats.sweep_log import snr_by_sector
+from hwcast.formats.talon.sweep_log import snr_by_sector
 from hwcast.model.errors import DeviceError, log, warn
 from hwcast.sounding.readings import Sweep
 

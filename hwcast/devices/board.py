@@ -6,7 +6,7 @@ import string
 
 from hwcast.devices.router_lock import RouterLock
 from hwcast.devices.shell import Shell
-from hwcast.formats import talon_board
+from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError, InputError
 
 _BYTES_PER_LINE = 256

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hwcast.devices.shell import Shell
 from hwcast.devices.url import INTERFACE_PATTERN
-from hwcast.formats.talon_vendor import USUAL_INTERFACE
+from hwcast.formats.talon.talon_vendor import USUAL_INTERFACE
 from hwcast.model.errors import DeviceError
 
 MAC_PATTERN = r"[0-9a-f]{2}(?::[0-9a-f]{2}){5}"

@@ -16,7 +16,7 @@ from pydantic import Field
 
 from hwcast.devices.saved_state import Mac, SavedState, SectorId
 from hwcast.devices.talon import Talon
-from hwcast.formats import talon_board
+from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError, InputError, warn
 from hwcast.model.files import naming, read_text, write_atomic
 from hwcast.model.schema import Schema, check_version

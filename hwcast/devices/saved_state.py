@@ -5,13 +5,12 @@ from typing import Annotated, Self
 from pydantic import Field
 
 from hwcast.devices.discovery import MAC_PATTERN
-from hwcast.formats import talon_board
-from hwcast.model import talon
+from hwcast.formats.talon import talon_board, talon_sectors
 from hwcast.model.errors import InputError
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.schema import Schema
 
-SectorId = Annotated[int, Field(ge=0, lt=talon.SECTORS)]
+SectorId = Annotated[int, Field(ge=0, lt=talon_sectors.SECTORS)]
 Mac = Annotated[str, Field(pattern=f"^{MAC_PATTERN}$")]
 
 

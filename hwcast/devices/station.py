@@ -6,8 +6,8 @@ import shlex
 from hwcast.devices.discovery import discover
 from hwcast.devices.shell import Result
 from hwcast.devices.talon import Talon
-from hwcast.formats import sweep_log
-from hwcast.formats.sweep_log import Frame, SweepLog
+from hwcast.formats.talon import sweep_log
+from hwcast.formats.talon.sweep_log import Frame, SweepLog
 from hwcast.model.errors import DeviceError, InputError
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from hwcast.devices.discovery import MAC_PATTERN, discover
 from hwcast.devices.router_lock import RouterLock
 from hwcast.devices.shell import Result, Shell
-from hwcast.formats import netlink
-from hwcast.formats import talon_vendor as vendor
-from hwcast.formats.talon_vendor import Failure, Request
+from hwcast.formats.talon import netlink
+from hwcast.formats.talon import talon_vendor as vendor
+from hwcast.formats.talon.talon_vendor import Failure, Request
 from hwcast.model.errors import DeviceError, InputError
 from hwcast.model.registers import SectorRegisters
 

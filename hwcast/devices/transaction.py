@@ -17,8 +17,8 @@ from hwcast.devices.saved_state import SavedBoard, SavedState, Selection
 from hwcast.devices.shell import LinkLostError
 from hwcast.devices.talon import Talon
 from hwcast.devices.undo import set_locks, undo
-from hwcast.formats import talon_board
-from hwcast.formats.talon_vendor import UNLOCKED
+from hwcast.formats.talon import talon_board
+from hwcast.formats.talon.talon_vendor import UNLOCKED
 from hwcast.model.errors import DeviceError, HwcastError, log, warn
 from hwcast.model.registers import SectorRegisters
 

@@ -8,7 +8,7 @@ from hwcast.devices.router_lock import RouterLock
 from hwcast.devices.saved_state import SavedBoard, SavedState
 from hwcast.devices.shell import LinkLostError
 from hwcast.devices.talon import Talon
-from hwcast.formats.talon_vendor import BROADCAST, UNLOCKED
+from hwcast.formats.talon.talon_vendor import BROADCAST, UNLOCKED
 from hwcast.model.errors import DeviceError, log, warn
 
 _ATTEMPTS = 3

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from hwcast.channels.arrays import profile_array
-from hwcast.formats import talon_board
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.talon import talon_board
 from hwcast.model.beam import OFF, nearest_phases
 from hwcast.model.registers import ELEMENTS, PHASE_LEVELS, SectorRegisters
 

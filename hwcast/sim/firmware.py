@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Mapping
 
-from hwcast.formats import netlink, talon_board
-from hwcast.formats import talon_vendor as vendor
-from hwcast.formats.talon_vendor import Attribute, Failure, Subcommand
-from hwcast.model import talon
+from hwcast.formats.talon import netlink, talon_board, talon_sectors
+from hwcast.formats.talon import talon_vendor as vendor
+from hwcast.formats.talon.talon_vendor import Attribute, Failure, Subcommand
 from hwcast.model.errors import InputError
 from hwcast.model.registers import SectorRegisters
 from hwcast.sim.faults import Faults
@@ -46,7 +45,7 @@ class Firmware:
     def start(self, board: bytes) -> None:
         """Bring the interface up, which loads the board file. With a bad one it stays down."""
         self.locks, self._receive_locks = {}, {}
-        self.receive_sectors = dict.fromkeys(range(talon.SECTORS), _UNUSED)
+        self.receive_sectors = dict.fromkeys(range(talon_sectors.SECTORS), _UNUSED)
         try:
             self.sectors, self.is_up = talon_board.decode(board), True
         except InputError:
@@ -128,7 +127,7 @@ class Firmware:
 
 def _sector_id(request: dict[int, bytes]) -> int:
     sector_id = netlink.number(request, Attribute.INDEX, 2)
-    _refuse_if(sector_id >= talon.SECTORS)
+    _refuse_if(sector_id >= talon_sectors.SECTORS)
     return sector_id
 
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from hwcast.devices.discovery import BOOT_ID, DEBUGFS, SIMULATOR_MARK
 from hwcast.devices.url import UrlOptions
-from hwcast.formats.talon_vendor import USUAL_INTERFACE
+from hwcast.formats.talon.talon_vendor import USUAL_INTERFACE
 from hwcast.sim.disk import Disk
 from hwcast.sim.factory import board_file
 from hwcast.sim.faults import Faults, LinkDroppedError, RebootedError

@@ -1,6 +1,6 @@
 """The simulated `iw`, which prints what iw 4.9 does for the commands that it has."""
 
-from hwcast.formats.talon_vendor import REPLY_PREFIX, VENDOR_ID, Failure
+from hwcast.formats.talon.talon_vendor import REPLY_PREFIX, VENDOR_ID, Failure
 from hwcast.sim.firmware import RefusedError
 from hwcast.sim.host import Host
 from hwcast.sim.streams import Streams

@@ -7,7 +7,7 @@ import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse, profile_array
 from hwcast.channels.simulated import room_paths
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.beam import Beam
 from hwcast.model.csi import Csi
 from hwcast.model.registers import PHASE_LEVELS, SectorRegisters

@@ -11,7 +11,7 @@ from pathlib import Path
 from pydantic import Field
 
 from hwcast.devices.saved_state import Mac, SectorId
-from hwcast.model import talon
+from hwcast.formats.talon import talon_sectors
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, naming, read_text, write_atomic
 from hwcast.model.registers import SectorRegisters
@@ -32,7 +32,7 @@ class State(Schema):
     mac: Mac
     boot_id: str = Field(pattern=r"^[0-9a-f-]+$")
     is_up: bool
-    sectors: dict[SectorId, SectorRegisters] = Field(min_length=talon.SECTORS)
+    sectors: dict[SectorId, SectorRegisters] = Field(min_length=talon_sectors.SECTORS)
     locks: dict[Mac, SectorId]
     files: dict[str, str]
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hwcast.formats.sweep_log import RING_ENTRIES
+from hwcast.formats.talon.sweep_log import RING_ENTRIES
 
 
 class Entry(NamedTuple):

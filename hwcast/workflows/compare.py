@@ -9,7 +9,7 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Grid, Region, grid_over
 from hwcast.channels.measured import MeasuredResponse
-from hwcast.formats.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hwcast.channels.snapshots import join_snapshots
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.csi import Csi
 from hwcast.model.errors import log
 from hwcast.model.files import check_output
@@ -26,7 +26,7 @@ def convert(
 
     With no profile, the default one is used where it fits, and any antenna count passes.
     """
-    from hwcast.formats.csi_files import TRACES, file_format
+    from hwcast.formats.channels.csi_files import TRACES, file_format
 
     check_output(output, *files_behind(sources), array, options.get("calibration"))
     write = csi_writer(output)

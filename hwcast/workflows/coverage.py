@@ -7,8 +7,8 @@ import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Region, grid_over, tiles
-from hwcast.formats.profile_toml import load_profile
-from hwcast.model import talon
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
@@ -99,7 +99,7 @@ def cover(
             f"The design gives no signal at all towards azimuth {grid.points[0][dark][0]:.4g}°. "
             "Try more --sectors, or more elements on."
         )
-    if hardware.device == talon.DEVICE and count > TALON_SWEPT_SECTORS:
+    if hardware.device == talon_sectors.DEVICE and count > TALON_SWEPT_SECTORS:
         warn(
             f"A Talon's firmware is thought to sweep only its {TALON_SWEPT_SECTORS} factory sector "
             "IDs, which would leave part of this range out. The others can still be locked."

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi

@@ -11,7 +11,7 @@ from hwcast.devices.journal import Journal
 from hwcast.devices.router_lock import lock_holder
 from hwcast.devices.shell import LinkLostError, Login, Shell
 from hwcast.devices.talon import InterfaceDownError, Talon
-from hwcast.formats import sweep_log
+from hwcast.formats.talon import sweep_log
 from hwcast.model.errors import DeviceError, InputError
 from hwcast.workflows.connect import Connections
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.formats.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.limits import MAX_SEED

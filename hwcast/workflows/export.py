@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from hwcast.formats.codebook_files import load_codebook
-from hwcast.formats.exporters import EXPORTERS, find_exporter
+from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.codebooks.exporters import EXPORTERS, find_exporter
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import atomic_path, check_output

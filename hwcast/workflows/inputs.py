@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from hwcast.channels import adjustments
 from hwcast.channels.arrays import ArrayResponse, profile_array
-from hwcast.formats.profile_toml import load_profile
-from hwcast.formats.read_options import ReadOptions
+from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming, write_atomic
@@ -35,7 +35,9 @@ def load_array(profile: Profile, path: PathLike | None = None) -> ArrayResponse:
     """
     if path is None:
         return profile_array(profile)
-    from hwcast.formats import array_csv, csi_files, ns3_parametric
+    from hwcast.formats.channels import csi_files
+    from hwcast.formats.codebooks.ns3 import ns3_parametric
+    from hwcast.formats.patterns import array_csv
 
     kind = csi_files.file_format(path)
     if kind not in ("array-response", "table", "ns3-parametric"):
@@ -100,7 +102,7 @@ def read_csi(
         return _adjusted(source, profile, options)
     if not isinstance(source, str | os.PathLike):
         return _adjusted(_from_memory(source, profile, options), profile, options)
-    from hwcast.formats.csi_files import read_channels
+    from hwcast.formats.channels.csi_files import read_channels
 
     def response() -> ArrayResponse:
         assert profile is not None
@@ -115,7 +117,7 @@ def files_behind(sources: Iterable[PathLike]) -> tuple[Path, ...]:
     files: list[Path] = []
     for source in sources:
         if os.path.isdir(source):
-            from hwcast.formats.qd_text import files_in
+            from hwcast.formats.channels.qd_text import files_in
 
             files += files_in(source)
         else:
@@ -125,7 +127,7 @@ def files_behind(sources: Iterable[PathLike]) -> tuple[Path, ...]:
 
 def csi_writer(path: PathLike) -> Callable[[Csi, PathLike], None]:
     """Return the function that writes the format which the file's suffix names."""
-    from hwcast.formats.hwcast_csi import write_csi
+    from hwcast.formats.channels.hwcast_csi import write_csi
 
     suffix = Path(path).suffix.lower()
     if suffix not in CSI_SUFFIXES:
@@ -141,8 +143,8 @@ def save_csi(csi: Csi, path: PathLike) -> None:
 
 
 def _from_memory(source: ArrayLike, profile: Profile | None, options: ReadOptions) -> Csi:
-    from hwcast.formats import csi_array
-    from hwcast.formats.variables import Variable
+    from hwcast.formats.channels import csi_array
+    from hwcast.formats.containers.variables import Variable
 
     options.allow_only(csi_array.OPTIONS, "an array")
     try:
@@ -168,7 +170,7 @@ def _adjusted(csi: Csi, profile: Profile | None, options: ReadOptions) -> Csi:
 
 
 def _write_table(csi: Csi, path: PathLike) -> None:
-    from hwcast.formats import csi_table
+    from hwcast.formats.channels import csi_table
 
     write_atomic(path, csi_table.encode(csi))
 

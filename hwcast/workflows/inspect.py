@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 
 from hwcast.devices import journal
-from hwcast.formats import (
-    array_csv,
-    csi_files,
-    ns3_numerical,
-    profile_toml,
-    sweep_log,
-)
-from hwcast.formats.codebook_files import load_codebook
-from hwcast.formats.read_options import ReadOptions
+from hwcast.formats.channels import csi_files
+from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.codebooks.ns3 import ns3_numerical
+from hwcast.formats.documents import profile_toml
+from hwcast.formats.patterns import array_csv
+from hwcast.formats.talon import sweep_log
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming, read_text
 from hwcast.model.profile import Profile

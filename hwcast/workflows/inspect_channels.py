@@ -7,10 +7,11 @@ import numpy as np
 
 from hwcast.channels.arranging import chosen_steps
 from hwcast.channels.layouts import is_ambiguity
-from hwcast.formats import containers, csi_files, mikrotik_aoa, qd_trace
-from hwcast.formats.mikrotik_calibration import is_calibration, read_calibration
-from hwcast.formats.profile_toml import load_profile
-from hwcast.formats.read_options import ReadOptions
+from hwcast.formats.channels import csi_files, mikrotik_aoa, qd_trace
+from hwcast.formats.channels.mikrotik_calibration import is_calibration, read_calibration
+from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.containers import opening
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming
@@ -36,12 +37,12 @@ def describe_channels(
     elif kind == "mikrotik-aoa":
         readings = mikrotik_aoa.read_log(path).readings
         about.tables["peers"] = [{"peer": k, "readings": len(v)} for k, v in readings.items()]
-    elif kind in containers.CONTAINERS:
-        with containers.open_variables(path, kind) as variables:
+    elif kind in opening.CONTAINERS:
+        with opening.open_variables(path, kind) as variables:
             about.tables["arrays"] = [
                 {"name": v.name, "shape": list(v.shape), "complex": v.is_complex} for v in variables
             ]
-            if containers.is_exported_codebook(variables):
+            if opening.is_exported_codebook(variables):
                 return replace(about, notes=("It is an exported codebook, for other programs.",))
             if is_calibration(variables):
                 read_calibration(path)

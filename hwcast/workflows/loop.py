@@ -11,8 +11,8 @@ import numpy as np
 
 from hwcast.devices.shell import Login
 from hwcast.devices.transaction import Transaction
-from hwcast.formats.profile_toml import load_profile
-from hwcast.model import talon
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import DeviceError, HwcastWarning, warn
@@ -143,7 +143,7 @@ class Controller:
 
     def is_intact(self) -> bool:
         """Check that the router still holds the design, and forget the design if not."""
-        wanted = talon.to_registers(self.codebook) if self.codebook else {}
+        wanted = talon_sectors.to_registers(self.codebook) if self.codebook else {}
         held = self.testbed.access_point.read_sectors(wanted)
         if held != wanted:
             self._displaced = {n: self._displaced[n] for n in wanted if held[n] == wanted[n]}
@@ -157,7 +157,7 @@ class Controller:
             survey = testbed.survey()
             csi = testbed.measure(change, survey, homes, self._groups)
             trial = self._placed(self._designer(csi, start=self.codebook), csi, survey)
-            table = talon.to_registers(trial)
+            table = talon_sectors.to_registers(trial)
             tested = Survey.of(testbed.try_out(change, table, 2 * testbed.probing.sweeps))
             verdict = judge(trial, csi, tested, self.serving, {*homes, *table})
             rivals = {station.original_sector for station in verdict.stations}
@@ -185,7 +185,9 @@ class Controller:
             absent=csi.metadata["absent"] | gone,
             selected=selected,
             codebook=codebook,
-            original=talon.from_registers(originals, load_profile("talon")) if originals else None,
+            original=talon_sectors.from_registers(originals, load_profile("talon"))
+            if originals
+            else None,
             csi=csi,
         )
 
@@ -204,7 +206,7 @@ class Controller:
 
     def _deploy(self, change: Transaction, codebook: Codebook, csi: Csi) -> dict[str, int]:
         """Keep a design. It takes over the IDs of the one before, so that locks stay valid."""
-        table = talon.to_registers(codebook)
+        table = talon_sectors.to_registers(codebook)
         change.put_back([n for n in change.saved.sectors if n not in table])
         change.write({n: registers for n, registers in table.items() if n in self._displaced})
         serving = {csi.names[row]: sector.id for sector in codebook.sectors for row in sector.users}

@@ -9,11 +9,10 @@ from hwcast.devices.journal import Journal
 from hwcast.devices.shell import Login
 from hwcast.devices.talon import Talon
 from hwcast.devices.transaction import Transaction
-from hwcast.formats import talon_board
-from hwcast.formats import talon_vendor as vendor
-from hwcast.formats.codebook_files import load_codebook
-from hwcast.formats.profile_toml import load_profile
-from hwcast.model import talon
+from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.talon import talon_board, talon_sectors
+from hwcast.formats.talon import talon_vendor as vendor
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.registers import SectorRegisters
@@ -83,7 +82,7 @@ def push(
         Go ahead although hwcast on another computer or account holds the router.
     """
     book = codebook if isinstance(codebook, Codebook) else load_codebook(codebook)
-    sectors = talon.to_registers(book)
+    sectors = talon_sectors.to_registers(book)
     sector_id = _sector_to_select(sectors, select)
     with Connections(login) as connections:
         router = connections.router(device)
@@ -126,11 +125,11 @@ def push(
 def pull(device: str, *, unused: bool = False, login: Login | None = None) -> Codebook:
     """Read a router's transmit sectors with their raw registers; with `unused`, all 64."""
     with connect(device, login) as router:
-        table = router.read_sectors(range(talon.SECTORS))
+        table = router.read_sectors(range(talon_sectors.SECTORS))
     table = {n: registers for n, registers in table.items() if unused or not registers.is_unused}
     if not table:
         raise DeviceError(f"{router.url}: all its sectors are unused; --all reads them anyway")
-    return talon.from_registers(
+    return talon_sectors.from_registers(
         table,
         load_profile("talon"),
         source="device",

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hwcast.formats import hwcast_csi, sweep_log
-from hwcast.formats.codebook_files import load_codebook
-from hwcast.formats.profile_toml import load_profile
-from hwcast.formats.sweep_log import SweepLog
-from hwcast.model import talon
+from hwcast.formats.channels import hwcast_csi
+from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.talon import sweep_log, talon_sectors
+from hwcast.formats.talon.sweep_log import SweepLog
 from hwcast.model.beam import OFF
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
@@ -143,7 +143,7 @@ def _station_names(paths: Sequence[PathLike]) -> list[str]:
 
 def _round(codebook: Codebook, heard: dict[str, list[Sweep]]) -> Readings:
     """A sector that no station heard may not be swept at all, so it tells nothing."""
-    table = talon.to_registers(codebook)
+    table = talon_sectors.to_registers(codebook)
     swept = {sector_id for sweeps in heard.values() for sweep in sweeps for sector_id in sweep}
     ids = [n for n in sorted(swept & table.keys()) if (table[n].phases != OFF).any()]
     if unknown := [n for n in ids if _has_partial_gain(table[n])]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hwcast.channels import simulated
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
-from hwcast.formats.study_results import (
+from hwcast.formats.documents.study_results import (
     JOURNAL_NAME,
     Record,
     append_record,
     read_journal,
     start_journal,
 )
-from hwcast.formats.study_toml import Study, load_study
+from hwcast.formats.documents.study_toml import Study, load_study
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import read_head, text_encoding
 from hwcast.model.types import PathLike

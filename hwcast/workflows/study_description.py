@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from hwcast.formats import study_results, study_toml
+from hwcast.formats.documents import study_results, study_toml
 from hwcast.model.files import read_head, text_encoding
 from hwcast.workflows.description import Description
 

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hwcast.channels.simulated import ROOM_USERS
-from hwcast.formats.profile_toml import load_profile
-from hwcast.formats.study_results import Labels
-from hwcast.formats.study_toml import DIGITAL, MAX_CELLS, Grid, SolverChoice, Study
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.documents.study_results import Labels
+from hwcast.formats.documents.study_toml import DIGITAL, MAX_CELLS, Grid, SolverChoice, Study
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import naming
 from hwcast.model.limits import check_csi_size

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwcast.formats.csv_text import write_csv
-from hwcast.formats.study_results import Labels, Record
-from hwcast.formats.study_toml import Study
+from hwcast.formats.documents.study_results import Labels, Record
+from hwcast.formats.documents.study_toml import Study
+from hwcast.formats.tables.csv_text import write_csv
 from hwcast.model.files import write_atomic
 from hwcast.model.scoring import power_db
 

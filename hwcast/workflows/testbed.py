@@ -12,7 +12,7 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.devices.audience import Audience
 from hwcast.devices.station import Station
 from hwcast.devices.transaction import Transaction
-from hwcast.model import talon
+from hwcast.formats.talon import talon_sectors
 from hwcast.model.csi import Csi
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.limits import MAX_SEED
@@ -58,7 +58,7 @@ class Probing(Schema):
 def check_talon(profile: Profile) -> None:
     """Refuse a profile whose probes no Talon could send."""
     shape = (profile.device, profile.antennas, profile.phase_levels)
-    if shape != (talon.DEVICE, ELEMENTS, PHASE_LEVELS):
+    if shape != (talon_sectors.DEVICE, ELEMENTS, PHASE_LEVELS):
         raise InputError(
             f"hwcast measures with a Talon only, and profile {profile.name} ({profile.summary}) "
             "is other hardware; use --profile talon"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hwcast.channels.arrays import profile_array
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning, InputError
 
 FITTED = {

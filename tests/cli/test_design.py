@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hwcast
-from hwcast.formats.profile_toml import profile_path
+from hwcast.formats.documents.profile_toml import profile_path
 from tests.board_files import board_file
 from tests.problems import rayleigh
 

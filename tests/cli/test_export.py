@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from hwcast.formats.exporters import EXPORTERS
+from hwcast.formats.codebooks.exporters import EXPORTERS
 from tests.board_files import board_file
 from tests.ns3_files import parse_numerical
 from tests.random_codebooks import random_codebook

@@ -4,7 +4,7 @@ import signal
 import pytest
 
 from hwcast.cli.commands import loop
-from hwcast.formats.hwcast_csi import read_csi
+from hwcast.formats.channels.hwcast_csi import read_csi
 from hwcast.model.codebook import Codebook
 from hwcast.workflows.testbed import Probing
 from tests.air import SIM, at_sleep, reaching, world_with

@@ -11,7 +11,7 @@ from matplotlib.text import Text
 
 import hwcast
 from hwcast.cli.plots import figure, plot, scene, style
-from hwcast.formats.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.beam import Beam
 from hwcast.model.sector import Sector
 from hwcast.solvers.steering import steered_beams

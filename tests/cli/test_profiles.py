@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from hwcast.formats.profile_toml import builtin_paths, load_profile
+from hwcast.formats.documents.profile_toml import builtin_paths, load_profile
 from hwcast.model.profile import Profile
 
 

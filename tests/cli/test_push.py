@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from hwcast.cli import device_options
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.sector import Sector

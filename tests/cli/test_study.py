@@ -9,7 +9,7 @@ import pytest
 from matplotlib.image import imread
 
 from hwcast.cli import study_plot
-from hwcast.formats.study_toml import read_study
+from hwcast.formats.documents.study_toml import read_study
 from hwcast.workflows.study import run_study
 from hwcast.workflows.study_description import describe_study
 from tests.problems import rayleigh

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from hwcast.devices.journal import default_folder, read_record
-from hwcast.formats import talon_board
+from hwcast.formats.talon import talon_board
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters
 from hwcast.sim.host import BOARD_PATH

@@ -8,7 +8,7 @@ import pytest
 from hwcast.devices import transaction
 from hwcast.devices.journal import Journal, default_folder
 from hwcast.devices.transaction import Transaction
-from hwcast.formats import talon_board
+from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.sim.disk import CAPACITY_BYTES
 from hwcast.sim.host import BOARD_PATH

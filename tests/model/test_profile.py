@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
 from hwcast.workflows.design import design

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.rates import link_at
 from hwcast.model.scoring import best_snr, snr
 from tests.problems import brute_snr, rayleigh

@@ -4,16 +4,16 @@ import csv
 
 import numpy as np
 import pytest
+from tests.formats.test_talon_vendor import EXAMPLE, LOCK, READ, WRITE
 
-from hwcast.formats import talon_board
-from hwcast.formats import talon_vendor as vendor
+from hwcast.formats.talon import talon_board
+from hwcast.formats.talon import talon_vendor as vendor
 from hwcast.model.beam import OFF, nearest_phases
 from hwcast.model.errors import InputError
 from hwcast.model.registers import SectorRegisters
 from hwcast.sim import factory
 from hwcast.sim.world import World
 from hwcast.workflows.connect import Connections
-from tests.formats.test_talon_vendor import EXAMPLE, LOCK, READ, WRITE
 
 STATION = "02:00:00:00:01:01"
 

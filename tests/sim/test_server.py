@@ -10,8 +10,8 @@ import asyncssh
 import pytest
 
 from hwcast.devices.url import parse_url
+from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import DeviceError
-from hwcast.model.talon import to_registers
 from hwcast.sim.server import serve
 from hwcast.sim.world import World
 from hwcast.workflows.connect import Connections

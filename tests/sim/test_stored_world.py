@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import InputError
-from hwcast.model.talon import to_registers
 from hwcast.sim.stored_world import StoredWorld
 from hwcast.workflows.push import pull
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hwcast.channels.simulated import room
-from hwcast.formats import sweep_log
+from hwcast.formats.talon import sweep_log
 from hwcast.model.errors import InputError
 from hwcast.sim.factory import SWEPT_SECTORS
 from hwcast.sim.sweep_ring import Entry, SweepRing

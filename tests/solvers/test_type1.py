@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hwcast.channels.arrays import profile_array
-from hwcast.formats.profile_toml import load_profile
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.codebook import Codebook
 from hwcast.solvers.base import Problem
 from hwcast.solvers.type1 import beam_counts, best_type1, type1_beam

@@ -4,8 +4,8 @@ import pytest
 import hwcast
 from hwcast.channels.arrays import profile_array
 from hwcast.channels.directions import Region
-from hwcast.formats.array_csv import read_array, read_fields
-from hwcast.formats.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.patterns.array_csv import read_array, read_fields
 from hwcast.workflows.compare import halves
 from hwcast.workflows.coverage import cover
 from hwcast.workflows.envelope import coverage, designed_region

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.csi import Csi
 from hwcast.model.errors import HwcastWarning, InputError
-from hwcast.model.talon import to_registers
 from hwcast.sim.factory import SWEPT_SECTORS
 from hwcast.sounding.survey import Survey
 from hwcast.workflows.design import design

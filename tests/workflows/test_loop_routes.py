@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import pytest
 
 from hwcast.devices.shell import LinkLostError
+from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import DeviceError, HwcastWarning
-from hwcast.model.talon import to_registers
 from hwcast.sim.server import serve
 from hwcast.workflows.loop import loop
 from hwcast.workflows.push import restore

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hwcast.devices.journal import default_folder
-from hwcast.formats.hwcast_csi import read_csi, write_csi
+from hwcast.formats.channels.hwcast_csi import read_csi, write_csi
+from hwcast.formats.talon.talon_sectors import from_registers
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters
-from hwcast.model.talon import from_registers
 from hwcast.sim.factory import SWEPT_SECTORS
 from hwcast.sounding import stored
 from hwcast.sounding.probes import random_probes

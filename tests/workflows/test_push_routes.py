@@ -8,9 +8,9 @@ import pytest
 
 from hwcast.devices.journal import default_folder
 from hwcast.devices.shell import LinkLostError
-from hwcast.formats import talon_board
+from hwcast.formats.talon import talon_board
+from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import DeviceError, HwcastWarning
-from hwcast.model.talon import to_registers
 from hwcast.workflows.connect import Connections
 from hwcast.workflows.doctor import doctor
 from hwcast.workflows.push import pull, push, restore

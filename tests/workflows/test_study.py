@@ -9,8 +9,8 @@ from scipy import stats
 
 from hwcast.channels.arrays import profile_array
 from hwcast.channels.simulated import geometric
-from hwcast.formats.profile_toml import load_profile
-from hwcast.formats.study_toml import Study, builtin_paths, load_study
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.documents.study_toml import Study, builtin_paths, load_study
 from hwcast.model.errors import HwcastError, HwcastWarning, InputError
 from hwcast.solvers.jit import thread_count
 from hwcast.workflows import study_cell

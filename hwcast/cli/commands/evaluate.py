@@ -11,7 +11,7 @@ from hwcast.cli.bound_report import bound_option
 from hwcast.cli.channel_options import ChannelFlags, channel_options
 from hwcast.cli.options import FILE, json_option, seed_option
 from hwcast.cli.showing import Showing, baseline_option, refuse_users_with, region_options
-from hwcast.formats.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.errors import log
 from hwcast.workflows.envelope import check_same_array, designed_region
 from hwcast.workflows.evaluate import designed_room

@@ -6,7 +6,7 @@ import click
 
 from hwcast.cli.options import FILE, json_option
 from hwcast.cli.output import note, say, say_json
-from hwcast.formats.exporters import EXPORTERS
+from hwcast.formats.codebooks.exporters import EXPORTERS
 from hwcast.workflows.export import export
 
 _WIDTH = max(map(len, EXPORTERS))

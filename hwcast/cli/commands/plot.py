@@ -11,7 +11,7 @@ from hwcast.cli.channel_options import ChannelFlags, channel_options
 from hwcast.cli.options import FILE, json_option, seed_option
 from hwcast.cli.plots.scene import holds_patterns_only
 from hwcast.cli.showing import baseline_option, region_options
-from hwcast.formats.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import fresh_path
 from hwcast.workflows.evaluate import designed_room

@@ -8,7 +8,7 @@ import click
 
 from hwcast.cli.options import json_option
 from hwcast.cli.output import say, say_json, say_table
-from hwcast.formats.profile_toml import builtin_paths, load_profile, profile_path
+from hwcast.formats.documents.profile_toml import builtin_paths, load_profile, profile_path
 from hwcast.model.files import read_text
 from hwcast.model.profile import Profile
 

@@ -9,7 +9,7 @@ import click
 from hwcast.cli import output
 from hwcast.cli.channel_options import reading_options
 from hwcast.cli.options import FILE, json_option
-from hwcast.formats.study_toml import builtin_paths, load_study, study_text
+from hwcast.formats.documents.study_toml import builtin_paths, load_study, study_text
 
 if TYPE_CHECKING:
     from hwcast.workflows.study_table import Row, StudyResults

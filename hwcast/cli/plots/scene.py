@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from hwcast.channels.arrays import ArrayResponse, GeometricResponse
 from hwcast.channels.directions import Grid, Region
 from hwcast.channels.paths import main_azimuths
-from hwcast.formats import ns3_numerical
-from hwcast.formats.codebook_files import codebook_format, load_codebook
+from hwcast.formats.codebooks.codebook_files import codebook_format, load_codebook
+from hwcast.formats.codebooks.ns3 import ns3_numerical
 from hwcast.model.array_model import LinearArray
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi

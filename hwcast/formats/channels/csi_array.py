@@ -1,0 +1,76 @@
+"""Channels from a bare array, wherever it was stored."""
+
+from dataclasses import replace
+
+from hwcast.channels.arranging import Arrangement
+from hwcast.channels.layouts import Axes, Shape, inferred_axes, named_axes, preset_name
+from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.containers.variables import Variable, check_declared_size
+from hwcast.model.array_model import PlanarArray
+from hwcast.model.csi import Csi
+from hwcast.model.errors import InputError, log, warn
+from hwcast.model.profile import Profile
+
+OPTIONS = ("layout", "transmitter", "time_step")
+
+
+def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions) -> Csi:
+    """Find the array's axes, check its size against the limits, and only then read it."""
+    shape = Shape(variable.shape, variable.is_complex, variable.from_matlab, bool(variable.members))
+    check_declared_size(variable.name, shape.sizes)
+    if 0 in shape.sizes:
+        raise InputError(f"its array is empty, with the shape {shape}")
+    antennas = None if profile is None else profile.antennas
+    if options.any_antennas and antennas not in shape.sizes:
+        antennas = None
+    layout = _layout(variable, options)
+    rx_antennas = 1 if profile is None else profile.rx_antennas
+    if layout is None:
+        axes = inferred_axes(shape, antennas, rx_antennas)
+    else:
+        axes = named_axes(layout, shape, antennas)
+    preset = preset_name(layout or "")
+    _note_reading(axes, shape, antennas, rx_antennas, layout)
+    for axis in sorted(variable.ragged_axes):
+        if axes[axis] != "path":
+            odd = next(m for m in variable.members if m.shape != variable.members[0].shape)
+            raise InputError(
+                f"the users' arrays differ in shape: {variable.members[0].summary} and "
+                f"{odd.summary}. Only the number of paths may differ"
+            )
+    plan = Arrangement(axes, shape.sizes, options.transmitter, options.time_step)
+    if antennas not in (None, plan.tx_antennas) and not options.any_antennas:
+        raise InputError(
+            f"read as {','.join(axes)}, its {shape} array has {plan.tx_antennas:,} transmit "
+            f"antennas, but the profile has {antennas}; check --layout, --profile or --antennas"
+        )
+    if not variable.is_complex and "re-im" not in axes:
+        hint = " If an axis holds the two parts, name it re-im in --layout."
+        warn("The channels are real numbers, with no phase." + hint * (2 in shape.sizes))
+    is_planar = profile is not None and isinstance(profile.array, PlanarArray)
+    if is_planar and "deepmimo" in (preset or "") and options.element_order is None:
+        log.info("DeepMIMO numbers a panel's elements its own way: see --element-order deepmimo.")
+    csi = Csi(plan.apply(variable.read()), names=tuple(map(str, plan.user_numbers)))
+    return replace(csi, simulated=True, description=f"{preset} array") if preset else csi
+
+
+def _layout(variable: Variable, options: ReadOptions) -> str | None:
+    # Sionna's two outputs have as many axes, but it calls the one with paths `a`.
+    if preset_name(options.layout or "") == "sionna" and variable.name == "a":
+        return "sionna-cir"
+    return options.layout or variable.layout
+
+
+def _note_reading(
+    axes: Axes, shape: Shape, antennas: int | None, rx_antennas: int, layout: str | None
+) -> None:
+    reading = f"the {shape} array as {','.join(axes)}"
+    # A middle axis that the profile's receivers do not explain may be subcarriers or snapshots.
+    has_odd_rx = len(axes) == 3 and shape.sizes[1] not in (1, rx_antennas)
+    if layout is not None:
+        if preset := preset_name(layout):
+            log.info(f"Reading {reading} ({preset}).")
+    elif len(axes) > 3 or axes[-1] != "tx":
+        log.info(f"Inferred from the profile: reading {reading}. --layout overrides this.")
+    elif len(axes) > 1 and (antennas is None or shape.sizes.count(antennas) > 1 or has_odd_rx):
+        log.info(f"Reading {reading}, by hwcast's convention. --layout gives another order.")

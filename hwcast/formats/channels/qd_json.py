@@ -1,0 +1,85 @@
+"""Q-D traces as JSON Lines: `qdOutput.json`, one object per link."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hwcast.formats.channels.qd_trace import FIELDS, Link, Trace
+from hwcast.model.errors import InputError
+from hwcast.model.files import naming, read_text
+from hwcast.model.types import FloatArray, PathLike
+
+# Scenarios with sensing targets spell the keys in camel case. Folding makes both alike.
+_LINK_KEYS = ("TX", "RX", "PAA_TX", "PAA_RX")
+_RAY_KEYS = ("Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ")
+_BETWEEN_OBJECTS = re.compile(r"[\s,\[\]\ufeff]*")
+
+
+def looks_like(text: str) -> bool:
+    """Tell from the start of a file whether it is such a trace."""
+    is_json = text.lstrip().startswith(("{", "["))
+    return is_json and bool(re.search(r'"(?:paa_?tx|aodel|aoaaz)"', text[: 2**20], re.I))
+
+
+def read_trace(path: PathLike) -> Trace:
+    """Read every link."""
+    trace: dict[Link, list[FloatArray]] = {}
+    with naming(path):
+        for line, entry in _objects(read_text(path)):
+            with naming(f"line {line}"):
+                link, steps = _link(entry)
+                if link in trace:
+                    raise InputError(f"repeats the link from node {link.tx} to node {link.rx}")
+            trace[link] = steps
+        if not trace:
+            raise InputError("holds no links")
+    return trace
+
+
+def _objects(text: str) -> Iterator[tuple[int, Any]]:
+    """Yield each object with its line, also where a tool has indented them or made a list."""
+    decoder = json.JSONDecoder()
+    line, counted, end = 1, 0, 0
+    while (gap := _BETWEEN_OBJECTS.match(text, end)) and gap.end() < len(text):
+        line += text.count("\n", counted, gap.end())
+        counted = gap.end()
+        try:
+            entry, end = decoder.raw_decode(text, counted)
+        except (ValueError, RecursionError) as error:
+            reason = getattr(error, "msg", "too long or too deep")
+            raise InputError(
+                f"line {getattr(error, 'lineno', line)} is not valid JSON ({reason}); "
+                "is the file cut short?"
+            ) from None
+        yield line, entry
+
+
+def _folded(key: str) -> str:
+    return key.lower().replace("_", "")
+
+
+def _link(entry: Any) -> tuple[Link, list[FloatArray]]:
+    if not isinstance(entry, dict):
+        raise InputError("is not a JSON object")
+    values = {_folded(key): value for key, value in entry.items()}
+    if "target" in values:
+        raise InputError("holds a sensing target's rays alone; give qdOutput.json instead")
+    for key in (*_LINK_KEYS, *_RAY_KEYS):
+        if _folded(key) not in values:
+            raise InputError(f"has no key {key!r}")
+    ends = [values[_folded(key)] for key in _LINK_KEYS]
+    if not all(type(end) in (int, float) and 0 <= end < 1e9 and not end % 1 for end in ends):
+        raise InputError(f"{', '.join(_LINK_KEYS)} must be whole numbers from 0")
+    fields = [values[_folded(key)] for key in _RAY_KEYS]
+    try:  # MATLAB writes NaN as null, which NumPy turns back.
+        steps = [np.array(step, dtype=np.float64) for step in zip(*fields, strict=True)]
+    except (OverflowError, TypeError, ValueError):
+        steps = []
+    if not steps or any(step.ndim != 2 or len(step) != FIELDS for step in steps):
+        raise InputError(
+            f"each of {', '.join(_RAY_KEYS)} must list numbers by [time step][ray], all alike"
+        )
+    return Link(*map(int, ends)), steps

@@ -1,0 +1,1 @@
+"""The codebooks of ns-3's WiGig module."""

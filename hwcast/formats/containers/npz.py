@@ -1,0 +1,51 @@
+"""NumPy's `.npz` archive of named arrays."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from hwcast.formats.containers.npy import PICKLE_REMEDY, NotNumbers, Pickled, npy_variable
+from hwcast.formats.containers.variables import Variable, reading
+from hwcast.model.errors import InputError, warn
+from hwcast.model.files import naming
+from hwcast.model.types import PathLike
+
+MAGIC = (b"PK\3\4", b"PK\5\6")
+
+
+@contextmanager
+def open_variables(path: PathLike) -> Iterator[list[Variable]]:
+    """Yield the numeric arrays. Pickled members are left unread."""
+    with reading("NumPy .npz"):
+        archive = zipfile.ZipFile(path)
+    with archive:
+        _refuse_other_archives(archive.namelist())
+        variables, pickled = [], []
+        for member in archive.infolist():
+            name = member.filename.removesuffix(".npy")
+            if name == member.filename or name.startswith("__MACOSX/"):
+                continue
+            with naming(name):
+                try:
+                    opener = partial(archive.open, member)
+                    variables.append(npy_variable(name, opener, member.file_size))
+                except Pickled:
+                    pickled.append(name)
+                except NotNumbers:
+                    continue
+        if pickled:
+            shown = ", ".join(pickled[:10])
+            if not any(len(variable.shape) for variable in variables):
+                raise InputError(f"holds pickled Python objects ({shown}); {PICKLE_REMEDY}")
+            warn(f"{path}: left out {shown}, as hwcast never reads pickled objects.")
+        yield variables
+
+
+def _refuse_other_archives(names: list[str]) -> None:
+    if any(name.endswith(".pkl") for name in names):
+        raise InputError(f"is an archive of pickles, as torch.save writes; {PICKLE_REMEDY}")
+    if "xl/workbook.xml" in names or "content.xml" in names:
+        raise InputError("is a spreadsheet workbook; save the sheet as CSV")
+    if not any(name.endswith(".npy") for name in names):
+        raise InputError("is a ZIP archive with no NumPy arrays; unpack it first")

@@ -1,0 +1,1 @@
+"""hwcast's own profiles and studies."""

@@ -1,0 +1,1 @@
+"""Files that hold an array's response."""

@@ -1,0 +1,256 @@
+"""The one reader of delimited text, however it was saved."""
+
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from hwcast.formats.tables.csv_text import unguarded
+from hwcast.formats.tables.table_numbers import NumberStyle, looks_numeric
+from hwcast.formats.tables.table_rows import Row, split_rows
+from hwcast.model.errors import InputError, log, warn
+from hwcast.model.files import naming, read_text
+from hwcast.model.types import ComplexArray, FloatArray, PathLike
+
+MAX_BYTES = 2**28
+_MAX_TITLE_ROWS = 50
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text cells, all of one length. A column is given by its name or its index.
+
+    Attributes
+    ----------
+    headers
+        The columns' names in lower case, with `_` for spaces and punctuation; empty if the file
+        has no header.
+    lines
+        Each row's line in the file, counted from 1.
+    preamble
+        The titles and comments above the table.
+    """
+
+    source: str
+    headers: tuple[str, ...]
+    rows: Sequence[Sequence[str]]
+    lines: Sequence[int]
+    delimiter: str
+    preamble: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.rows[0])
+
+    def with_headers(self, names: Iterable[str]) -> "Table":
+        """Return the same rows under other column names."""
+        return replace(self, headers=tuple(map(_name, names)))
+
+    def find(self, *names: str) -> int | None:
+        """Return the column that has one of these names, if there is one."""
+        wanted = set(map(_key, names))
+        found = [index for index, name in enumerate(self.headers) if _key(name) in wanted]
+        if len(found) > 1:
+            raise InputError(
+                f"{self.source}: columns {found[0] + 1} and {found[1] + 1} both give "
+                f"{names[0]!r}; remove or rename one"
+            )
+        return found[0] if found else None
+
+    def column(self, *names: str) -> int:
+        """Like `find`, but refuse a table without the column."""
+        index = self.find(*names)
+        if index is None:
+            shown = ", ".join(self.headers[:12]) + (", …" if len(self.headers) > 12 else "")
+            has = f"its columns are {shown}" if self.headers else "it has no header line"
+            raise InputError(f"{self.source}: has no column {names[0]!r}; {has}")
+        return index
+
+    def texts(self, column: str | int) -> list[str]:
+        """Return a column's text, as it was before `write_csv` guarded it."""
+        return self._parse(column, unguarded)
+
+    def integers(self, column: str | int) -> list[int]:
+        """Return a column of whole numbers, decimal or `0x` hexadecimal."""
+        return self._parse(column, self._style.integer)
+
+    def numbers(self, column: str | int, *, gaps: bool = False) -> FloatArray:
+        """Return a column of finite numbers. With `gaps`, empty cells are NaN and ±inf passes."""
+        values = np.array(self._parse(column, self._style.real), dtype=np.float64)
+        if not gaps:
+            self._check_finite(values, column)
+        return values
+
+    def complex_numbers(self, column: str | int, *, gaps: bool = False) -> ComplexArray:
+        """Like `numbers`, for cells such as `1-2j`, `1-2i` or `(1-2j)`."""
+        values = np.array(self._parse(column, self._style.complex), dtype=np.complex128)
+        if not gaps:
+            self._check_finite(values, column)
+        return values
+
+    def fault(self, row: int, column: str | int, reason: str) -> InputError:
+        """Return an error that names a cell's file, line, column and text, then the reason."""
+        index = self._index(column)
+        name = self.headers[index] if self.headers and self.headers[index] else index + 1
+        cell = self.rows[row][index]
+        shown = repr(cell[:40]) if cell else "the empty cell"
+        return InputError(f"{self.source}: line {self.lines[row]}, column {name}: {shown} {reason}")
+
+    @cached_property
+    def _style(self) -> NumberStyle:
+        # Names such as "3.1" say nothing of how numbers are written, and names come first.
+        cells = (cell for row in self.rows for cell in reversed(row))
+        return NumberStyle.of(cells, self.delimiter)
+
+    def _index(self, column: str | int) -> int:
+        return self.column(column) if isinstance(column, str) else column
+
+    def _parse(self, column: str | int, parse: Callable[[str], _Value]) -> list[_Value]:
+        index = self._index(column)
+        values: list[_Value] = []
+        try:
+            for row in self.rows:
+                values.append(parse(row[index]))
+        except ValueError as error:
+            raise self.fault(len(values), index, str(error)) from None
+        return values
+
+    def _check_finite(self, values: FloatArray | ComplexArray, column: str | int) -> None:
+        bad = np.flatnonzero(~np.isfinite(values))
+        if len(bad):
+            raise self.fault(int(bad[0]), column, "is not a finite number; repair or remove it")
+
+
+def read_table(path: PathLike, expect: Collection[str] = ()) -> Table:
+    """Read a table with at least one row of data.
+
+    The header is the first line that has one of the column names in `expect`. Failing that, it
+    is the line of text just above the first row of numbers, if there is such a line.
+    """
+    return parse_table(read_text(path, MAX_BYTES), path, expect)
+
+
+def parse_table(text: str, source: PathLike, expect: Collection[str] = ()) -> Table:
+    """Like `read_table`, for text from `read_text`."""
+    with naming(source):
+        delimiter, rows, comments = split_rows(text)
+        header, start = _find_header(rows, comments, set(map(_key, expect)))
+        # Files joined end to end repeat their header.
+        body = [row for row in rows[start:] if header is None or row.cells != header.cells]
+        if not body:
+            raise InputError("has no rows of data")
+        columns = _columns(header, body)
+    if not text.endswith("\n") and _ends_short(body, columns):
+        warn(
+            f"{source}: line {body[-1].line} has no line end, and its last value is shorter than "
+            "those above it. If the file is cut short, that value is wrong."
+        )
+    for comment in comments:
+        if comment is not header and _reach(comment) >= columns.stop and _is_data(comment, 0):
+            log.info(f"{source}: line {comment.line} is marked as a comment, and was skipped.")
+    above = sorted(row for row in (*rows[:start], *comments) if row.line < body[0].line)
+    return Table(
+        str(source),
+        () if header is None else tuple(map(_name, _padded(header, columns))),
+        [row.cells[columns] for row in body],
+        [row.line for row in body],
+        delimiter,
+        tuple(" ".join(filter(None, row.cells)) for row in above if row is not header),
+    )
+
+
+def _name(cell: str) -> str:
+    words = re.sub(r"^\|(.*)\|", r"abs \1", cell).replace("∠", "angle ").replace("°", " deg")
+    return re.sub(r"[\W_]+", "_", words.casefold()).strip("_")
+
+
+def _key(name: str) -> str:
+    return _name(name).replace("_", "")
+
+
+def _reach(row: Row) -> int:
+    """Count a row's cells up to the last one that is filled."""
+    return next(n for n in range(len(row.cells), 0, -1) if row.cells[n - 1])
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _padded(row: Row, columns: slice) -> list[str]:
+    return (row.cells + [""] * columns.stop)[columns]
+
+
+def _ends_short(body: list[Row], columns: slice) -> bool:
+    *above, last = (row.cells[columns.stop - 1] for row in body)
+    return len(above) > 1 and looks_numeric(above[0]) and len(last) + 2 < min(map(len, above))
+
+
+def _is_data(row: Row, width: int) -> bool:
+    numeric = sum(map(looks_numeric, row.cells))
+    return 2 * numeric > _filled(row) or (numeric > 0 and _filled(row) == width)
+
+
+def _expected_names(row: Row, keys: set[str]) -> int:
+    """Count them, unless the row holds values: a header's only numbers count its columns."""
+    if not keys or sum(looks_numeric(cell) and not cell.isdigit() for cell in row.cells) > 1:
+        return 0
+    return len(keys & set(map(_key, row.cells)))
+
+
+def _find_header(rows: list[Row], comments: list[Row], keys: set[str]) -> tuple[Row | None, int]:
+    """Return the header, and the index in `rows` of the first row of data."""
+    if not rows:
+        return None, 0
+    width = max(map(_filled, rows[-max(1, min(len(rows) // 2, _MAX_TITLE_ROWS)) :]))
+    top = rows[:_MAX_TITLE_ROWS]
+    hits = [_expected_names(row, keys) for row in top]
+    # A title may hold an expected word too, but it holds fewer of them, or fewer cells.
+    best = max(range(len(top)), key=lambda index: (hits[index], _filled(top[index])))
+    if hits[best] and 2 * _filled(top[best]) > width:
+        for row in top[:best]:
+            if _filled(row) >= width and all(map(looks_numeric, filter(None, row.cells))):
+                raise InputError(f"line {row.line} holds data, but the header comes after it")
+        return top[best], best + 1
+    start = next((index for index, row in enumerate(top) if _is_data(row, width)), None)
+    if start is None:
+        return rows[0], 1
+    needed = max(min(2, width), width - 1)  # The corner above a column of names may be empty.
+    if start and _filled(rows[start - 1]) >= needed:
+        above = rows[start - 1]
+        # Where spaces part the cells, a title's words are cells too.
+        if len(above.cells) >= _reach(rows[start]) - 1 and _reach(above) <= len(rows[start].cells):
+            return above, start
+        if _reach(above) > len(rows[start].cells) and len(rows[-1].cells) >= _reach(above):
+            return above, start
+    # NumPy and MATLAB users write the header as a comment.
+    for row in reversed([row for row in comments if row.line < rows[start].line][-1:]):
+        if _filled(row) == width and not _is_data(row, width):
+            return row, start
+    return None, start
+
+
+def _columns(header: Row | None, body: list[Row]) -> slice:
+    """Return the columns in use, without empty margins. Refuse rows of another length."""
+    if header is not None:
+        stop, model = _reach(header), "the header"
+    else:
+        reaches = np.array([_reach(row) for row in body])
+        stop = int(np.sort(reaches)[len(reaches) // 2])
+        model = f"line {body[int(np.argmax(reaches == stop))].line}"
+    for row in body:
+        if len(row.cells) < stop or _reach(row) > stop:
+            count = min(len(row.cells), max(_reach(row), stop))
+            hint = "check its delimiters and decimal marks"
+            if row is body[-1] and count < stop:
+                hint = "is the file cut short?"
+            raise InputError(f"line {row.line} has {count} cells, but {model} has {stop}; {hint}")
+    every = body if header is None else [header, *body]
+    start = next(index for index in range(stop) if any(row.cells[index] for row in every))
+    return slice(start, stop)

@@ -1,0 +1,1 @@
+"""The Talon AD7200's files, commands and logs."""

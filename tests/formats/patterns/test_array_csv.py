@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from hwcast import InputError, load_profile
+from hwcast.formats.patterns.array_csv import read_array, read_fields
+from hwcast.workflows.inputs import load_array
+from tests.saved_forms import TABLE_FORMS, save
+
+OWN = "azimuth_deg,re0,im0,re1,im1\n-10.5,4.0,0.0,0.0,9.0\n0.0,1.0,0.0,,\n10.5,-4.0,0.0,0.0,-1.0\n"
+
+
+def test_only_the_published_layout_gets_the_square_root(tmp_path, caplog):
+    caplog.set_level("INFO")
+    own, published = save(tmp_path / "a", OWN), save(tmp_path / "b", "pan" + OWN[11:])
+    np.testing.assert_allclose(read_fields(own)[1], [[4, 9j], [1, np.nan], [-4, -1j]])
+    np.testing.assert_allclose(read_fields(published)[1], [[2, 3j], [1, np.nan], [-2, -1j]])
+    read_array(own), read_array(published)
+    assert ["square-rooted" in message for message in caplog.messages] == [False, True]
+
+
+@pytest.mark.parametrize("form", TABLE_FORMS)
+def test_it_reads_alike_however_it_was_saved(form, tmp_path):
+    text = OWN.replace(",,", ",nan,nan") if form == "spaces" else OWN
+    profile = load_profile("paper", antennas=2, rf_chains=1)
+    saved = load_array(profile, save(tmp_path / "saved.csv", TABLE_FORMS[form](text)))
+    clean = read_array(save(tmp_path / "clean.csv", OWN))
+    assert np.array_equal(saved.fields, clean.fields)
+    assert saved.azimuths_deg.tolist() == [-10.5, 0, 10.5]
+
+
+def test_columns_pair_by_name_in_any_order(tmp_path):
+    text = "Phase 2 (deg),Azimuth (°),Mag 1 (dB),Mag 2 (dB),Phase 1 (deg),Note\n90,5,20,0,180,ok\n"
+    azimuths, fields = read_fields(save(tmp_path / "a.csv", text))
+    assert azimuths.tolist() == [5]
+    np.testing.assert_allclose(fields, [[-10, 1j]], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("angle,re0,im0\n0,1,1\n", "has no column 'azimuth_deg'"),
+        ("azimuth_deg,re0,im0,re1\n0,1,1,1\n", "no column holds its imaginary part"),
+        ("azimuth_deg,re0,im0,re2,im2\n0,1,1,1,1\n", "element 1 should come next"),
+        ("azimuth_deg,mag0,phase0\n0,1,1\n", "degrees or radians"),
+        ("azimuth_deg,re0,im0\n0,1,1\n1,inf,1\n", "line 3"),
+        ("azimuth_deg,elevation_deg,re0,im0\n0,0,1,1\n0,5,1,1\n", "line 3.*horizontal plane"),
+        ("azimuth_deg,re0,im0\n0,1,1\n", "two azimuths"),
+        (OWN, "has 2 elements, but profile talon has 32"),
+    ],
+)
+def test_faults(text, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        load_array(load_profile(), save(tmp_path / "a.csv", text))
+
+
+def test_the_published_measurement(shared):
+    path = shared / "data/talon/array_factor_planar.csv"
+    azimuths, fields = read_fields(path)
+    raw = np.genfromtxt(path, delimiter=",", skip_header=1)
+    assert np.array_equal(azimuths, raw[:, 0])
+    assert np.isnan(fields).any(axis=1).sum() == 38
+    np.testing.assert_allclose(fields * np.abs(fields), raw[:, 1::2] + 1j * raw[:, 2::2])
