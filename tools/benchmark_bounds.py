@@ -14,7 +14,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning
 from hwcast.model.scoring import power_db
 from hwcast.solvers.base import Problem
-from hwcast.solvers.bounds import upper_bound
+from hwcast.solvers.bounds.upper import upper_bound
 from hwcast.solvers.registry import solve
 from hwcast.workflows.study_cell import Draw
 

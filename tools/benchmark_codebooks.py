@@ -23,8 +23,8 @@ from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.patterns.array_csv import read_array
 from hwcast.model.scoring import power_db
 from hwcast.model.types import ComplexArray, FloatArray
-from hwcast.solvers import partitions
-from hwcast.solvers.schedule import Packet
+from hwcast.solvers.grouping import partitions
+from hwcast.solvers.grouping.schedule import Packet
 from hwcast.workflows.compare import halves
 from hwcast.workflows.coverage import cover
 from hwcast.workflows.envelope import gains_db

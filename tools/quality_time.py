@@ -18,7 +18,7 @@ from hwcast.model.errors import HwcastWarning
 from hwcast.model.scoring import best_snr, power_db
 from hwcast.model.types import ComplexArray
 from hwcast.solvers.base import Problem
-from hwcast.solvers.bounds import upper_bound
+from hwcast.solvers.bounds.upper import upper_bound
 from hwcast.solvers.registry import solve
 from hwcast.workflows.study_cell import Draw
 from tools.reference_data import ROOT

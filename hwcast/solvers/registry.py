@@ -18,10 +18,10 @@ from hwcast.solvers.base import Problem, Solution
 
 DEFAULT_SOLVER = "refine"
 SOLVERS = {
-    "refine": "hwcast.solvers.refine",
-    "lb-gdm": "hwcast.solvers.lb_gdm",
-    "sdr-c": "hwcast.solvers.sdr_c",
-    "exact": "hwcast.solvers.exact",
+    "refine": "hwcast.solvers.refine.solver",
+    "lb-gdm": "hwcast.solvers.lb_gdm.solver",
+    "sdr-c": "hwcast.solvers.sdr.sdr_c",
+    "exact": "hwcast.solvers.exact.solver",
 }
 EFFORT_RANGE = (0.001, 10_000.0)
 

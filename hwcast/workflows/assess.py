@@ -71,7 +71,7 @@ def assess(
 def _type1(groups: list[Csi], profile: Profile) -> Type1Baseline | None:
     if not isinstance(profile.array, PlanarArray):
         return None
-    from hwcast.solvers.type1 import best_type1
+    from hwcast.solvers.baselines.type1 import best_type1
 
     tried = (best_type1(Problem(group.channels, profile)) for group in groups)
     if not (choices := [choice for choice in tried if choice is not None]):

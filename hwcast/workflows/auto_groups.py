@@ -11,11 +11,11 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
-from hwcast.solvers.airtime import SEARCH_RUNS, fastest, within_ids
-from hwcast.solvers.audience import Audience, Designer, Report
-from hwcast.solvers.grouping import Grouping
+from hwcast.solvers.grouping.airtime import SEARCH_RUNS, fastest, within_ids
+from hwcast.solvers.grouping.audience import Audience, Designer, Report
+from hwcast.solvers.grouping.max_min import Grouping
+from hwcast.solvers.grouping.schedule import Packet
 from hwcast.solvers.recipe import Recipe
-from hwcast.solvers.schedule import Packet
 from hwcast.workflows import history
 from hwcast.workflows.cautions import floor_db
 from hwcast.workflows.demands import Demands, own_beams, servable

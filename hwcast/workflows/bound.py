@@ -11,7 +11,7 @@ from hwcast.model.errors import warn
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
-from hwcast.solvers.bounds import upper_bound
+from hwcast.solvers.bounds.upper import upper_bound
 from hwcast.workflows.evaluate import evaluate
 from hwcast.workflows.inputs import load_csi
 

@@ -19,8 +19,8 @@ from hwcast.model.schema import Schema
 from hwcast.model.scoring import power_db
 from hwcast.model.types import FloatArray, IntArray, PathLike
 from hwcast.solvers.base import Problem
-from hwcast.solvers.schedule import Packet, Transmission, schedule, total_us
-from hwcast.solvers.steering import best_steered_beam
+from hwcast.solvers.baselines.steering import best_steered_beam
+from hwcast.solvers.grouping.schedule import Packet, Transmission, schedule, total_us
 from hwcast.workflows.envelope import Envelope, envelope
 from hwcast.workflows.evaluate import Evaluation, sector_snr_db, user_numbers
 

@@ -14,8 +14,8 @@ from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.sector import Sector
 from hwcast.model.types import PathLike
-from hwcast.solvers.audience import Audience, Designer
-from hwcast.solvers.grouping import group, redesigned
+from hwcast.solvers.grouping.audience import Audience, Designer
+from hwcast.solvers.grouping.max_min import group, redesigned
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import DEFAULT_SOLVER
 from hwcast.workflows import history

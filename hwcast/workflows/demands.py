@@ -16,7 +16,7 @@ from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
 from hwcast.model.schema import suggest
 from hwcast.model.types import BoolArray, FloatArray, IntArray
-from hwcast.solvers.audience import Audience, Designer, Report
+from hwcast.solvers.grouping.audience import Audience, Designer, Report
 from hwcast.solvers.recipe import Recipe
 from hwcast.workflows.cautions import floor_db
 from hwcast.workflows.evaluate import user_numbers

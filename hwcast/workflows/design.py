@@ -89,8 +89,8 @@ def design(
         problem = Problem(channels.channels, hardware, seed, effort, next(iter(origins), None))
         return _checked(_one_beam(channels, problem, solver, solver_options), channels, sectors)
 
+    from hwcast.solvers.grouping.schedule import Packet
     from hwcast.solvers.recipe import Recipe
-    from hwcast.solvers.schedule import Packet
     from hwcast.workflows.auto_groups import design_auto
     from hwcast.workflows.demands import Demands
     from hwcast.workflows.groups import check_count, design_groups

@@ -16,7 +16,7 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
 from hwcast.model.scoring import power_db
 from hwcast.model.types import ComplexArray, FloatArray
-from hwcast.solvers.steering import steered_beams
+from hwcast.solvers.baselines.steering import steered_beams
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from hwcast.model.profile import Profile
 from hwcast.model.rates import link_at
 from hwcast.model.scoring import best_snr, power_db
 from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
-from hwcast.solvers.steering import best_steered_beam
+from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.workflows.inputs import load_csi
 from hwcast.workflows.simulate import simulate
 

@@ -13,8 +13,8 @@ from hwcast.model.profile import Profile
 from hwcast.model.scoring import best_snr, power_db
 from hwcast.model.sector import Sector
 from hwcast.model.types import IntArray
-from hwcast.solvers.audience import Audience, Designer, Report
-from hwcast.solvers.grouping import Grouping, group, redesigned
+from hwcast.solvers.grouping.audience import Audience, Designer, Report
+from hwcast.solvers.grouping.max_min import Grouping, group, redesigned
 from hwcast.solvers.recipe import Recipe
 from hwcast.workflows import history
 from hwcast.workflows.cautions import floor_db, warn_of_repeats

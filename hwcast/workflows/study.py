@@ -90,7 +90,7 @@ def run_study(
 
 
 def _cores() -> int:
-    from hwcast.solvers.jit import thread_count
+    from hwcast.solvers.kernels.jit import thread_count
 
     return thread_count()
 

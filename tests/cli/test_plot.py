@@ -14,7 +14,7 @@ from hwcast.cli.plots import figure, plot, scene, style
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.beam import Beam
 from hwcast.model.sector import Sector
-from hwcast.solvers.steering import steered_beams
+from hwcast.solvers.baselines.steering import steered_beams
 from hwcast.workflows.inputs import load_array
 from hwcast.workflows.simulate import simulate
 

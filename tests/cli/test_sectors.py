@@ -120,7 +120,9 @@ def test_an_elevation_range_and_type_1_beams_are_reported_for_a_panel(cli):
 def test_bad_flags_are_refused_before_any_work_or_file(cli, flags, message, monkeypatch):
     hwcast.design(np.ones(20), "paper", effort=0.001).save("small.json")
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    monkeypatch.setattr("hwcast.solvers.refine.solve", lambda *_: pytest.fail("work was begun"))
+    monkeypatch.setattr(
+        "hwcast.solvers.refine.solver.solve", lambda *_: pytest.fail("work was begun")
+    )
     result = cli("design", *flags, code=2)
     assert message in result.stderr
     assert result.stdout == ""

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from hwcast.solvers.bounds import upper_bound
+from hwcast.solvers.bounds.upper import upper_bound
 from tests.problems import brute_snr, hardware, rayleigh
 from tools.sca import descend, least_norm, sca
 

@@ -20,7 +20,7 @@ from tests.problems import enumerated_optimum, hardware, rayleigh
 
 @pytest.fixture(autouse=True)
 def _brief(monkeypatch):
-    monkeypatch.setattr("hwcast.solvers.bounds.ITERATIONS", 20)
+    monkeypatch.setattr("hwcast.solvers.bounds.upper.ITERATIONS", 20)
 
 
 def codebook_of(profile, *phases):

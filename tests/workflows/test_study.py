@@ -12,7 +12,7 @@ from hwcast.channels.simulated import geometric
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.documents.study_toml import Study, builtin_paths, load_study
 from hwcast.model.errors import HwcastError, HwcastWarning, InputError
-from hwcast.solvers.jit import thread_count
+from hwcast.solvers.kernels.jit import thread_count
 from hwcast.workflows import study_cell
 from hwcast.workflows.study import run_study
 from hwcast.workflows.study_plan import plan, tasks

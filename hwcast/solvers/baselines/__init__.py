@@ -1,0 +1,1 @@
+"""Conventional beams, to set a design against."""

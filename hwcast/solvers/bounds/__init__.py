@@ -1,0 +1,1 @@
+"""Upper bounds on any beam's least SNR."""

@@ -1,0 +1,127 @@
+"""A given number of sectors, so that the worst user's best sector is as good as it can be."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hwcast.model.beam import Beam
+from hwcast.model.types import IntArray
+from hwcast.solvers.grouping.audience import Candidate, Designer, Job
+from hwcast.solvers.grouping.split import (
+    Split,
+    alternate,
+    regroup,
+    relieve,
+    reuse_idle,
+    seeded_groups,
+)
+
+# The work at an effort of 1.
+OPENING_RUNS = 120
+"""Short solver runs that go into first splits."""
+RELIEF_RUNS = 360
+"""Short solver runs that go into moving users out of the weakest groups."""
+POLISH_DESIGNS = 6
+"""Full designs' worth of work on the beams of the groups that are kept."""
+
+OPENING_ROUNDS = 4
+
+
+class Grouping(NamedTuple):
+    """Beams, the users of each, and the objective after each stage as (solver runs, value)."""
+
+    beams: list[Beam]
+    groups: list[IntArray]
+    history: list[tuple[int, float]]
+
+
+def group(
+    designer: Designer,
+    count: int,
+    openings: Sequence[Sequence[IntArray]] = (),
+    start: Sequence[Beam] = (),
+) -> Grouping:
+    """Return `count` beams, at most one per user, each user being with its best.
+
+    `openings` are splits worth trying first. The worst user does no worse than under `start`,
+    if that has at most `count` beams.
+    """
+    users = designer.audience.users
+    history: list[tuple[int, float]] = []
+
+    def note(split: Split) -> Split:
+        history.append((designer.runs, split.worst))
+        return split
+
+    given = [designer.score(beam) for beam in start]
+    if given and len(given) <= count:
+        note(Split.of(given))
+    if count >= users:
+        designer.planned = users
+        alone = [np.array([user]) for user in range(users)]
+        jobs = [(one, best_for(one, given)) for one in alone]
+        return _settled(note(Split.of(designer.polish(jobs, 4 * POLISH_DESIGNS))), history)
+
+    share = min(users / 12, 1)  # There are only so many ways to split a few users.
+    runs_per_try = count * (OPENING_ROUNDS + 1)
+    tries = max(round(designer.budget(OPENING_RUNS * share) / runs_per_try), 1)
+    relief = designer.budget(RELIEF_RUNS * share) if count > 1 else 0
+    designer.planned = designer.runs + (tries + bool(given)) * runs_per_try + relief + 2 * count
+    best = None
+    if given:
+        best = note(alternate(designer, Split.of(_exactly(count, given)), OPENING_ROUNDS))
+    for index in range(tries):
+        if index < len(openings):
+            groups = openings[index]
+        else:
+            groups = seeded_groups(designer, count, from_weakest=index == len(openings))
+        split = Split.of(designer.design([(members, None) for members in groups]))
+        if best is None:
+            note(split)
+        split = alternate(designer, split, OPENING_ROUNDS)
+        best = note(split if best is None or split.beats(best) else best)
+    assert best is not None
+    for _ in range(2):
+        last_run = designer.runs + relief // 2
+        best = note(relieve(designer, best, relief // 8))
+        while designer.runs < last_run - relief // 8:
+            best = note(regroup(designer, best))
+        best = note(relieve(designer, best, last_run - designer.runs))
+        best = note(Split.of(designer.polish(best.jobs(), POLISH_DESIGNS)))
+        best = note(reuse_idle(designer, best))
+    return _settled(best, history)
+
+
+def redesigned(designer: Designer, grouping: Grouping) -> Grouping:
+    """Design each group's beam afresh with the recipe's own solver, and let users choose again."""
+    designer.planned = designer.runs + len(grouping.groups)
+    sectors = []
+    for users in grouping.groups:
+        solution = designer.recipe.solve(designer.audience.select(users).channels)
+        sectors.append(designer.score(solution.beam))
+        designer.advance(1)
+    return _settled(Split.of(sectors), [])
+
+
+def best_for(users: IntArray, candidates: Sequence[Candidate]) -> Candidate | None:
+    """Return the candidate that serves the worst of these users best, if there is any."""
+    return max(candidates, key=lambda candidate: candidate.levels[users].min(), default=None)
+
+
+def _exactly(count: int, sectors: list[Candidate]) -> list[Candidate]:
+    """Repeat a sector, or drop those that the worst user misses least, to leave `count`."""
+    kept = sectors + sectors[:1] * (count - len(sectors))
+    while len(kept) > count:
+        levels = np.array([sector.levels for sector in kept])
+        second = np.partition(levels, -2, axis=0)[-2]
+        fallback = np.full(len(kept), np.inf)
+        np.minimum.at(fallback, levels.argmax(axis=0), second)
+        del kept[int(fallback.argmax())]
+    return kept
+
+
+def _settled(split: Split, history: list[tuple[int, float]]) -> Grouping:
+    jobs: list[Job] = sorted(split.jobs(), key=lambda job: job[0][0])
+    beams = [sector.beam for _, sector in jobs if sector is not None]
+    return Grouping(beams, [users for users, _ in jobs], history)
