@@ -11,7 +11,7 @@ from hwcast.model.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from hwcast.cli.plots import plot
-    from hwcast.devices.shell import Login
+    from hwcast.devices.links.shell import Login
     from hwcast.formats.codebooks.codebook_files import load_codebook
     from hwcast.formats.documents.profile_toml import load_profile
     from hwcast.model.codebook import Codebook
@@ -58,7 +58,7 @@ __all__ = [
 _HOMES = {
     "Codebook": "model.codebook",
     "Csi": "model.csi",
-    "Login": "devices.shell",
+    "Login": "devices.links.shell",
     "Profile": "model.profile",
     "cover": "workflows.coverage",
     "design": "workflows.design",

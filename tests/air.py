@@ -9,7 +9,7 @@ from hwcast.channels.arrays import profile_array
 from hwcast.channels.simulated import room
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.sim.conditions import Conditions
-from hwcast.sim.world import World
+from hwcast.sim.router.world import World
 from hwcast.sounding.readings import Readings
 from hwcast.workflows import connect
 

@@ -15,8 +15,8 @@ import tty
 import asyncssh
 import pytest
 
-from hwcast.sim.faults import LinkDroppedError
-from hwcast.sim.streams import Input, Streams
+from hwcast.sim.router.faults import LinkDroppedError
+from hwcast.sim.router.shell.streams import Input, Streams
 
 ROUTER_COMMANDS = "sh cat printf hexdump md5sum sha256sum ls mv rm readlink sleep sync"
 

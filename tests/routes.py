@@ -9,15 +9,15 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from hwcast.devices import talon as driver
-from hwcast.devices.shell import Login
+from hwcast.devices.links.shell import Login
+from hwcast.devices.talon import driver
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon.talon_sectors import from_registers
 from hwcast.model.registers import SectorRegisters
-from hwcast.sim.console import Console
-from hwcast.sim.pty_server import PtyServer
-from hwcast.sim.ssh_server import SshServer
-from hwcast.sim.world import World
+from hwcast.sim.router.console import Console
+from hwcast.sim.router.pty_server import PtyServer
+from hwcast.sim.router.ssh_server import SshServer
+from hwcast.sim.router.world import World
 from hwcast.workflows import connect
 from tests import real_programs
 

@@ -21,14 +21,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse, GeometricResponse, profile_array
-from hwcast.devices.transaction import Transaction
+from hwcast.devices.talon.transaction import Transaction
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.patterns.array_csv import read_array
 from hwcast.model.array_model import LinearArray
 from hwcast.model.scoring import power_db
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.sim.conditions import Conditions
-from hwcast.sim.world import World
+from hwcast.sim.router.world import World
 from hwcast.sounding import aco
 from hwcast.sounding.campaign import Plan, sound
 from hwcast.sounding.prior import Memory

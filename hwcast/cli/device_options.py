@@ -8,7 +8,7 @@ import click
 
 from hwcast.cli.options import option_group
 from hwcast.cli.output import note
-from hwcast.devices.shell import Login
+from hwcast.devices.links.shell import Login
 from hwcast.devices.url import parse_url
 
 device_option = click.option(

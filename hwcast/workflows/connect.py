@@ -8,15 +8,15 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from hwcast.devices.journal import Journal
-from hwcast.devices.shell import Login, Shell
-from hwcast.devices.talon import Talon
+from hwcast.devices.links.shell import Login, Shell
+from hwcast.devices.talon.driver import Talon
+from hwcast.devices.talon.journal import Journal
 from hwcast.devices.url import DeviceUrl, parse_url
 from hwcast.model.errors import InputError
 
 if TYPE_CHECKING:
-    from hwcast.sim.server import Served
-    from hwcast.sim.world import World
+    from hwcast.sim.router.server import Served
+    from hwcast.sim.router.world import World
 
 _PASSING_ROUTER_MAC = "02:00:00:00:00:01"
 
@@ -53,16 +53,16 @@ class Connections:
 
     def _ssh(self, url: DeviceUrl) -> Shell:
         with _quiet_asyncssh_import():
-            from hwcast.devices.ssh import SshShell
+            from hwcast.devices.links.ssh import SshShell
         return SshShell(url, self._login)
 
     def _serial(self, url: DeviceUrl) -> Shell:
-        from hwcast.devices.serial_console import SerialShell
+        from hwcast.devices.links.serial_console import SerialShell
 
         return SerialShell(url, self._login)
 
     def _sim(self, url: DeviceUrl) -> Shell:
-        from hwcast.sim.local_shell import LocalShell
+        from hwcast.sim.router.local_shell import LocalShell
 
         options = url.options
         if self.world is None:
@@ -104,7 +104,7 @@ def serve_simulator(
 ) -> Iterator["Served"]:
     """Serve a simulated world on SSH and serial ports until the block ends."""
     with _quiet_asyncssh_import():
-        from hwcast.sim.server import serve
+        from hwcast.sim.router.server import serve
 
     world = _open_world(state, stations, seed, air)
     world.access_point.faults.inject(faults)
@@ -120,8 +120,8 @@ def _open_world(
     mac: str | None = None,
 ) -> "World":
     from hwcast.sim.conditions import Conditions
-    from hwcast.sim.stored_world import StoredWorld
-    from hwcast.sim.world import MAX_STATIONS, World
+    from hwcast.sim.router.stored_world import StoredWorld
+    from hwcast.sim.router.world import MAX_STATIONS, World
 
     conditions = Conditions.from_text(air or "")
     if state is not None:

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from hwcast.devices.board import BoardFile
-from hwcast.devices.journal import Journal
-from hwcast.devices.router_lock import lock_holder
-from hwcast.devices.shell import LinkLostError, Login, Shell
-from hwcast.devices.talon import InterfaceDownError, Talon
+from hwcast.devices.links.shell import LinkLostError, Login, Shell
+from hwcast.devices.talon.board import BoardFile
+from hwcast.devices.talon.driver import InterfaceDownError, Talon
+from hwcast.devices.talon.journal import Journal
+from hwcast.devices.talon.router_lock import lock_holder
 from hwcast.formats.talon import sweep_log
 from hwcast.model.errors import DeviceError, InputError
 from hwcast.workflows.connect import Connections

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hwcast.devices import journal
+from hwcast.devices.talon import journal
 from hwcast.formats.channels import csi_files
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.codebooks.codebook_files import load_codebook
@@ -21,7 +21,7 @@ from hwcast.model.files import naming, read_text
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
-from hwcast.sim import stored_world
+from hwcast.sim.router import stored_world
 from hwcast.workflows.description import Description
 from hwcast.workflows.inspect_channels import describe_channels
 from hwcast.workflows.study_description import describe_study

@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hwcast.devices.shell import Login
-from hwcast.devices.transaction import Transaction
+from hwcast.devices.links.shell import Login
+from hwcast.devices.talon.transaction import Transaction
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hwcast.devices.shell import Login
+from hwcast.devices.links.shell import Login
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.csi import Csi
 from hwcast.model.profile import Profile

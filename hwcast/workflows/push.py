@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from hwcast.devices.board import BoardFile
-from hwcast.devices.journal import Journal
-from hwcast.devices.shell import Login
-from hwcast.devices.talon import Talon
-from hwcast.devices.transaction import Transaction
+from hwcast.devices.links.shell import Login
+from hwcast.devices.talon.board import BoardFile
+from hwcast.devices.talon.driver import Talon
+from hwcast.devices.talon.journal import Journal
+from hwcast.devices.talon.transaction import Transaction
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_board, talon_sectors

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.devices.audience import Audience
-from hwcast.devices.station import Station
-from hwcast.devices.transaction import Transaction
+from hwcast.devices.talon.audience import Audience
+from hwcast.devices.talon.station import Station
+from hwcast.devices.talon.transaction import Transaction
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.csi import Csi
 from hwcast.model.errors import DeviceError, InputError, log, warn

@@ -4,7 +4,7 @@ import errno
 
 import pytest
 
-from hwcast.sim import firmware
+from hwcast.sim.router import firmware
 from hwcast.workflows.doctor import doctor
 from tests.routes import home, open_bench
 

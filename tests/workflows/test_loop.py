@@ -4,7 +4,7 @@ import pytest
 from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.csi import Csi
 from hwcast.model.errors import HwcastWarning, InputError
-from hwcast.sim.factory import SWEPT_SECTORS
+from hwcast.sim.router.factory import SWEPT_SECTORS
 from hwcast.sounding.survey import Survey
 from hwcast.workflows.design import design
 from hwcast.workflows.loop import LoopResult, loop, open_loop

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from hwcast.devices.shell import LinkLostError
+from hwcast.devices.links.shell import LinkLostError
 from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import DeviceError, HwcastWarning
-from hwcast.sim.server import serve
+from hwcast.sim.router.server import serve
 from hwcast.workflows.loop import loop
 from hwcast.workflows.push import restore
 from tests.air import SIM, at_sleep, changed, reaching, state, true_snr_db, world_with

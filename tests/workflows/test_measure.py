@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hwcast.devices.journal import default_folder
+from hwcast.devices.talon.journal import default_folder
 from hwcast.formats.channels.hwcast_csi import read_csi, write_csi
 from hwcast.formats.talon.talon_sectors import from_registers
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters
-from hwcast.sim.factory import SWEPT_SECTORS
+from hwcast.sim.router.factory import SWEPT_SECTORS
 from hwcast.sounding import stored
 from hwcast.sounding.probes import random_probes
 from hwcast.workflows.measure import measure
@@ -54,7 +54,7 @@ def test_the_cost_does_not_grow_with_the_stations():
 
 
 def test_probes_only_in_sectors_that_are_really_swept(monkeypatch):
-    monkeypatch.setattr("hwcast.sim.sweeps.SWEPT_SECTORS", SWEPT_SECTORS[4:20])
+    monkeypatch.setattr("hwcast.sim.router.sweeps.SWEPT_SECTORS", SWEPT_SECTORS[4:20])
     with reaching(world_with("floor_db:-30,loss:0", stations=1)):
         csi = measure(SIM, probes=48)
     assert not csi.attachments["readings_missing"].any()

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pytest
 
-from hwcast.devices.journal import Journal
-from hwcast.devices.shell import LinkLostError, Shell
+from hwcast.devices.links.shell import LinkLostError, Shell
+from hwcast.devices.talon.journal import Journal
 from hwcast.model.errors import DeviceError
-from hwcast.sim.console import Console
-from hwcast.sim.faults import KINDS, Faults
-from hwcast.sim.stored_world import read_state
-from hwcast.sim.world import World
+from hwcast.sim.router.console import Console
+from hwcast.sim.router.faults import KINDS, Faults
+from hwcast.sim.router.stored_world import read_state
+from hwcast.sim.router.world import World
 from hwcast.workflows.push import pull, push, restore
 from tests.routes import SIMULATED_ROUTES, codebook_of, home, open_bench, random_sectors
 

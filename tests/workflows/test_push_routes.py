@@ -6,8 +6,8 @@ import warnings
 
 import pytest
 
-from hwcast.devices.journal import default_folder
-from hwcast.devices.shell import LinkLostError
+from hwcast.devices.links.shell import LinkLostError
+from hwcast.devices.talon.journal import default_folder
 from hwcast.formats.talon import talon_board
 from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import DeviceError, HwcastWarning

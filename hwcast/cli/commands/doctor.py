@@ -7,7 +7,7 @@ import click
 from hwcast.cli.device_options import device_option, login_options
 from hwcast.cli.options import json_option
 from hwcast.cli.output import say, say_json, say_table
-from hwcast.devices.shell import Login
+from hwcast.devices.links.shell import Login
 from hwcast.model.errors import DeviceError
 
 

@@ -19,7 +19,7 @@ from hwcast.cli.options import (
     solver_options,
 )
 from hwcast.cli.probing_options import array_option, probing_options, station_option
-from hwcast.devices.shell import Login
+from hwcast.devices.links.shell import Login
 from hwcast.model.errors import InputError, Terminated
 from hwcast.model.files import check_output
 from hwcast.model.profile import Profile

@@ -10,7 +10,7 @@ from hwcast.cli import device_options as devices
 from hwcast.cli import output
 from hwcast.cli.options import FILE, json_option, profile_options
 from hwcast.cli.probing_options import array_option, probing_options, say_absent, station_option
-from hwcast.devices.shell import Login
+from hwcast.devices.links.shell import Login
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, fresh_path

@@ -8,7 +8,7 @@ import click
 from hwcast.cli import device_options as devices
 from hwcast.cli.options import FILE, json_option
 from hwcast.cli.output import note, say, say_json
-from hwcast.devices.shell import Login
+from hwcast.devices.links.shell import Login
 
 
 @click.command()

@@ -11,7 +11,7 @@ import click
 from hwcast.cli.options import FILE, json_option
 from hwcast.cli.output import note, say, say_table
 from hwcast.devices.url import PASSWORD_VARIABLE
-from hwcast.sim.faults import KINDS
+from hwcast.sim.router.faults import KINDS
 
 _FAULTS = "\n".join(f"  {kind:6}  {effect}" for kind, effect in KINDS.items())
 

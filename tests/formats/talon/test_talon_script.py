@@ -6,9 +6,9 @@ from contextlib import closing
 import pytest
 
 from hwcast.formats.talon import talon_script
-from hwcast.sim.interpreter import Interpreter
-from hwcast.sim.streams import Input, Streams
-from hwcast.sim.world import World
+from hwcast.sim.router.shell.interpreter import Interpreter
+from hwcast.sim.router.shell.streams import Input, Streams
+from hwcast.sim.router.world import World
 from tests.real_programs import BusyBoxRouter
 from tests.routes import codebook_of, random_sectors
 

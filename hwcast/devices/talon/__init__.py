@@ -1,0 +1,1 @@
+"""The TP-Link Talon AD7200."""

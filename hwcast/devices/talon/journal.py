@@ -1,0 +1,182 @@
+"""The push journal: one file per router on this computer, written before the router is."""
+
+import fcntl
+import json
+import os
+import re
+import secrets
+import shlex
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from pydantic import Field
+
+from hwcast.devices.talon.driver import Talon
+from hwcast.devices.talon.saved_state import Mac, SavedState, SectorId
+from hwcast.formats.talon import talon_board
+from hwcast.model.errors import DeviceError, InputError, warn
+from hwcast.model.files import naming, read_text, write_atomic
+from hwcast.model.schema import Schema, check_version
+
+FORMAT = "hwcast-journal"
+FORMAT_VERSION = 1
+_LOCK_WAITS_S = (0.0, 0.05, 0.2)
+
+
+class Record(Schema):
+    """A journal's content; docs/push.md describes each field."""
+
+    router: Mac
+    url: str = ""
+    boot_id: str = ""
+    original: SavedState = SavedState()
+    unfinished: SavedState = SavedState()
+    locks: dict[Mac, SectorId] = Field(default_factory=dict)
+
+
+def default_folder() -> Path:
+    """Return the journals' folder. The XDG specification says to ignore a relative path."""
+    state = os.environ.get("XDG_STATE_HOME", "")
+    base = Path(state) if os.path.isabs(state) else Path.home() / ".local" / "state"
+    return base / "hwcast" / "journals"
+
+
+def read_record(path: Path) -> Record:
+    """Read a journal written by this or any earlier release."""
+    with naming(path):
+        try:
+            document = json.loads(read_text(path))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise _damaged(error) from None
+        if not isinstance(document, dict):
+            raise _damaged("it is not a JSON object")
+        check_version(document, FORMAT, FORMAT_VERSION)
+        del document["format"], document["version"]
+        try:
+            record = Record.parse(document)
+            for board in record.original.boards + record.unfinished.boards:
+                talon_board.decode(board.content)
+        except InputError as error:
+            raise _damaged(error) from None
+        return record
+
+
+def _damaged(cause: object) -> InputError:
+    return InputError(
+        f"is a damaged journal ({cause}). Repair it, or move it away to give up what it saved; "
+        "a reboot reloads the router's sectors from its board file"
+    )
+
+
+class Journal:
+    """The journal of one router, found by its address and not by its URL."""
+
+    def __init__(self, router: Talon) -> None:
+        self._router = router
+        folder = router.journal_folder or default_folder()
+        self.path = folder / f"{router.identity.mac.replace(':', '-')}.json"
+
+    def load(self) -> Record:
+        """Return the record, which is empty if hwcast has left the router unchanged."""
+        mac = self._router.identity.mac
+        record = read_record(self.path) if os.path.exists(self.path) else Record(router=mac)
+        if record.router != mac:
+            raise InputError(f"{self.path}: is the journal of {record.router}, not of {mac}")
+        return record
+
+    def save(self, record: Record) -> None:
+        """Put the record on disk for good, or delete the journal if there is nothing to undo."""
+        now = {"url": str(self._router.url), "boot_id": self._router.identity.boot_id}
+        document = {"format": FORMAT, "version": FORMAT_VERSION}
+        document |= record.model_dump(mode="json") | now
+        with self._writing():
+            if record.original or record.unfinished:
+                write_atomic(self.path, json.dumps(document, indent=1) + "\n")
+            else:
+                self.path.unlink(missing_ok=True)
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+    @contextmanager
+    def exclusive(self) -> Iterator[str]:
+        """Keep out other processes until the block or this process ends. Yields an owner ID."""
+        with self._writing():
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            file = self._lock_path.open("a+", errors="replace")
+        with file:
+            if not any(_take(file, wait_s) for wait_s in _LOCK_WAITS_S):
+                raise DeviceError(
+                    f"{self._router.url}: another hwcast on this computer is changing this "
+                    "router; wait for it to finish"
+                )
+            file.seek(0)
+            owner = file.read()
+            if not re.fullmatch(r"[0-9a-f]{16}", owner):
+                owner = secrets.token_hex(8)
+                with self._writing():
+                    file.truncate(0)
+                    file.write(owner)
+                    file.flush()
+                    os.fsync(file.fileno())
+            yield owner
+
+    def is_in_use(self) -> bool:
+        """Whether a transaction is open on this computer."""
+        try:
+            with self._lock_path.open() as file:
+                return not _take(file, 0.0)
+        except OSError:
+            return False
+
+    def trouble(self) -> str | None:
+        """Say why the router may hold a mixture of old and new, if it may."""
+        try:
+            record = self.load()
+        except InputError as error:
+            return str(error)
+        if not record.unfinished:
+            return None
+        if self.is_in_use():
+            return f"Another hwcast is changing {self._router.url} right now."
+        return (
+            f"An earlier change to {self._router.url} did not finish, so the router may hold a "
+            f"mixture of old and new. {self.restore_advice}"
+        )
+
+    def warn_of_trouble(self) -> None:
+        if trouble := self.trouble():
+            warn(trouble)
+
+    @property
+    def restore_advice(self) -> str:
+        url = self._router.url.without("fault")
+        return f"To put it back, run: hwcast restore --device {shlex.quote(url)}"
+
+    @property
+    def _lock_path(self) -> Path:
+        return self.path.with_suffix(".lock")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: the journal cannot be written: {error.strerror}; set "
+                "XDG_STATE_HOME to a folder that you can write to"
+            ) from None
+
+
+def _take(file: TextIO, wait_s: float) -> bool:
+    time.sleep(wait_s)
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""A simulated 802.11ad router."""

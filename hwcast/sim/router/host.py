@@ -1,0 +1,71 @@
+"""One simulated Talon, be it the access point or a station."""
+
+import uuid
+from collections.abc import Callable
+from typing import TypeAlias
+
+from hwcast.devices.talon.discovery import BOOT_ID, DEBUGFS, SIMULATOR_MARK
+from hwcast.devices.url import UrlOptions
+from hwcast.formats.talon.talon_vendor import USUAL_INTERFACE
+from hwcast.sim.router.disk import Disk
+from hwcast.sim.router.factory import board_file
+from hwcast.sim.router.faults import Faults, LinkDroppedError, RebootedError
+from hwcast.sim.router.firmware import Firmware
+from hwcast.sim.router.shell.streams import Streams
+
+BOARD_PATH = UrlOptions().board
+
+Program: TypeAlias = Callable[["Host", list[str], Streams], int]
+"""Takes the arguments after its name and returns an exit status. It raises `OSError` for a file,
+and `ValueError` for arguments that it does not know."""
+
+_CONSOLE_HELPER = "md5sum"
+"""The serial route runs this for every line. It is no step, so steps are the same on all routes."""
+
+
+class Host:
+    """A router's files, radio, programs and pending faults."""
+
+    def __init__(self, name: str, mac: str, programs: dict[str, Program]) -> None:
+        self.name = name
+        self.mac = mac
+        self.interface = USUAL_INTERFACE
+        self.phy = 2
+        self.is_access_point = name == "ap"
+        self.programs = dict(programs)
+        self.faults = Faults()
+        self.firmware = Firmware(self.faults)
+        self.disk = Disk(self.faults)
+        self.disk.files[BOARD_PATH] = board_file().decode("latin-1")
+        self.disk.files[SIMULATOR_MARK] = "This router is simulated by hwcast.\n"
+        self.disk.generated[BOOT_ID] = lambda: f"{self.boot_id}\n"
+        self.reboot()
+
+    @property
+    def debugfs(self) -> str:
+        return f"{DEBUGFS}/phy{self.phy}/wil6210"
+
+    @property
+    def board(self) -> bytes:
+        """The board file, or nothing if it is gone."""
+        return self.disk.files.get(BOARD_PATH, "").encode("latin-1")
+
+    def restart_interface(self) -> None:
+        """Reload the board file, losing live writes and locks."""
+        self.firmware.start(self.board)
+
+    def reboot(self) -> None:
+        self.boot_id = str(uuid.uuid4())
+        self.disk.clear_ram()
+        self.restart_interface()
+
+    def run_program(self, words: list[str], streams: Streams) -> int:
+        """Run one of `programs`, unless a fault ends the script first."""
+        if words[0] != _CONSOLE_HELPER:
+            self.faults.steps += 1
+            if self.faults.strikes("reboot"):
+                self.reboot()
+                raise RebootedError
+            if self.faults.strikes("drop"):
+                raise LinkDroppedError
+        return self.programs[words[0]](self, words[1:], streams)

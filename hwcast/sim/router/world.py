@@ -1,0 +1,139 @@
+"""A simulated access point, its stations and the air between them."""
+
+import secrets
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from hwcast.channels.arrays import ArrayResponse
+from hwcast.model.errors import InputError
+from hwcast.sim.conditions import Conditions
+from hwcast.sim.radio import Radio
+from hwcast.sim.router.factory import SWEPT_SECTORS
+from hwcast.sim.router.host import Host
+from hwcast.sim.router.programs import PROGRAMS
+from hwcast.sim.router.shell.streams import Streams
+from hwcast.sim.router.sweeps import EARLIER_SWEEPS, Sweeps
+
+MAX_STATIONS = 8
+IW_TIME_S = 0.005
+"""Simulated time passes only in the access point's `iw` and in `sleep`."""
+
+
+class World:
+    """The hosts `ap` and `sta1`, `sta2`, …, each with a shell of its own.
+
+    The access point gets a random address unless `mac` gives one, so that no two simulated
+    routers share a journal. `array` is its true response, by default the profile's model.
+
+    Attributes
+    ----------
+    associated
+        The addresses of the stations on the link. Remove one to make it leave.
+    """
+
+    def __init__(
+        self,
+        stations: int = MAX_STATIONS,
+        seed: int = 0,
+        mac: str | None = None,
+        conditions: Conditions | None = None,
+        array: ArrayResponse | None = None,
+    ) -> None:
+        if not 1 <= stations <= MAX_STATIONS:
+            raise InputError(f"a simulated Talon has 1 to {MAX_STATIONS} stations, not {stations}")
+        self.seed = seed
+        self.radio = Radio(stations, seed, conditions or Conditions(), array)
+        self.radio.conditions.check_stations(stations)
+        programs = PROGRAMS | {"iw": self._iw, "sleep": self._sleep, "wpa_cli": self._wpa_cli}
+        self.access_point = Host("ap", mac or f"02:{secrets.token_bytes(5).hex(':')}", programs)
+        self.stations = [
+            Host(f"sta{n}", f"02:00:00:00:01:{n:02x}", programs) for n in range(1, stations + 1)
+        ]
+        self.hosts = {host.name: host for host in (self.access_point, *self.stations)}
+        self.associated = {station.mac for station in self.stations}
+        self.access_point.firmware.choices = self._best_sectors
+        for station in self.stations:
+            station.firmware.choices = partial(self._access_point_of, station)
+        self.sweeps = Sweeps(self.radio, self.access_point, self.stations, seed)
+        for host in self.hosts.values():
+            name = "fw_version" if self.radio.conditions.log == "none" else "sweep_dump"
+            host.disk.generated[f"{host.debugfs}/{name}"] = partial(self._debugfs, host, name)
+        for _ in range(EARLIER_SWEEPS):
+            self.sweeps.sweep(self._present())
+        self._mutex = threading.RLock()
+
+    def host(self, name: str) -> Host:
+        """Return a host by its name in a `sim://` URL, where the access point needs none."""
+        if (name or "ap") not in self.hosts:
+            raise InputError(f"the simulator has no {name!r}; it has {', '.join(self.hosts)}")
+        return self.hosts[name or "ap"]
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Have the world to oneself. Every route runs each script inside this."""
+        with self._mutex:
+            yield
+
+    def station_snr_db(self) -> dict[str, float]:
+        """Return each associated station's SNR under the sector now selected for it."""
+        firmware = self.access_point.firmware
+        selected = firmware.selected()
+        return {
+            station.mac: float(self.radio.snr_db([firmware.sectors[selected[station.mac]]])[0, row])
+            for row, station in enumerate(self.stations)
+            if station.mac in selected
+        }
+
+    def advance(self, duration_s: float) -> None:
+        """Let simulated time pass, and with it the sweeps of a live link."""
+        end_s = self.radio.time_s + duration_s
+        for time_s in self.sweeps.due(duration_s):
+            self.radio.time_s = time_s
+            self.sweeps.sweep(self._present())
+        self.radio.time_s = end_s
+
+    def _present(self) -> list[Host]:
+        gone = self.radio.affected(self.radio.conditions.leave)
+        return [
+            station
+            for row, station in enumerate(self.stations)
+            if station.mac in self.associated and row not in gone and station.firmware.is_up
+        ]
+
+    def _debugfs(self, host: Host, name: str) -> str:
+        return self.sweeps.ring(host).text() if name == "sweep_dump" else "5.2.0.18\n"
+
+    def _best_sectors(self) -> dict[str, int]:
+        sectors = self.access_point.firmware.sectors
+        best = self.radio.snr_db([sectors[n] for n in SWEPT_SECTORS]).argmax(axis=0)
+        present = self._present()
+        return {
+            station.mac: SWEPT_SECTORS[index]
+            for station, index in zip(self.stations, best, strict=True)
+            if station in present
+        }
+
+    def _access_point_of(self, station: Host) -> dict[str, int]:
+        return {self.access_point.mac: SWEPT_SECTORS[-1]} if station in self._present() else {}
+
+    def _sleep(self, host: Host, arguments: list[str], streams: Streams) -> int:
+        (duration_s,) = map(int, arguments)
+        if not 0 <= duration_s <= 3600:
+            raise ValueError
+        self.advance(duration_s)
+        return 0
+
+    def _iw(self, host: Host, arguments: list[str], streams: Streams) -> int:
+        if host.is_access_point:
+            self.advance(IW_TIME_S)
+        return PROGRAMS["iw"](host, arguments, streams)
+
+    def _wpa_cli(self, host: Host, arguments: list[str], streams: Streams) -> int:
+        if arguments != ["-i", host.interface, "reassociate"] or host.is_access_point:
+            raise ValueError
+        if host in self._present():
+            self.sweeps.sweep([host])
+        streams.out("OK\n")
+        return 0
