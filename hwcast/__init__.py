@@ -17,14 +17,14 @@ if TYPE_CHECKING:
     from hwcast.model.codebook import Codebook
     from hwcast.model.csi import Csi
     from hwcast.model.profile import Profile
-    from hwcast.workflows.coverage import cover
-    from hwcast.workflows.design import design
-    from hwcast.workflows.evaluate import evaluate
+    from hwcast.workflows.designing.coverage import cover
+    from hwcast.workflows.designing.design import design
+    from hwcast.workflows.evaluating.evaluate import evaluate
     from hwcast.workflows.export import export
     from hwcast.workflows.inputs import load_csi, save_csi
-    from hwcast.workflows.loop import loop
-    from hwcast.workflows.measure import measure
-    from hwcast.workflows.push import pull, push, restore
+    from hwcast.workflows.looping.loop import loop
+    from hwcast.workflows.looping.measure import measure
+    from hwcast.workflows.looping.push import pull, push, restore
     from hwcast.workflows.simulate import simulate
 
 __all__ = [
@@ -60,19 +60,19 @@ _HOMES = {
     "Csi": "model.csi",
     "Login": "devices.links.shell",
     "Profile": "model.profile",
-    "cover": "workflows.coverage",
-    "design": "workflows.design",
-    "evaluate": "workflows.evaluate",
+    "cover": "workflows.designing.coverage",
+    "design": "workflows.designing.design",
+    "evaluate": "workflows.evaluating.evaluate",
     "export": "workflows.export",
     "load_codebook": "formats.codebooks.codebook_files",
     "load_csi": "workflows.inputs",
     "load_profile": "formats.documents.profile_toml",
-    "loop": "workflows.loop",
-    "measure": "workflows.measure",
+    "loop": "workflows.looping.loop",
+    "measure": "workflows.looping.measure",
     "plot": "cli.plots",
-    "pull": "workflows.push",
-    "push": "workflows.push",
-    "restore": "workflows.push",
+    "pull": "workflows.looping.push",
+    "push": "workflows.looping.push",
+    "restore": "workflows.looping.push",
     "save_csi": "workflows.inputs",
     "simulate": "workflows.simulate",
 }

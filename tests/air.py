@@ -11,7 +11,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.sim.conditions import Conditions
 from hwcast.sim.router.world import World
 from hwcast.sounding.readings import Readings
-from hwcast.workflows import connect
+from hwcast.workflows.looping import connect
 
 TALON = load_profile("talon")
 MODEL = profile_array(TALON)

@@ -18,7 +18,7 @@ from hwcast.sim.router.console import Console
 from hwcast.sim.router.pty_server import PtyServer
 from hwcast.sim.router.ssh_server import SshServer
 from hwcast.sim.router.world import World
-from hwcast.workflows import connect
+from hwcast.workflows.looping import connect
 from tests import real_programs
 
 SIMULATED_ROUTES = ("sim", "ssh", "serial")

@@ -16,7 +16,7 @@ from hwcast.model.scoring import power_db
 from hwcast.solvers.base import Problem
 from hwcast.solvers.bounds.upper import upper_bound
 from hwcast.solvers.registry import solve
-from hwcast.workflows.study_cell import Draw
+from hwcast.workflows.studies.cell import Draw
 
 SMALL = {"antennas": 14, "max_active": 14}
 ANALOG = {"rf_chains": 1}

@@ -34,9 +34,9 @@ from hwcast.sounding.campaign import Plan, sound
 from hwcast.sounding.prior import Memory
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import Estimate, recover
-from hwcast.workflows.connect import Connections
-from hwcast.workflows.design import design
-from hwcast.workflows.testbed import ROUND, Probing, Testbed
+from hwcast.workflows.designing.design import design
+from hwcast.workflows.looping.connect import Connections
+from hwcast.workflows.looping.testbed import ROUND, Probing, Testbed
 from tools.reference_data import shared_file
 
 PROFILE = load_profile("talon")

@@ -17,8 +17,8 @@ from hwcast.formats.patterns.array_csv import read_array, read_fields
 from hwcast.model.array_model import FittedArray
 from hwcast.model.files import write_atomic
 from hwcast.model.types import ComplexArray, FloatArray
-from hwcast.workflows.design import design
-from hwcast.workflows.evaluate import evaluate
+from hwcast.workflows.designing.design import design
+from hwcast.workflows.evaluating.evaluate import evaluate
 from tools.reference_data import ROOT, shared_file
 
 RANGE_DEG = 70.0

@@ -21,7 +21,7 @@ import scipy.io
 
 from hwcast import HwcastWarning, InputError, load_profile
 from hwcast.workflows.inputs import load_csi, save_csi
-from hwcast.workflows.inspect import inspect
+from hwcast.workflows.inspecting.inspect import inspect
 from tools.reference_data import ROOT
 
 _PATIENCE_S = 10

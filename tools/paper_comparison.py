@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from hwcast.cli.study_plot import COLOURS, MARKERS, shade
 from hwcast.model.types import FloatArray
-from hwcast.workflows.study_table import mean_interval
+from hwcast.workflows.studies.results import mean_interval
 from tools import paper_values as paper
 from tools.reference_data import ROOT
 from tools.solver_styles import STYLES

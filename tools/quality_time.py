@@ -20,7 +20,7 @@ from hwcast.model.types import ComplexArray
 from hwcast.solvers.base import Problem
 from hwcast.solvers.bounds.upper import upper_bound
 from hwcast.solvers.registry import solve
-from hwcast.workflows.study_cell import Draw
+from hwcast.workflows.studies.cell import Draw
 from tools.reference_data import ROOT
 from tools.sca import sca
 from tools.solver_styles import STYLES

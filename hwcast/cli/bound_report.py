@@ -19,7 +19,7 @@ bound_option = click.option(
 
 def bound_report(codebook: Codebook, csi: Csi) -> tuple[str, dict[str, Any]]:
     """Return the bound as text for a person, and as JSON values."""
-    from hwcast.workflows.bound import bound
+    from hwcast.workflows.evaluating.bound import bound
 
     result = bound(codebook, csi)
     subject = "beam" if result.sectors == 1 else f"codebook of {result.sectors} sectors"

@@ -11,8 +11,8 @@ from hwcast.channels.measured import MeasuredResponse
 from hwcast.cli import output
 from hwcast.cli.report import Columns, counted, direction, gain, say_columns, say_hardware
 from hwcast.model.codebook import Codebook
-from hwcast.workflows import compare
-from hwcast.workflows.envelope import Coverage, coverage
+from hwcast.workflows.evaluating import compare
+from hwcast.workflows.evaluating.envelope import Coverage, coverage
 
 
 class CoverageReport:

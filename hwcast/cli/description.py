@@ -7,7 +7,7 @@ from typing import Any
 
 from hwcast.cli.output import say, say_json, say_table
 from hwcast.model.csi import Csi
-from hwcast.workflows.description import Description, csi_facts
+from hwcast.workflows.inspecting.description import Description, csi_facts
 
 _MAX_ROWS = 70
 _WORDS = {"snr": "SNR", "id": "ID", "ids": "IDs", "url": "URL", "sha256": "SHA-256", "csi": "CSI"}

@@ -7,9 +7,9 @@ from typing import Any
 from hwcast.cli import output
 from hwcast.cli.report import Columns, counted, gain, link_columns, listed, say_columns
 from hwcast.model.codebook import Codebook
-from hwcast.workflows.assess import Assessment
-from hwcast.workflows.compare import Comparison, Multicast, stored_packet, stored_plans
-from hwcast.workflows.evaluate import Evaluation, UserResult
+from hwcast.workflows.evaluating.assess import Assessment
+from hwcast.workflows.evaluating.compare import Comparison, Multicast, stored_packet, stored_plans
+from hwcast.workflows.evaluating.evaluate import Evaluation, UserResult
 
 PLANS = {"chosen": "Chosen", "one_beam": "One beam for all", "beam_each": "One beam each"}
 

@@ -7,8 +7,8 @@ from typing import Any
 from hwcast.cli import device_options as devices
 from hwcast.cli import output
 from hwcast.cli.probing_options import say_absent
-from hwcast.workflows.loop import LoopResult
-from hwcast.workflows.watch import Check
+from hwcast.workflows.looping.loop import LoopResult
+from hwcast.workflows.looping.watch import Check
 
 
 def result_json(result: LoopResult) -> dict[str, Any]:

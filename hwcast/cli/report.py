@@ -8,7 +8,7 @@ from hwcast.cli import output
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.profile import Profile
-from hwcast.workflows.evaluate import Evaluation, SteeredBaseline, UserResult
+from hwcast.workflows.evaluating.evaluate import Evaluation, SteeredBaseline, UserResult
 
 MAX_ROWS = 200
 """A longer table shows only this many of the weakest users. --json always has them all."""

@@ -20,7 +20,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.workflows.assess import Assessment, assess
+from hwcast.workflows.evaluating.assess import Assessment, assess
 
 baseline_option = click.option(
     "--baseline",
@@ -82,7 +82,7 @@ class Showing:
     def of(cls, as_json: bool, with_bound: bool, path: Path | None, profile: Profile) -> "Showing":
         if path is None:
             return cls(as_json, with_bound, None)
-        from hwcast.workflows.compare import load_baseline
+        from hwcast.workflows.evaluating.compare import load_baseline
 
         return cls(as_json, with_bound, (path, load_baseline(path, profile)))
 
@@ -107,7 +107,7 @@ class Showing:
     ) -> dict[str, Any]:
         """Report on a range of directions: print the text, or else return the JSON values."""
         from hwcast.cli.coverage_report import CoverageReport
-        from hwcast.workflows.envelope import as_users
+        from hwcast.workflows.evaluating.envelope import as_users
 
         covered = CoverageReport(codebook, region, array, self.baseline, redesign)
         if not self.as_json:

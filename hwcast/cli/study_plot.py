@@ -15,7 +15,7 @@ from matplotlib.ticker import NullLocator
 from hwcast.cli.plots.style import BLUE, GREEN, ORANGE, PURPLE
 from hwcast.model.errors import warn
 from hwcast.model.files import atomic_path
-from hwcast.workflows.study_table import METRICS, Row, StudyResults
+from hwcast.workflows.studies.results import METRICS, Row, StudyResults
 
 MAX_PANELS = 12
 MAX_LEGEND_ENTRIES = 32

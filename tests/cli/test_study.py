@@ -10,8 +10,8 @@ from matplotlib.image import imread
 
 from hwcast.cli import study_plot
 from hwcast.formats.documents.study_toml import read_study
-from hwcast.workflows.study import run_study
-from hwcast.workflows.study_description import describe_study
+from hwcast.workflows.inspecting.studies import describe_study
+from hwcast.workflows.studies.study import run_study
 from tests.problems import rayleigh
 
 FIXTURE = Path(__file__).parents[1] / "fixtures/study-v1.toml"

@@ -4,7 +4,7 @@ import pytest
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
-from hwcast.workflows.design import design
+from hwcast.workflows.designing.design import design
 
 BASE = {"name": "test", "antennas": 6, "rf_chains": 2, "phase_levels": 4, "carrier_ghz": 28}
 

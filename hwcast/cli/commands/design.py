@@ -31,7 +31,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, fresh_path
 from hwcast.model.profile import Profile
-from hwcast.workflows.design import design
+from hwcast.workflows.designing.design import design
 
 
 @click.command("design")
@@ -97,7 +97,7 @@ def command(
             if region is None:
                 assert csi is not None
                 return design(csi, profile, **common, **vars(solving), **demands)
-            from hwcast.workflows.coverage import cover
+            from hwcast.workflows.designing.coverage import cover
 
             common |= {"elevation_deg": region.elevation_deg, **vars(solving), **changes}
             return cover(region.azimuth_deg, profile, **common)

@@ -20,7 +20,7 @@ def command(device: str, login: Login, as_json: bool) -> None:
 
     It changes nothing. The exit code is 3 if the router cannot take a push.
     """
-    from hwcast.workflows.doctor import NEEDED_FOR, doctor
+    from hwcast.workflows.looping.doctor import NEEDED_FOR, doctor
 
     diagnosis = doctor(device, login=login)
     checks = diagnosis.checks

@@ -13,8 +13,8 @@ from hwcast.cli.options import FILE, json_option, seed_option
 from hwcast.cli.showing import Showing, baseline_option, refuse_users_with, region_options
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.errors import log
-from hwcast.workflows.envelope import check_same_array, designed_region
-from hwcast.workflows.evaluate import designed_room
+from hwcast.workflows.evaluating.envelope import check_same_array, designed_region
+from hwcast.workflows.evaluating.evaluate import designed_room
 
 
 @click.command("evaluate")

@@ -23,7 +23,7 @@ def command(path: Path, profile: Profile, reading: dict[str, Any], as_json: bool
     That is channels, codebooks, profiles, array responses, sweep logs, studies and their results,
     and push journals. Any number of antennas passes, unless you name a profile.
     """
-    from hwcast.workflows.inspect import inspect
+    from hwcast.workflows.inspecting.inspect import inspect
 
     description = inspect(path, profile_if_named(profile), **reading)
     if as_json:

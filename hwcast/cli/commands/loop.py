@@ -25,7 +25,7 @@ from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
 
 if TYPE_CHECKING:
-    from hwcast.workflows.loop import LoopResult
+    from hwcast.workflows.looping.loop import LoopResult
 
 
 def _watching(
@@ -123,8 +123,8 @@ def command(
     sector for the group. With no hardware, try: hwcast loop --device sim://
     """
     from hwcast.cli.loop_report import say_check
-    from hwcast.workflows.loop import loop
-    from hwcast.workflows.watch import Check, watch
+    from hwcast.workflows.looping.loop import loop
+    from hwcast.workflows.looping.watch import Check, watch
 
     local = [file for url in (device, *stations) for file in devices.local_files(url)]
     _check_files(files, array, local)

@@ -87,8 +87,8 @@ def command(
     hardware, try: hwcast measure --device sim://
     """
     from hwcast.workflows.inputs import csi_writer
-    from hwcast.workflows.measure import measure
-    from hwcast.workflows.recover import recover, recover_from_logs
+    from hwcast.workflows.looping.measure import measure
+    from hwcast.workflows.looping.recover import recover, recover_from_logs
 
     _check_source({"--device": device, "--log": logs, "--readings": readings})
     local = [file for url in filter(None, (device, *stations)) for file in devices.local_files(url)]

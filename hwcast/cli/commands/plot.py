@@ -14,7 +14,7 @@ from hwcast.cli.showing import baseline_option, region_options
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import fresh_path
-from hwcast.workflows.evaluate import designed_room
+from hwcast.workflows.evaluating.evaluate import designed_room
 
 
 @click.command("plot")

@@ -28,7 +28,7 @@ def command(device: str, output: Path | None, unused: bool, login: Login, as_jso
 
     It keeps their raw registers, so pushing it puts them back bit for bit.
     """
-    from hwcast.workflows.push import pull
+    from hwcast.workflows.looping.push import pull
 
     output = output or fresh_path("codebook.json")
     check_output(output, *devices.local_files(device))

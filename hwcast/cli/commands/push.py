@@ -44,7 +44,7 @@ def command(
     The old sectors are saved first and the new ones read back. After any failure the router is
     put back as it was, and 'hwcast restore' undoes a push at any later time.
     """
-    from hwcast.workflows.push import push
+    from hwcast.workflows.looping.push import push
 
     result = push(
         codebook,

@@ -21,7 +21,7 @@ def command(device: str, break_lock: bool, login: Login, as_json: bool) -> None:
     Its sectors, locks and board file go back to what they were before the first push, whether
     or not the last one finished.
     """
-    from hwcast.workflows.push import restore
+    from hwcast.workflows.looping.push import restore
 
     result = restore(device, break_lock=break_lock, login=login)
     router = devices.name_router(result.router, result.simulated)

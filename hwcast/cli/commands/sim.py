@@ -46,7 +46,7 @@ def serve(
 
     It listens on loopback only, and root's password is new for each run.
     """
-    from hwcast.workflows.connect import serve_simulator
+    from hwcast.workflows.looping.connect import serve_simulator
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (

@@ -12,7 +12,7 @@ from hwcast.cli.options import FILE, json_option
 from hwcast.formats.documents.study_toml import builtin_paths, load_study, study_text
 
 if TYPE_CHECKING:
-    from hwcast.workflows.study_table import Row, StudyResults
+    from hwcast.workflows.studies.results import Row, StudyResults
 
 _HEADERS = {
     "min_snr": "Min SNR",
@@ -73,7 +73,7 @@ def command(
         output.say(study_text(source).rstrip())
         return
     from hwcast.cli.study_plot import write_plots
-    from hwcast.workflows.study import run_study
+    from hwcast.workflows.studies.study import run_study
 
     study = study.changed(
         realizations=study.realizations if realizations is None else realizations,

@@ -5,7 +5,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hwcast.cli.plots import style
 from hwcast.cli.plots.scene import Scene
-from hwcast.workflows.history import recorded
+from hwcast.workflows.designing.history import recorded
 
 LABELS = {
     "min_snr_db": ("Worst user's SNR", "dB"),

@@ -12,7 +12,7 @@ from hwcast.cli.plots import KINDS, convergence, coverage, elements, patterns, s
 from hwcast.cli.plots.scene import Scene
 from hwcast.cli.report import counted
 from hwcast.model.errors import InputError, warn
-from hwcast.workflows.history import recorded
+from hwcast.workflows.designing.history import recorded
 
 PICTURES = {
     "patterns": patterns.draw,

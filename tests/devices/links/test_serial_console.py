@@ -13,7 +13,7 @@ from hwcast.model.errors import DeviceError
 from hwcast.sim.router.console import Console
 from hwcast.sim.router.pty_server import PtyServer
 from hwcast.sim.router.world import World
-from hwcast.workflows.push import push
+from hwcast.workflows.looping.push import push
 from tests.routes import PASSWORD, codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]

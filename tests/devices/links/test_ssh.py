@@ -18,7 +18,7 @@ from hwcast.devices.url import parse_url
 from hwcast.model.errors import DeviceError, InputError
 from hwcast.sim.router.ssh_server import SshServer
 from hwcast.sim.router.world import World
-from hwcast.workflows.push import push
+from hwcast.workflows.looping.push import push
 from tests.real_programs import Listener, program
 from tests.routes import (
     ALGORITHMS_2017,

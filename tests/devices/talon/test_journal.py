@@ -10,7 +10,7 @@ from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters
 from hwcast.sim.router.host import BOARD_PATH
 from hwcast.sim.router.world import World
-from hwcast.workflows.push import pull, push, restore
+from hwcast.workflows.looping.push import pull, push, restore
 from tests.routes import codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]

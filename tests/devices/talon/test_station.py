@@ -6,7 +6,7 @@ import pytest
 from hwcast.devices.talon.audience import Audience
 from hwcast.devices.talon.station import Station
 from hwcast.sim.router.sweep_ring import Entry, SweepRing
-from hwcast.workflows.connect import Connections
+from hwcast.workflows.looping.connect import Connections
 from tests.routes import TRUSTING, home, open_bench
 
 __all__ = ["home", "open_bench"]

@@ -12,8 +12,8 @@ from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.sim.router.disk import CAPACITY_BYTES
 from hwcast.sim.router.host import BOARD_PATH
-from hwcast.workflows.connect import Connections
-from hwcast.workflows.push import push, restore
+from hwcast.workflows.looping.connect import Connections
+from hwcast.workflows.looping.push import push, restore
 from tests.board_files import board_file, with_checksum
 from tests.routes import TRUSTING, codebook_of, home, open_bench, random_sectors
 

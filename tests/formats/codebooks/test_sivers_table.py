@@ -7,7 +7,7 @@ from hwcast.channels.arrays import profile_array
 from hwcast.formats.codebooks import sivers_table
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import InputError
-from hwcast.workflows.design import design
+from hwcast.workflows.designing.design import design
 from tests.random_codebooks import pattern_error, random_codebook, unit_norm
 
 OFF = 31 * 64 + 31

@@ -13,7 +13,7 @@ from hwcast.model.errors import InputError
 from hwcast.model.registers import SectorRegisters
 from hwcast.sim.router import factory
 from hwcast.sim.router.world import World
-from hwcast.workflows.connect import Connections
+from hwcast.workflows.looping.connect import Connections
 
 STATION = "02:00:00:00:01:01"
 

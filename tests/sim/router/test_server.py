@@ -14,8 +14,8 @@ from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import DeviceError
 from hwcast.sim.router.server import serve
 from hwcast.sim.router.world import World
-from hwcast.workflows.connect import Connections
-from hwcast.workflows.push import pull, push
+from hwcast.workflows.looping.connect import Connections
+from hwcast.workflows.looping.push import pull, push
 from tests.routes import codebook_of, home, random_sectors
 
 __all__ = ["home"]

@@ -7,7 +7,7 @@ import pytest
 from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import InputError
 from hwcast.sim.router.stored_world import StoredWorld
-from hwcast.workflows.push import pull
+from hwcast.workflows.looping.push import pull
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "simulator-v1.json"
 

@@ -1,0 +1,1 @@
+"""From channels or directions to a codebook."""

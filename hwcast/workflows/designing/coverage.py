@@ -1,0 +1,107 @@
+"""Sweep codebooks: sectors that cover a range of directions, designed without CSI."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hwcast.channels.arrays import ArrayResponse
+from hwcast.channels.directions import Region, grid_over, tiles
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.talon import talon_sectors
+from hwcast.model.codebook import Codebook
+from hwcast.model.errors import InputError, warn
+from hwcast.model.profile import Profile
+from hwcast.model.sector import Sector
+from hwcast.model.types import PathLike
+from hwcast.solvers.grouping.audience import Audience, Designer
+from hwcast.solvers.grouping.max_min import group, redesigned
+from hwcast.solvers.recipe import Recipe
+from hwcast.solvers.registry import DEFAULT_SOLVER
+from hwcast.workflows.designing import history
+from hwcast.workflows.designing.cautions import in_null, warn_of_repeats
+from hwcast.workflows.designing.design import starting_beams
+from hwcast.workflows.designing.groups import check_count
+from hwcast.workflows.evaluating.envelope import known_part
+from hwcast.workflows.inputs import load_array
+
+TALON_SWEPT_SECTORS = 36
+MAX_ENTRIES = 2**21
+"""Directions × antennas that a design works on."""
+
+
+def cover(
+    azimuth_deg: tuple[float, float],
+    profile: PathLike | Profile = "talon",
+    *,
+    sectors: int = 1,
+    elevation_deg: tuple[float, float] = (0.0, 0.0),
+    array: PathLike | ArrayResponse | None = None,
+    solver: str = DEFAULT_SOLVER,
+    seed: int = 0,
+    effort: float = 1.0,
+    solver_options: Mapping[str, Any] | None = None,
+    start: Codebook | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **profile_overrides: Any,
+) -> Codebook:
+    """Design sectors that maximise the best one's gain in the worst direction of a range.
+
+    Once the worst direction can gain no more, the next worst is raised, and so on. Sectors are
+    numbered by rising azimuth. `array` is a measured response, instead of the profile's built-in
+    one. The other arguments are those of `design`.
+    """
+    hardware = load_profile(profile, **profile_overrides)
+    if isinstance(sectors, str) and sectors == "auto":
+        raise InputError("--sectors auto needs users; give --cover a number of sectors")
+    count = check_count(sectors, hardware)
+    response = array if isinstance(array, ArrayResponse) else load_array(hardware, array)
+    region = known_part(Region(azimuth_deg, elevation_deg), response)
+    grid = grid_over(region, response, 2 * count, max(MAX_ENTRIES // hardware.antennas, 2 * count))
+    fields = response.response(*grid.points, quiet=True)
+    power = (np.abs(fields) ** 2).sum(axis=1)
+    if not power.min() > 1e-100:
+        raise InputError(
+            f"the {response.description} radiates nothing towards azimuth "
+            f"{grid.points[0][power.argmin()]:.4g}°; leave that direction out of --cover"
+        )
+    recipe = Recipe(hardware, solver, solver_options, seed, effort)
+    channels = fields[:, None, None]
+    provenance = recipe.provenance(channels)
+    origins = starting_beams(start, hardware, count)
+    if count == 1:
+        solution = recipe.solve(channels, next(iter(origins), None))
+        beams = [solution.beam]
+        provenance["history"] = history.of_solution(solution, "min_gain_db")
+    else:
+        designer = Designer(Audience.of(channels, np.arange(len(fields))), recipe, progress)
+        # Where the array is weak, a sector can afford to cover less.
+        openings = [tiles(grid, response, count, power**-exponent) for exponent in (0.5, 1, 0)]
+        grouping = group(designer, count, openings, origins)
+        if recipe.is_default:
+            points = [(runs, gain + designer.audience.scale_db) for runs, gain in grouping.history]
+            provenance["history"] = history.record("min_gain_db", "solver runs", points)
+        else:
+            grouping = redesigned(designer, grouping)
+        designer.finish()
+        order = np.argsort([np.median(part) for part in grouping.groups], kind="stable")
+        beams = [grouping.beams[index] for index in order]
+    codebook = Codebook.build(
+        hardware,
+        map(Sector.from_beam, sorted(hardware.sector_ids[:count]), beams),
+        cover={"azimuth_deg": region.azimuth_deg, "elevation_deg": region.elevation_deg},
+        array=response.description,
+        **provenance,
+    )
+    warn_of_repeats(codebook, "direction", "Fewer sectors make a quicker sweep.")
+    if (dark := in_null(channels, codebook.weights, hardware)).any():
+        warn(
+            f"The design gives no signal at all towards azimuth {grid.points[0][dark][0]:.4g}°. "
+            "Try more --sectors, or more elements on."
+        )
+    if hardware.device == talon_sectors.DEVICE and count > TALON_SWEPT_SECTORS:
+        warn(
+            f"A Talon's firmware is thought to sweep only its {TALON_SWEPT_SECTORS} factory sector "
+            "IDs, which would leave part of this range out. The others can still be locked."
+        )
+    return codebook

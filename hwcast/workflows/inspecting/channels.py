@@ -1,0 +1,112 @@
+"""Describing files of channels."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hwcast.channels.arranging import chosen_steps
+from hwcast.channels.layouts import is_ambiguity
+from hwcast.formats.channels import csi_files, mikrotik_aoa, qd_trace
+from hwcast.formats.channels.mikrotik_calibration import is_calibration, read_calibration
+from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.containers import opening
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.model.csi import Csi
+from hwcast.model.errors import InputError
+from hwcast.model.files import naming
+from hwcast.model.profile import Profile
+from hwcast.model.scoring import power_db
+from hwcast.model.types import PathLike
+from hwcast.workflows.inputs import read_csi
+from hwcast.workflows.inspecting.description import Description, csi_facts
+
+
+def describe_channels(
+    path: PathLike, kind: str, profile: Profile | None, options: ReadOptions
+) -> Description:
+    """Describe a file's content and, where it can be read in only one way, its channels."""
+    about = Description(kind, csi_files.TITLES[kind])
+    if kind in csi_files.TRACES:
+        about = _trace(about, path, options)
+        if profile is None:
+            return replace(about, notes=("With --profile, its channels are described as well.",))
+        # The choices made above are handed on, so that they are noted only once.
+        chosen = {"transmitter": about.facts["transmitter"], "time_step": options.time_step or 0}
+        options = options.model_copy(update=chosen)
+    elif kind == "mikrotik-aoa":
+        readings = mikrotik_aoa.read_log(path).readings
+        about.tables["peers"] = [{"peer": k, "readings": len(v)} for k, v in readings.items()]
+    elif kind in opening.CONTAINERS:
+        with opening.open_variables(path, kind) as variables:
+            about.tables["arrays"] = [
+                {"name": v.name, "shape": list(v.shape), "complex": v.is_complex} for v in variables
+            ]
+            if opening.is_exported_codebook(variables):
+                return replace(about, notes=("It is an exported codebook, for other programs.",))
+            if is_calibration(variables):
+                read_calibration(path)
+                return replace(about, notes=("It is a MikroTik calibration, for --calibration.",))
+    if profile is None:
+        options = options.model_copy(update={"any_antennas": True})
+    try:
+        csi = read_csi(path, profile or load_profile(), None, options)
+    except InputError as choice:
+        if not is_ambiguity(choice):
+            raise
+        return replace(about, notes=(f"{choice}.",))
+    about.facts.update(csi_facts(csi))
+    if csi.attachments:
+        about.facts["attachments"] = list(csi.attachments)
+    about.tables["channels"] = _rows(csi)
+    notes = []
+    if len(csi.silent_rows):
+        notes.append(f"No signal for {csi.label(csi.silent_rows)}; --drop-silent leaves them out.")
+    if profile is not None and profile.antennas != csi.tx_antennas:
+        notes.append(f"It does not fit profile {profile.name}'s {profile.antennas} antennas.")
+    return replace(about, notes=tuple(notes))
+
+
+def _rows(csi: Csi) -> list[dict[str, Any]]:
+    with np.errstate(over="ignore"):
+        powers = np.mean(np.abs(csi.channels) ** 2, axis=(1, 2))
+    rows: list[dict[str, Any]] = [{"user": name} for name in csi.names]
+    for index, row in enumerate(rows):
+        if csi.azimuths_deg is not None:
+            row["azimuth_deg"] = float(csi.azimuths_deg[index])
+        row["mean_element_db"] = float(power_db(powers[index].mean()))
+        row["all_elements_db"] = float(power_db(powers[index].sum()))
+    return rows
+
+
+def _trace(about: Description, path: PathLike, options: ReadOptions) -> Description:
+    with naming(path):
+        trace = csi_files.read_trace(path, options)
+        links = qd_trace.chosen_links(trace, options)
+        count = len(trace[links[0]])
+        step = chosen_steps(count, options.time_step)[0]
+    about.facts.update(
+        simulated=True,
+        transmitters=sorted({link.tx for link in trace}),
+        time_steps=count,
+        transmitter=links[0].tx,
+        time_step=step,
+    )
+    rows = about.tables["links"] = []
+    for link in links:
+        rays = qd_trace.rays_of(trace[link][step]).turned(*options.orientation_deg or (0,))
+        best = np.argsort(np.abs(rays.gains))[-1:]
+        with np.errstate(over="ignore"):
+            gain_db = float(power_db(np.sum(np.abs(rays.gains) ** 2)))
+        rows.append(
+            {
+                "receiver": link.rx,
+                "array": link.rx_array,
+                "rays": len(rays.gains),
+                "gain_db": gain_db,
+                "azimuth_deg": next(iter(rays.azimuths_deg[best].tolist()), None),
+                "elevation_deg": next(iter(rays.elevations_deg[best].tolist()), None),
+                "empty_steps": sum(not block.size for block in trace[link]),
+            }
+        )
+    return about

@@ -1,0 +1,175 @@
+"""Describing any file that hwcast reads."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hwcast.devices.talon import journal
+from hwcast.formats.channels import csi_files
+from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.codebooks.ns3 import ns3_numerical
+from hwcast.formats.documents import profile_toml
+from hwcast.formats.patterns import array_csv
+from hwcast.formats.talon import sweep_log
+from hwcast.model.errors import InputError
+from hwcast.model.files import naming, read_text
+from hwcast.model.profile import Profile
+from hwcast.model.scoring import power_db
+from hwcast.model.types import PathLike
+from hwcast.sim.router import stored_world
+from hwcast.workflows.inspecting.channels import describe_channels
+from hwcast.workflows.inspecting.description import Description
+from hwcast.workflows.inspecting.studies import describe_study
+
+_CODEBOOKS = {
+    "hwcast-codebook": "hwcast codebook",
+    "talon-brd": "Talon board file",
+    "talon-registers": "Talon register table",
+    "ns3-parametric": "ns-3 parametric codebook",
+}
+_DECLARED = re.compile(r"""(?:"format"\s*:|^\s*format\s*=)\s*["'](hwcast-[a-z-]+)["']""", re.M)
+
+
+def inspect(
+    path: PathLike, profile: PathLike | Profile | None = None, **options: Any
+) -> Description:
+    """Read a file as the command that takes it would, and describe it.
+
+    `profile` and `options` are those of `load_csi`, and matter for channels only.
+    """
+    reading = ReadOptions.parse(options)
+    if os.path.exists(path) and (study := describe_study(Path(path))):
+        return study
+    with naming(path):
+        kind = _format(path)
+        if kind in csi_files.TITLES:
+            hardware = None if profile is None else profile_toml.load_profile(profile)
+            return describe_channels(path, kind, hardware, reading)
+        reading.allow_only((), "a file that holds no channels")
+        if kind in _CODEBOOKS:
+            return _codebook(path, kind)
+        if kind == "export":
+            raise InputError("is an exported codebook, which hwcast writes but does not read")
+        if kind not in _DESCRIBERS:
+            raise InputError(csi_files.REFUSALS.get(kind, f"is a {kind} file, unknown to hwcast"))
+        return _DESCRIBERS[kind](path)
+
+
+def _format(path: PathLike) -> str:
+    kind = csi_files.file_format(path)
+    if kind not in ("json", "toml", "hwcast-codebook"):
+        return kind
+    text = read_text(path)
+    if declared := _DECLARED.search(text):
+        return declared[1]
+    return profile_toml.FORMAT if kind == "toml" else kind
+
+
+def _codebook(path: PathLike, kind: str) -> Description:
+    codebook = load_codebook(path)
+    profile = codebook.profile
+    facts = {
+        "profile": profile.name,
+        "hardware": profile.summary,
+        "simulated": codebook.simulated,
+        "sector_count": len(codebook.sectors),
+        "provenance": codebook.provenance,
+    }
+    rows = [
+        {
+            "id": sector.id,
+            "elements_on": int(sector.beam(profile).active.sum()),
+            "users": list(sector.users),
+            "min_snr_db": sector.min_snr_db,
+        }
+        for sector in codebook.sectors
+    ]
+    return Description(kind, _CODEBOOKS[kind], facts, {"sectors": rows})
+
+
+def _patterns(path: PathLike) -> Description:
+    rows = ns3_numerical.describe(ns3_numerical.read_patterns(path))
+    note = "It holds power patterns and no weights, so it cannot be evaluated or exported."
+    facts = {"sector_count": len(rows)}
+    return Description(
+        "ns3-numerical", "ns-3 numerical codebook", facts, {"sectors": rows}, (note,)
+    )
+
+
+def _profile(path: PathLike) -> Description:
+    profile = profile_toml.read_profile(path)
+    facts = {
+        "name": profile.name,
+        "description": profile.description,
+        "hardware": profile.summary,
+        "carrier_ghz": profile.carrier_ghz,
+        "array_model": profile.array.model,
+        "sector_ids": list(profile.sector_ids),
+    }
+    note = "'hwcast profiles FILE' shows every field, with its source."
+    return Description(profile_toml.FORMAT, "hardware profile", facts, notes=(note,))
+
+
+def _array(path: PathLike) -> Description:
+    array = array_csv.read_array(path)
+    azimuths, fields = array_csv.read_fields(path)
+    facts = {
+        "elements": array.antennas,
+        "rows": len(azimuths),
+        "rows_with_gaps": int(np.isnan(fields).any(axis=1).sum()),
+        "azimuths": len(array.azimuths_deg),
+        "lowest_azimuth_deg": array.azimuth_range_deg[0],
+        "highest_azimuth_deg": array.azimuth_range_deg[1],
+    }
+    rows = [
+        {
+            "element": element,
+            "peak_gain_db": float(power_db(powers.max())),
+            "peak_azimuth_deg": float(array.azimuths_deg[powers.argmax()]),
+        }
+        for element, powers in enumerate(np.abs(array.fields.T) ** 2)
+    ]
+    return Description("array-response", "measured array response", facts, {"patterns": rows})
+
+
+def _sweep_log(path: PathLike) -> Description:
+    log = sweep_log.read_log(path)
+    facts = {"form": log.form, "frames": len(log.frames), "damaged_lines": log.damaged}
+    note = "'hwcast measure --log' recovers CSI from it, given the codebook that was loaded."
+    tables = {"senders": sweep_log.describe(log)}
+    return Description("sweep-log", "Talon sweep log", facts, tables, (note,))
+
+
+def _journal(path: PathLike) -> Description:
+    record = journal.read_record(Path(path))
+    facts = {
+        "router": record.router,
+        "url": record.url,
+        "unfinished": bool(record.unfinished),
+        "saved_sectors": sorted(record.original.sectors),
+        "saved_board_files": len(record.original.boards),
+        "locks": record.locks,
+    }
+    note = "'hwcast restore' puts the router back as it was."
+    return Description(journal.FORMAT, "push journal", facts, notes=(note,))
+
+
+def _simulator(path: PathLike) -> Description:
+    state = stored_world.read_state(Path(path))
+    facts = {"simulated": True, "seed": state.seed, "stations": state.stations, "mac": state.mac}
+    return Description(stored_world.FORMAT, "state of a simulated router", facts)
+
+
+_DESCRIBERS: dict[str, Callable[[PathLike], Description]] = {
+    "ns3-numerical": _patterns,
+    "array-response": _array,
+    "sweep-log": _sweep_log,
+    profile_toml.FORMAT: _profile,
+    journal.FORMAT: _journal,
+    stored_world.FORMAT: _simulator,
+}

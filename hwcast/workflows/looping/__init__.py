@@ -1,0 +1,1 @@
+"""Jobs that involve a device."""

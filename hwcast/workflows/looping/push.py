@@ -1,0 +1,208 @@
+"""Putting a codebook on a Talon, reading one from it, and undoing every push."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from hwcast.devices.links.shell import Login
+from hwcast.devices.talon.board import BoardFile
+from hwcast.devices.talon.driver import Talon
+from hwcast.devices.talon.journal import Journal
+from hwcast.devices.talon.transaction import Transaction
+from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.talon import talon_board, talon_sectors
+from hwcast.formats.talon import talon_vendor as vendor
+from hwcast.model.codebook import Codebook
+from hwcast.model.errors import DeviceError, InputError, log, warn
+from hwcast.model.registers import SectorRegisters
+from hwcast.model.types import PathLike
+from hwcast.workflows.looping.connect import Connections, connect
+
+
+@dataclass(frozen=True)
+class PushResult:
+    """What a push did, or on a dry run would do.
+
+    Attributes
+    ----------
+    router
+        The 60 GHz interface's address.
+    selected
+        The sector locked for each station.
+    board
+        The path of the board file, if it was patched.
+    commands
+        On a dry run, the commands that would be sent; otherwise none.
+    """
+
+    router: str
+    interface: str
+    simulated: bool
+    sectors: tuple[int, ...]
+    selected: dict[str, int]
+    board: str | None
+    round_trips: int
+    commands: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class RestoreResult:
+    """The sectors, stations and board files that were put back: none if hwcast had changed none."""
+
+    router: str
+    simulated: bool
+    sectors: tuple[int, ...]
+    unlocked: tuple[str, ...]
+    boards: tuple[str, ...]
+    journal: Path
+
+
+def push(
+    codebook: Codebook | PathLike,
+    device: str,
+    *,
+    select: bool | int = False,
+    persist: bool = False,
+    dry_run: bool = False,
+    break_lock: bool = False,
+    login: Login | None = None,
+) -> PushResult:
+    """Load a codebook's sectors into the router at the URL `device`: all of them, or none.
+
+    Parameters
+    ----------
+    select
+        Lock a sector for every associated station: True for the codebook's only sector, or an ID.
+    persist
+        Also patch the router's board file, so that the sectors outlast a restart.
+    dry_run
+        Read from the router, change nothing, and return the commands.
+    break_lock
+        Go ahead although hwcast on another computer or account holds the router.
+    """
+    book = codebook if isinstance(codebook, Codebook) else load_codebook(codebook)
+    sectors = talon_sectors.to_registers(book)
+    sector_id = _sector_to_select(sectors, select)
+    with Connections(login) as connections:
+        router = connections.router(device)
+        if book.simulated and not router.identity.simulated:
+            warn(
+                f"This codebook comes from simulated channels, and {router.url} is a real router. "
+                "Its beams will not point at your stations; design on measured CSI for that."
+            )
+        selected = {} if sector_id is None else dict.fromkeys(_stations(router), sector_id)
+        commands = []
+        if dry_run:
+            Journal(router).warn_of_trouble()
+            commands = _outline(router, sectors, selected, persist)
+        else:
+            if router.url.scheme == "serial":
+                log.info("Sending over the serial console, where every line is checked.")
+            with Transaction(router, break_lock=break_lock) as change:
+                change.write(sectors)
+                change.select(selected)
+                if persist:
+                    change.persist(sectors)
+                change.commit()
+            if earlier := [mac for mac in change.locks if mac not in selected]:
+                warn(
+                    f"An earlier --select still locks the sector of {', '.join(earlier)}. "
+                    "'hwcast restore' frees it."
+                )
+        return PushResult(
+            router=router.identity.mac,
+            interface=router.identity.interface,
+            simulated=router.identity.simulated,
+            sectors=tuple(sectors),
+            selected=selected,
+            board=router.url.options.board if persist else None,
+            round_trips=router.shell.round_trips,
+            commands=tuple(commands),
+        )
+
+
+def pull(device: str, *, unused: bool = False, login: Login | None = None) -> Codebook:
+    """Read a router's transmit sectors with their raw registers; with `unused`, all 64."""
+    with connect(device, login) as router:
+        table = router.read_sectors(range(talon_sectors.SECTORS))
+    table = {n: registers for n, registers in table.items() if unused or not registers.is_unused}
+    if not table:
+        raise DeviceError(f"{router.url}: all its sectors are unused; --all reads them anyway")
+    return talon_sectors.from_registers(
+        table,
+        load_profile("talon"),
+        source="device",
+        router=router.identity.mac,
+        simulated=router.identity.simulated,
+    )
+
+
+def restore(device: str, *, break_lock: bool = False, login: Login | None = None) -> RestoreResult:
+    """Return a router's sectors, locks and board file to what they were before hwcast's changes."""
+    with Connections(login) as connections:
+        router = connections.router(device)
+        with Transaction(router, break_lock=break_lock, recover=False) as change:
+            undone = change.restore()
+    return RestoreResult(
+        router=router.identity.mac,
+        simulated=router.identity.simulated,
+        sectors=tuple(sorted(undone.sectors)),
+        unlocked=tuple(sorted(undone.selections)),
+        boards=tuple(board.path for board in undone.boards),
+        journal=change.journal.path,
+    )
+
+
+def _sector_to_select(sectors: Mapping[int, SectorRegisters], select: bool | int) -> int | None:
+    if select is False:
+        return None
+    ids = ", ".join(map(str, sectors))
+    if select is True and len(sectors) > 1:
+        raise InputError(
+            f"the codebook has {len(sectors)} sectors ({ids}), and one is locked for all "
+            "stations; name it with --select-sector ID"
+        )
+    sector_id = next(iter(sectors)) if select is True else select
+    if sector_id not in sectors:
+        raise InputError(f"the codebook has no sector {sector_id} to select; it has {ids}")
+    if sectors[sector_id].is_unused:
+        raise InputError(f"sector {sector_id} has no element on; selecting it would cut the link")
+    return sector_id
+
+
+def _stations(router: Talon) -> list[str]:
+    stations = router.stations()
+    if not stations:
+        raise DeviceError(
+            f"{router.url}: no station is associated, so there is none to select a sector for; "
+            "connect the stations first, or push without --select"
+        )
+    return stations
+
+
+def _outline(
+    router: Talon,
+    sectors: Mapping[int, SectorRegisters],
+    selected: Mapping[str, int],
+    persist: bool,
+) -> list[str]:
+    reads = [vendor.read_sector(n) for n in sectors]
+    selections = [vendor.read_selected(station) for station in selected]
+    stages = {
+        "Save the sectors to the journal": reads,
+        "Write them": [vendor.write_sector(*sector) for sector in sectors.items()],
+        "Read them back": reads,
+        "Save the selected sectors to the journal": selections,
+        "Lock them": [vendor.lock_selected(*entry) for entry in selected.items()],
+        "Read the selection back": selections,
+    }
+    lines = []
+    for title, requests in stages.items():
+        if requests:
+            lines += [f"# {title}", *(r.command(router.identity.interface) for r in requests)]
+    if persist:
+        board = BoardFile(router.shell, router.url.options.board)
+        patched = talon_board.patch(board.read_valid(), sectors)
+        lines += ["# Save the board file to the journal, and replace it", *board.outline(patched)]
+    return lines
