@@ -10,13 +10,13 @@ from hwcast.model.errors import DeviceError, HwcastError, HwcastWarning, InputEr
 from hwcast.model.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from hwcast.cli.plots import plot
     from hwcast.devices.links.shell import Login
     from hwcast.formats.codebooks.codebook_files import load_codebook
     from hwcast.formats.documents.profile_toml import load_profile
     from hwcast.model.codebook import Codebook
     from hwcast.model.csi import Csi
     from hwcast.model.profile import Profile
+    from hwcast.plots import plot
     from hwcast.workflows.designing.coverage import cover
     from hwcast.workflows.designing.design import design
     from hwcast.workflows.evaluating.evaluate import evaluate
@@ -69,7 +69,7 @@ _HOMES = {
     "load_profile": "formats.documents.profile_toml",
     "loop": "workflows.looping.loop",
     "measure": "workflows.looping.measure",
-    "plot": "cli.plots",
+    "plot": "plots",
     "pull": "workflows.looping.push",
     "push": "workflows.looping.push",
     "restore": "workflows.looping.push",

@@ -155,7 +155,7 @@ def timings_s(seeds: range) -> FloatArray:
 def plot(found: Losses, rooms: int, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from hwcast.cli.plots.style import BLUE, GREEN, SKY, VERMILION
+    from hwcast.plots.style import BLUE, GREEN, SKY, VERMILION
 
     figure = Figure(figsize=(9, 3.9), layout="constrained")
     styles = [(BLUE, "o-"), (SKY, "s--"), (GREEN, "^:"), (VERMILION, "D-.")]

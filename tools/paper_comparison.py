@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hwcast.cli.study_plot import COLOURS, MARKERS, shade
 from hwcast.model.types import FloatArray
+from hwcast.plots.study import COLOURS, MARKERS, shade
 from hwcast.workflows.studies.results import mean_interval
 from tools import paper_values as paper
 from tools.reference_data import ROOT

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from hwcast.cli.plots.style import VERMILION
-from hwcast.cli.study_plot import COLOURS, MARKERS
+from hwcast.plots.study import COLOURS, MARKERS
+from hwcast.plots.style import VERMILION
 
 STYLES: dict[str, dict[str, Any]] = {
     name: {"color": colour, "marker": marker}

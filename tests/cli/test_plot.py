@@ -10,10 +10,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 import hwcast
-from hwcast.cli.plots import figure, plot, scene, style
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.beam import Beam
 from hwcast.model.sector import Sector
+from hwcast.plots import figure, plot, scene, style
 from hwcast.solvers.baselines.steering import steered_beams
 from hwcast.workflows.inputs import load_array
 from hwcast.workflows.simulate import simulate

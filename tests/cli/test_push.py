@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from hwcast.cli import device_options
+from hwcast.cli.options import devices
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
@@ -102,7 +102,7 @@ def test_a_terminal_is_asked_about_the_host_key_and_the_password(cli, open_bench
     url = open_bench("ssh").url.partition("?")[0]
     monkeypatch.delenv("HWCAST_PASSWORD")
     assert "--accept-new-host-key" in cli("pull", "--device", url, code=3).stderr
-    monkeypatch.setattr(device_options, "_has_terminal", lambda: True)
+    monkeypatch.setattr(devices, "_has_terminal", lambda: True)
     result = cli("pull", "--device", url, input=f"y\n{PASSWORD}\n")
     assert "is a new host" in result.stderr
     assert PASSWORD not in result.output

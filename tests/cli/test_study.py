@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from hwcast.cli import study_plot
 from hwcast.formats.documents.study_toml import read_study
+from hwcast.plots import study as study_plot
 from hwcast.workflows.inspecting.studies import describe_study
 from hwcast.workflows.studies.study import run_study
 from tests.problems import rayleigh

@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
-from hwcast.cli.channel_options import (
+from hwcast.cli.options.channels import (
     array_option,
     output_option,
     profile_if_named,
     reading_options,
 )
-from hwcast.cli.description import say_written
-from hwcast.cli.options import FILE, json_option, profile_options
+from hwcast.cli.options.common import FILE, json_option, profile_options
+from hwcast.cli.reports.description import say_written
 from hwcast.model.profile import Profile
 from hwcast.workflows.convert import convert
 

@@ -9,10 +9,8 @@ import click
 
 from hwcast.channels.directions import Region
 from hwcast.cli import output
-from hwcast.cli.bound_report import bound_option
-from hwcast.cli.channel_options import ChannelFlags, channel_options
-from hwcast.cli.group_options import group_options, sectors_option
-from hwcast.cli.options import (
+from hwcast.cli.options.channels import ChannelFlags, channel_options
+from hwcast.cli.options.common import (
     FILE,
     SolverFlags,
     json_option,
@@ -20,7 +18,9 @@ from hwcast.cli.options import (
     seed_option,
     solver_options,
 )
-from hwcast.cli.showing import (
+from hwcast.cli.options.groups import group_options, sectors_option
+from hwcast.cli.reports.bound import bound_option
+from hwcast.cli.reports.showing import (
     Showing,
     baseline_option,
     plot_option,
@@ -79,7 +79,7 @@ def command(
     if path is not None:
         check_output(path, *channels.paths, baseline_path)
     if plot_path is not None:
-        from hwcast.cli import plots
+        from hwcast import plots
 
         plots.check_path(plot_path, *channels.paths, baseline_path, path)
     showing = Showing.of(as_json, with_bound, baseline_path, profile)

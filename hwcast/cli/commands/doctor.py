@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 import click
 
-from hwcast.cli.device_options import device_option, login_options
-from hwcast.cli.options import json_option
+from hwcast.cli.options.common import json_option
+from hwcast.cli.options.devices import device_option, login_options
 from hwcast.cli.output import say, say_json, say_table
 from hwcast.devices.links.shell import Login
 from hwcast.model.errors import DeviceError

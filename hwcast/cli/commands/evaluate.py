@@ -7,10 +7,10 @@ from click.core import ParameterSource
 
 from hwcast.channels.directions import Region
 from hwcast.cli import output
-from hwcast.cli.bound_report import bound_option
-from hwcast.cli.channel_options import ChannelFlags, channel_options
-from hwcast.cli.options import FILE, json_option, seed_option
-from hwcast.cli.showing import Showing, baseline_option, refuse_users_with, region_options
+from hwcast.cli.options.channels import ChannelFlags, channel_options
+from hwcast.cli.options.common import FILE, json_option, seed_option
+from hwcast.cli.reports.bound import bound_option
+from hwcast.cli.reports.showing import Showing, baseline_option, refuse_users_with, region_options
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.errors import log
 from hwcast.workflows.evaluating.envelope import check_same_array, designed_region

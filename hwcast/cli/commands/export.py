@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from hwcast.cli.options import FILE, json_option
+from hwcast.cli.options.common import FILE, json_option
 from hwcast.cli.output import note, say, say_json
 from hwcast.formats.codebooks.exporters import EXPORTERS
 from hwcast.workflows.export import export

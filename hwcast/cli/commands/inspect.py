@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from hwcast.cli.channel_options import profile_if_named, reading_options
-from hwcast.cli.description import say_description
-from hwcast.cli.options import FILE, json_option, profile_options
+from hwcast.cli.options.channels import profile_if_named, reading_options
+from hwcast.cli.options.common import FILE, json_option, profile_options
 from hwcast.cli.output import say_json
+from hwcast.cli.reports.description import say_description
 from hwcast.model.profile import Profile
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hwcast.cli import device_options as devices
-from hwcast.cli import output, plots
-from hwcast.cli.group_options import sectors_option
-from hwcast.cli.options import (
+from hwcast import plots
+from hwcast.cli import output
+from hwcast.cli.options import devices
+from hwcast.cli.options.common import (
     FILE,
     SolverFlags,
     json_option,
@@ -18,7 +18,8 @@ from hwcast.cli.options import (
     profile_options,
     solver_options,
 )
-from hwcast.cli.probing_options import array_option, probing_options, station_option
+from hwcast.cli.options.groups import sectors_option
+from hwcast.cli.options.probing import array_option, probing_options, station_option
 from hwcast.devices.links.shell import Login
 from hwcast.model.errors import InputError, Terminated
 from hwcast.model.files import check_output
@@ -122,7 +123,7 @@ def command(
     The beam stays only if the worst station does better with it than with the router's best
     sector for the group. With no hardware, try: hwcast loop --device sim://
     """
-    from hwcast.cli.loop_report import say_check
+    from hwcast.cli.reports.loop import say_check
     from hwcast.workflows.looping.loop import loop
     from hwcast.workflows.looping.watch import Check, watch
 
@@ -175,7 +176,7 @@ def _report(
     result: "LoopResult", files: _Files, array: Path | None, as_json: bool, *, save: bool
 ) -> None:
     """Print before saving: the router has changed, whether or not a file can be written."""
-    from hwcast.cli.loop_report import result_json, say_result
+    from hwcast.cli.reports.loop import result_json, say_result
     from hwcast.workflows.inputs import save_csi
 
     if as_json:

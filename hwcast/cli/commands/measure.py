@@ -6,10 +6,10 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from hwcast.cli import device_options as devices
 from hwcast.cli import output
-from hwcast.cli.options import FILE, json_option, profile_options
-from hwcast.cli.probing_options import array_option, probing_options, say_absent, station_option
+from hwcast.cli.options import devices
+from hwcast.cli.options.common import FILE, json_option, profile_options
+from hwcast.cli.options.probing import array_option, probing_options, say_absent, station_option
 from hwcast.devices.links.shell import Login
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError

@@ -5,15 +5,16 @@ from typing import Any
 
 import click
 
+from hwcast import plots
 from hwcast.channels.directions import Region
-from hwcast.cli import output, plots
-from hwcast.cli.channel_options import ChannelFlags, channel_options
-from hwcast.cli.options import FILE, json_option, seed_option
-from hwcast.cli.plots.scene import holds_patterns_only
-from hwcast.cli.showing import baseline_option, region_options
+from hwcast.cli import output
+from hwcast.cli.options.channels import ChannelFlags, channel_options
+from hwcast.cli.options.common import FILE, json_option, seed_option
+from hwcast.cli.reports.showing import baseline_option, region_options
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import fresh_path
+from hwcast.plots.scene import holds_patterns_only
 from hwcast.workflows.evaluating.evaluate import designed_room
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from hwcast.cli.options import json_option
+from hwcast.cli.options.common import json_option
 from hwcast.cli.output import say, say_json, say_table
 from hwcast.formats.documents.profile_toml import builtin_paths, load_profile, profile_path
 from hwcast.model.files import read_text

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from hwcast.cli import device_options as devices
-from hwcast.cli.options import FILE, json_option
+from hwcast.cli.options import devices
+from hwcast.cli.options.common import FILE, json_option
 from hwcast.cli.output import say, say_json
 from hwcast.devices.links.shell import Login
 from hwcast.model.files import check_output, fresh_path

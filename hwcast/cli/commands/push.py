@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from hwcast.cli import device_options as devices
-from hwcast.cli.options import FILE, json_option
+from hwcast.cli.options import devices
+from hwcast.cli.options.common import FILE, json_option
 from hwcast.cli.output import note, say, say_json
 from hwcast.devices.links.shell import Login
 

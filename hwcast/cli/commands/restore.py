@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 import click
 
-from hwcast.cli import device_options as devices
-from hwcast.cli.options import json_option
+from hwcast.cli.options import devices
+from hwcast.cli.options.common import json_option
 from hwcast.cli.output import say, say_json
 from hwcast.devices.links.shell import Login
 

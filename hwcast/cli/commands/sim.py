@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from hwcast.cli.options import FILE, json_option
+from hwcast.cli.options.common import FILE, json_option
 from hwcast.cli.output import note, say, say_table
 from hwcast.devices.url import PASSWORD_VARIABLE
 from hwcast.sim.router.faults import KINDS

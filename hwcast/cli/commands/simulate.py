@@ -5,9 +5,9 @@ from pathlib import Path
 import click
 
 from hwcast.channels.simulated import PAPER_PATHS, ROOM_USERS
-from hwcast.cli.channel_options import angles_option, array_option, output_option
-from hwcast.cli.description import say_written
-from hwcast.cli.options import json_option, profile_options, seed_option
+from hwcast.cli.options.channels import angles_option, array_option, output_option
+from hwcast.cli.options.common import json_option, profile_options, seed_option
+from hwcast.cli.reports.description import say_written
 from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
 from hwcast.workflows.inputs import save_csi

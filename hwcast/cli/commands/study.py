@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hwcast.cli import output
-from hwcast.cli.channel_options import reading_options
-from hwcast.cli.options import FILE, json_option
+from hwcast.cli.options.channels import reading_options
+from hwcast.cli.options.common import FILE, json_option
 from hwcast.formats.documents.study_toml import builtin_paths, load_study, study_text
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def command(
     if show:
         output.say(study_text(source).rstrip())
         return
-    from hwcast.cli.study_plot import write_plots
+    from hwcast.plots.study import write_plots
     from hwcast.workflows.studies.study import run_study
 
     study = study.changed(
@@ -108,7 +108,7 @@ def command(
 
 
 def _say_summary(results: "StudyResults") -> None:
-    from hwcast.cli.study_plot import spelled
+    from hwcast.plots.study import spelled
 
     study, rows = results.study, results.summary
     output.say(f"Study: {study.name}" + (f" ({study.description})" if study.description else ""))

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from hwcast.cli.bound_report import bound_report
+from hwcast.cli.reports.bound import bound_report
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from hwcast.channels.arrays import FittedResponse, GeometricResponse
 from hwcast.channels.directions import Grid, steps_deg
-from hwcast.cli.plots import style
-from hwcast.cli.plots.scene import Scene
 from hwcast.model.types import FloatArray
+from hwcast.plots import style
+from hwcast.plots.scene import Scene
 
 RANGE_DB = 30
 MAX_NAMED_USERS = 24

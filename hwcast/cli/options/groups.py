@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from hwcast.cli.options import option_group
+from hwcast.cli.options.common import option_group
 from hwcast.model.errors import InputError
 
 

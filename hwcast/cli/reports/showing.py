@@ -12,10 +12,11 @@ import click
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Region
-from hwcast.cli import output, report
-from hwcast.cli.bound_report import bound_report
-from hwcast.cli.channel_options import ChannelFlags
-from hwcast.cli.options import FILE, option_group
+from hwcast.cli import output
+from hwcast.cli.options.channels import ChannelFlags
+from hwcast.cli.options.common import FILE, option_group
+from hwcast.cli.reports import users as report
+from hwcast.cli.reports.bound import bound_report
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
@@ -106,7 +107,7 @@ class Showing:
         redesign: Callable[..., Codebook] | None = None,
     ) -> dict[str, Any]:
         """Report on a range of directions: print the text, or else return the JSON values."""
-        from hwcast.cli.coverage_report import CoverageReport
+        from hwcast.cli.reports.coverage import CoverageReport
         from hwcast.workflows.evaluating.envelope import as_users
 
         covered = CoverageReport(codebook, region, array, self.baseline, redesign)
@@ -129,13 +130,11 @@ class Showing:
             values["type1"] = asdict(found.type1)
             values["gain_over_type1_db"] = found.result.min_snr_db - found.type1.min_snr_db
         if found.multicast is not None:
-            from hwcast.cli import group_report
+            from hwcast.cli.reports import groups
 
-            values |= group_report.groups_json(codebook, found)
+            values |= groups.groups_json(codebook, found)
             if self.baseline is not None and found.comparison is not None:
-                values |= group_report.baseline_json(
-                    self.baseline[0], found.result, found.comparison
-                )
+                values |= groups.baseline_json(self.baseline[0], found.result, found.comparison)
         return values
 
     def _say_users(self, codebook: Codebook, csi: Csi, found: Assessment) -> None:
@@ -144,17 +143,17 @@ class Showing:
             report.say_report(codebook, csi, result, found.steered)
             _say_other_beams(found)
             return
-        from hwcast.cli import group_report
+        from hwcast.cli.reports import groups
 
         report.say_users(codebook, csi, result, () if comparison is None else comparison.snr_db)
         if len(codebook.sectors) > 1:
-            group_report.say_sectors(codebook, result)
+            groups.say_sectors(codebook, result)
         report.say_worst(codebook, result, found.steered)
         _say_other_beams(found)
         if self.baseline is not None and comparison is not None:
             path, baseline = self.baseline
-            group_report.say_baseline(path, result, comparison, len(baseline.sectors))
-        group_report.say_multicast(codebook, found)
+            groups.say_baseline(path, result, comparison, len(baseline.sectors))
+        groups.say_multicast(codebook, found)
 
 
 def _say_other_beams(found: Assessment) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hwcast.cli import output
-from hwcast.cli.report import Columns, counted, gain, link_columns, listed, say_columns
+from hwcast.cli.reports.users import Columns, counted, gain, link_columns, listed, say_columns
 from hwcast.model.codebook import Codebook
 from hwcast.workflows.evaluating.assess import Assessment
 from hwcast.workflows.evaluating.compare import Comparison, Multicast, stored_packet, stored_plans

@@ -3,8 +3,8 @@
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import MaxNLocator
 
-from hwcast.cli.plots import style
-from hwcast.cli.plots.scene import Scene
+from hwcast.plots import style
+from hwcast.plots.scene import Scene
 from hwcast.workflows.designing.history import recorded
 
 LABELS = {

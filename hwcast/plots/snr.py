@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import MaxNLocator
 
-from hwcast.cli.plots import style
-from hwcast.cli.plots.scene import Scene
 from hwcast.model.profile import Profile
 from hwcast.model.rates import MCS_80211AD, link_at
 from hwcast.model.types import FloatArray
+from hwcast.plots import style
+from hwcast.plots.scene import Scene
 
 MAX_NAMED_USERS = 32
 DEPTH_DB = 30.0

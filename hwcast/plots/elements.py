@@ -11,10 +11,10 @@ from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
 
 from hwcast.channels.arrays import GeometricResponse
-from hwcast.cli.plots import style
-from hwcast.cli.plots.scene import Scene
 from hwcast.model.codebook import Codebook
 from hwcast.model.types import FloatArray
+from hwcast.plots import style
+from hwcast.plots.scene import Scene
 
 MAX_FACES = 3
 """Up to this many sectors of a flat array are drawn with each element in its place."""

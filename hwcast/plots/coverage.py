@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import SubFigure
 
 from hwcast.channels.directions import Grid, Region, grid_over
-from hwcast.cli.plots import style
-from hwcast.cli.plots.scene import Scene
 from hwcast.model.types import FloatArray
+from hwcast.plots import style
+from hwcast.plots.scene import Scene
 
 DEFAULT_REGION = Region((-60, 60))
 DEPTH_DB = 35.0

@@ -15,7 +15,7 @@ from hwcast.channels.adjustments import ELEMENT_ORDERS, NOISE_FIGURE_DB
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.layouts import PRESETS
 from hwcast.channels.snapshots import join_snapshots
-from hwcast.cli.options import FILE, option_group
+from hwcast.cli.options.common import FILE, option_group
 from hwcast.formats.channels.read_options import flag_of
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError

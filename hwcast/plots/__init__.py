@@ -63,7 +63,7 @@ def plot(
     for kind in wanted:
         if kind not in KINDS:
             raise InputError(f"there is no picture named {kind!r}; {suggest(str(kind), KINDS)}")
-    from hwcast.cli.plots import figure, scene
+    from hwcast.plots import figure, scene
 
     region = None if azimuth_deg is None else Region(azimuth_deg, elevation_deg)
     shown = scene.gather(codebook, csi, array, baseline, region)

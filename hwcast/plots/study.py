@@ -12,9 +12,9 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from hwcast.cli.plots.style import BLUE, GREEN, ORANGE, PURPLE
 from hwcast.model.errors import warn
 from hwcast.model.files import atomic_path
+from hwcast.plots.style import BLUE, GREEN, ORANGE, PURPLE
 from hwcast.workflows.studies.results import METRICS, Row, StudyResults
 
 MAX_PANELS = 12

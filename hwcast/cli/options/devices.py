@@ -6,7 +6,7 @@ from itertools import groupby
 
 import click
 
-from hwcast.cli.options import option_group
+from hwcast.cli.options.common import option_group
 from hwcast.cli.output import note
 from hwcast.devices.links.shell import Login
 from hwcast.devices.url import parse_url

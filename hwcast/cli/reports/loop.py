@@ -4,9 +4,9 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from hwcast.cli import device_options as devices
 from hwcast.cli import output
-from hwcast.cli.probing_options import say_absent
+from hwcast.cli.options import devices
+from hwcast.cli.options.probing import say_absent
 from hwcast.workflows.looping.loop import LoopResult
 from hwcast.workflows.looping.watch import Check
 

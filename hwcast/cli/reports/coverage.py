@@ -9,7 +9,7 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Region
 from hwcast.channels.measured import MeasuredResponse
 from hwcast.cli import output
-from hwcast.cli.report import Columns, counted, direction, gain, say_columns, say_hardware
+from hwcast.cli.reports.users import Columns, counted, direction, gain, say_columns, say_hardware
 from hwcast.model.codebook import Codebook
 from hwcast.workflows.evaluating import compare
 from hwcast.workflows.evaluating.envelope import Coverage, coverage

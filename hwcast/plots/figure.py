@@ -8,10 +8,10 @@ import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from hwcast.cli.plots import KINDS, convergence, coverage, elements, patterns, snr, style
-from hwcast.cli.plots.scene import Scene
-from hwcast.cli.report import counted
+from hwcast.cli.reports.users import counted
 from hwcast.model.errors import InputError, warn
+from hwcast.plots import KINDS, convergence, coverage, elements, patterns, snr, style
+from hwcast.plots.scene import Scene
 from hwcast.workflows.designing.history import recorded
 
 PICTURES = {

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from hwcast.cli import output
-from hwcast.cli.device_options import break_lock_option
-from hwcast.cli.options import FILE, option_group, seed_option
+from hwcast.cli.options.common import FILE, option_group, seed_option
+from hwcast.cli.options.devices import break_lock_option
 
 station_option = click.option(
     "--station",
