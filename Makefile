@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint examples benchmark
+.PHONY: demo test test-slow lint examples benchmark
 
 demo: .venv/ready
 	$(BIN)/hwcast design --profile talon
 
 test: .venv/ready
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
+
+test-slow: .venv/ready
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m slow
 
 lint: .venv/ready
 	$(BIN)/ruff check .
