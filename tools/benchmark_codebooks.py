@@ -25,10 +25,10 @@ from hwcast.model.scoring import power_db
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.solvers.grouping import partitions
 from hwcast.solvers.grouping.schedule import Packet
+from hwcast.workflows.arrays import load_array
 from hwcast.workflows.designing.coverage import cover
 from hwcast.workflows.evaluating.compare import halves
 from hwcast.workflows.evaluating.envelope import gains_db
-from hwcast.workflows.inputs import load_array
 from hwcast.workflows.simulate import simulate
 from tools.reference_data import shared_file, shared_folder
 

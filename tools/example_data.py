@@ -12,7 +12,7 @@ import scipy.io
 from hwcast import load_profile
 from hwcast.formats.tables.csv_text import write_csv
 from hwcast.model.types import FloatArray
-from hwcast.workflows.inputs import load_array
+from hwcast.workflows.arrays import load_array
 from hwcast.workflows.simulate import simulate
 from tools.reference_data import ROOT
 

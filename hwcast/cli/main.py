@@ -29,6 +29,16 @@ class _Commands(click.Group):
         command: click.Command = import_module(f"{commands.__name__}.{cmd_name}").command
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and any(word.startswith("--array") for word in rest):
+            from hwcast.cli.options.arrays import spread_array_files
+
+            rest = spread_array_files(command, rest)
+        return name, command, rest
+
     def invoke(self, ctx: click.Context) -> Any:
         with _messages_on_stderr():
             try:

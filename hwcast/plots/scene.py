@@ -18,6 +18,7 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
 from hwcast.model.scoring import power_db
 from hwcast.model.types import FloatArray, IntArray, PathLike
+from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.evaluating.compare import load_baseline
 from hwcast.workflows.evaluating.envelope import (
     check_same_array,
@@ -26,7 +27,7 @@ from hwcast.workflows.evaluating.envelope import (
     known_part,
 )
 from hwcast.workflows.evaluating.evaluate import Evaluation, evaluate, sector_snr_db, user_numbers
-from hwcast.workflows.inputs import load_array, load_csi
+from hwcast.workflows.inputs import load_csi
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class Scene:
 def gather(
     source: Codebook | PathLike,
     csi: PathLike | ArrayLike | Csi | None,
-    array: PathLike | ArrayResponse | None,
+    array: ArraySource | None,
     baseline: Codebook | PathLike | None,
     region: Region | None,
 ) -> Scene:

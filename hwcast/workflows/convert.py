@@ -1,7 +1,6 @@
 """Rewriting channels in another format."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from hwcast.channels.snapshots import join_snapshots
@@ -11,7 +10,8 @@ from hwcast.model.errors import log
 from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
-from hwcast.workflows.inputs import csi_writer, files_behind, load_array, load_csi
+from hwcast.workflows.arrays import load_array
+from hwcast.workflows.inputs import csi_writer, files_behind, load_csi
 
 
 def convert(
@@ -19,7 +19,7 @@ def convert(
     output: PathLike,
     profile: Profile | None = None,
     *,
-    array: Path | None = None,
+    array: PathLike | None = None,
     **options: Any,
 ) -> Csi:
     """Read and join files as `load_csi` does, write them to `output`, and return the channels.

@@ -8,7 +8,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import atomic_path, check_output
 from hwcast.model.types import PathLike
-from hwcast.workflows.inputs import load_array
+from hwcast.workflows.arrays import load_array
 
 
 def export(

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwcast.channels import adjustments
-from hwcast.channels.arrays import ArrayResponse, profile_array
+from hwcast.channels.arrays import ArrayResponse
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.csi import Csi
@@ -19,6 +19,7 @@ from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming, write_atomic
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
+from hwcast.workflows.arrays import ArraySource, load_array
 
 CSI_SUFFIXES = (".h5", ".hdf5", ".csv", ".npy", ".npz", ".mat")
 
@@ -28,38 +29,11 @@ _UNSCALED = {
 }
 
 
-def load_array(profile: Profile, path: PathLike | None = None) -> ArrayResponse:
-    """Return the response in `path`, or else the profile's built-in array.
-
-    The file is a table of measurements, or an ns-3 parametric codebook with its steering table.
-    """
-    if path is None:
-        return profile_array(profile)
-    from hwcast.formats.channels import csi_files
-    from hwcast.formats.codebooks.ns3 import ns3_parametric
-    from hwcast.formats.patterns import array_csv
-
-    kind = csi_files.file_format(path)
-    if kind not in ("array-response", "table", "ns3-parametric"):
-        raise InputError(
-            f"{path}: is not an array response. Give a table with the columns "
-            "azimuth_deg, re0, im0, …, or an ns-3 parametric codebook"
-        )
-    array = (ns3_parametric if kind == "ns3-parametric" else array_csv).read_array(path)
-    if array.antennas != profile.antennas:
-        raise InputError(
-            f"{path}: has {array.antennas} elements, but profile {profile.name} has "
-            f"{profile.antennas}; check --profile or --antennas"
-        )
-    assert isinstance(array, ArrayResponse)
-    return array
-
-
 def load_csi(
     source: PathLike | ArrayLike | Csi,
     profile: PathLike | Profile | None = None,
     *,
-    array: PathLike | ArrayResponse | None = None,
+    array: ArraySource | None = None,
     **options: Any,
 ) -> Csi:
     """Return the channels in a file, an array or a `Csi`, ready for the profile's transmitter.
@@ -93,7 +67,7 @@ def load_csi(
 def read_csi(
     source: PathLike | ArrayLike | Csi,
     profile: Profile | None,
-    array: PathLike | ArrayResponse | None,
+    array: ArraySource | None,
     options: ReadOptions,
 ) -> Csi:
     """Like `load_csi`, but keep channels that no transmitter could serve."""
@@ -106,7 +80,7 @@ def read_csi(
 
     def response() -> ArrayResponse:
         assert profile is not None
-        return array if isinstance(array, ArrayResponse) else load_array(profile, array)
+        return load_array(profile, array)
 
     with naming(source):
         return _adjusted(read_channels(source, profile, response, options), profile, options)

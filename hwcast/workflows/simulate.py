@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 
 from hwcast.channels import simulated
-from hwcast.channels.arrays import ArrayResponse
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
 from hwcast.model.schema import suggest
 from hwcast.model.types import PathLike
-from hwcast.workflows.inputs import load_array
+from hwcast.workflows.arrays import ArraySource, load_array
 
 MODELS = ("room", "geometric")
 
@@ -23,7 +22,7 @@ def simulate(
     angles_deg: Sequence[float] | None = None,
     paths: int | None = None,
     snr_db: float | None = None,
-    array: PathLike | ArrayResponse | None = None,
+    array: ArraySource | None = None,
     seed: int = 0,
 ) -> Csi:
     """Return seeded channels, labelled as simulated.
@@ -46,7 +45,7 @@ def simulate(
         raise InputError("--angles places the users itself; leave out --model and --users")
     if paths is not None and model != "geometric":
         raise InputError("--paths applies only to --model geometric")
-    response = array if isinstance(array, ArrayResponse) else load_array(profile, array)
+    response = load_array(profile, array)
     rx_antennas = profile.rx_antennas
     snr_db = profile.simulated_snr_db if snr_db is None else snr_db
     if angles_deg is not None:

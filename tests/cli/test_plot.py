@@ -15,7 +15,7 @@ from hwcast.model.beam import Beam
 from hwcast.model.sector import Sector
 from hwcast.plots import figure, plot, scene, style
 from hwcast.solvers.baselines.steering import steered_beams
-from hwcast.workflows.inputs import load_array
+from hwcast.workflows.arrays import load_array
 from hwcast.workflows.simulate import simulate
 
 

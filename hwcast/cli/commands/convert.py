@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.channels import (
-    array_option,
     output_option,
     profile_if_named,
     reading_options,
@@ -14,6 +14,7 @@ from hwcast.cli.options.channels import (
 from hwcast.cli.options.common import FILE, json_option, profile_options
 from hwcast.cli.reports.description import say_written
 from hwcast.model.profile import Profile
+from hwcast.workflows.arrays import ArrayFiles
 from hwcast.workflows.convert import convert
 
 
@@ -27,7 +28,7 @@ from hwcast.workflows.convert import convert
 def command(
     sources: tuple[Path, ...],
     profile: Profile,
-    array_path: Path | None,
+    array: ArrayFiles | None,
     reading: dict[str, Any],
     path: Path,
     as_json: bool,
@@ -37,5 +38,5 @@ def command(
     Several files are joined, and rows that share a name are snapshots of one user. Any number of
     antennas passes, unless you name a profile.
     """
-    csi = convert(sources, path, profile_if_named(profile), array=array_path, **reading)
+    csi = convert(sources, path, profile_if_named(profile), array=array, **reading)
     say_written(path, csi, as_json)

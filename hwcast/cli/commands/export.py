@@ -4,9 +4,11 @@ from pathlib import Path
 
 import click
 
+from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.common import FILE, json_option
 from hwcast.cli.output import note, say, say_json
 from hwcast.formats.codebooks.exporters import EXPORTERS
+from hwcast.workflows.arrays import ArrayFiles
 from hwcast.workflows.export import export
 
 _WIDTH = max(map(len, EXPORTERS))
@@ -23,12 +25,7 @@ _FORMATS = "\n".join(f"  {name:{_WIDTH}}  {e.summary}" for name, e in EXPORTERS.
     help="The file whose other sectors are kept: your router's wil6210.brd for talon-brd "
     "(required), or a beam table for sivers. It is never overwritten.",
 )
-@click.option(
-    "--array",
-    type=FILE,
-    metavar="FILE",
-    help="For ns-3: a measured array response, in place of the profile's model.",
-)
+@array_option
 @click.option("--renumber", is_flag=True, help="Number the sectors 1, 2, 3, … in their order.")
 @click.option("-o", "--output", type=FILE, required=True, metavar="FILE", help="The file to write.")
 @json_option
@@ -36,7 +33,7 @@ def command(
     source: Path,
     name: str,
     base: Path | None,
-    array: Path | None,
+    array: ArrayFiles | None,
     renumber: bool,
     output: Path,
     as_json: bool,

@@ -10,6 +10,7 @@ import click
 from hwcast import plots
 from hwcast.cli import output
 from hwcast.cli.options import devices
+from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.common import (
     FILE,
     SolverFlags,
@@ -19,11 +20,12 @@ from hwcast.cli.options.common import (
     solver_options,
 )
 from hwcast.cli.options.groups import sectors_option
-from hwcast.cli.options.probing import array_option, probing_options, station_option
+from hwcast.cli.options.probing import probing_options, station_option
 from hwcast.devices.links.shell import Login
 from hwcast.model.errors import InputError, Terminated
 from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
+from hwcast.workflows.arrays import ArrayFiles
 
 if TYPE_CHECKING:
     from hwcast.workflows.looping.loop import LoopResult
@@ -111,7 +113,7 @@ def command(
     sectors: int | str,
     select: bool,
     probing: dict[str, Any],
-    array: Path | None,
+    array: ArrayFiles | None,
     solving: SolverFlags,
     watching: dict[str, Any] | None,
     login: Login,
@@ -158,7 +160,7 @@ def command(
         output.note("Stopped watching.")
 
 
-def _check_files(files: _Files, array: Path | None, taken: list[str]) -> None:
+def _check_files(files: _Files, array: ArrayFiles | None, taken: list[str]) -> None:
     from hwcast.workflows.inputs import csi_writer
 
     paths = [path for path in (files.codebook, files.csi, files.plot) if path]
@@ -173,7 +175,7 @@ def _check_files(files: _Files, array: Path | None, taken: list[str]) -> None:
 
 
 def _report(
-    result: "LoopResult", files: _Files, array: Path | None, as_json: bool, *, save: bool
+    result: "LoopResult", files: _Files, array: ArrayFiles | None, as_json: bool, *, save: bool
 ) -> None:
     """Print before saving: the router has changed, whether or not a file can be written."""
     from hwcast.cli.reports.loop import result_json, say_result

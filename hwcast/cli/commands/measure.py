@@ -8,13 +8,15 @@ from click.core import ParameterSource
 
 from hwcast.cli import output
 from hwcast.cli.options import devices
+from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.common import FILE, json_option, profile_options
-from hwcast.cli.options.probing import array_option, probing_options, say_absent, station_option
+from hwcast.cli.options.probing import probing_options, say_absent, station_option
 from hwcast.devices.links.shell import Login
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, fresh_path
 from hwcast.model.profile import Profile
+from hwcast.workflows.arrays import ArrayFiles
 
 _LIVE = ("stations", "probes", "max_probes", "wait_s", "reassociate", "seed", "break_lock")
 _NOT_FOR = {
@@ -76,7 +78,7 @@ def command(
     codebooks: tuple[Path, ...],
     sender: str | None,
     profile: Profile,
-    array: Path | None,
+    array: ArrayFiles | None,
     login: Login,
     path: Path | None,
     as_json: bool,

@@ -5,11 +5,13 @@ from pathlib import Path
 import click
 
 from hwcast.channels.simulated import PAPER_PATHS, ROOM_USERS
-from hwcast.cli.options.channels import angles_option, array_option, output_option
+from hwcast.cli.options.arrays import array_option
+from hwcast.cli.options.channels import angles_option, output_option
 from hwcast.cli.options.common import json_option, profile_options, seed_option
 from hwcast.cli.reports.description import say_written
 from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
+from hwcast.workflows.arrays import ArrayFiles
 from hwcast.workflows.inputs import save_csi
 from hwcast.workflows.simulate import MODELS, simulate
 
@@ -42,14 +44,14 @@ def command(
     users: int | None,
     paths: int | None,
     angles_deg: tuple[float, ...] | None,
-    array_path: Path | None,
+    array: ArrayFiles | None,
     snr_db: float | None,
     seed: int,
     path: Path,
     as_json: bool,
 ) -> None:
     """Write simulated channels to a file."""
-    check_output(path, array_path)
+    check_output(path, array)
     csi = simulate(
         profile,
         model=model,
@@ -57,7 +59,7 @@ def command(
         angles_deg=angles_deg,
         paths=paths,
         snr_db=snr_db,
-        array=array_path,
+        array=array,
         seed=seed,
     )
     save_csi(csi, path)

@@ -15,12 +15,14 @@ from hwcast.channels.adjustments import ELEMENT_ORDERS, NOISE_FIGURE_DB
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.layouts import PRESETS
 from hwcast.channels.snapshots import join_snapshots
+from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.common import FILE, option_group
 from hwcast.formats.channels.read_options import flag_of
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.workflows.inputs import files_behind, load_array, load_csi
+from hwcast.workflows.arrays import ArrayFiles, load_array
+from hwcast.workflows.inputs import files_behind, load_csi
 from hwcast.workflows.simulate import simulate
 
 
@@ -57,13 +59,6 @@ angles_option = click.option(
     callback=_degrees,
     metavar="A,B,…",
     help="Simulate one line-of-sight user at each azimuth, in degrees.",
-)
-array_option = click.option(
-    "--array",
-    "array_path",
-    type=FILE,
-    metavar="FILE",
-    help="A measured array response, instead of the profile's model.",
 )
 
 output_option = click.option(
@@ -133,10 +128,9 @@ class ChannelFlags:
 
     csi_paths: tuple[Path, ...] = ()
     angles_deg: tuple[float, ...] | None = None
-    array_path: Path | None = None
+    array_path: ArrayFiles | None = None
     reading: dict[str, Any] = field(default_factory=dict)
     """Options for `load_csi`."""
-    _arrays: dict[int, ArrayResponse] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def given(self) -> bool:
@@ -146,16 +140,13 @@ class ChannelFlags:
     @property
     def paths(self) -> tuple[Path, ...]:
         """Every input file."""
-        others = (self.array_path, self.reading.get("calibration"))
+        arrays = self.array_path.paths if self.array_path else ()
+        others = (*arrays, self.reading.get("calibration"))
         return (*files_behind(self.csi_paths), *(path for path in others if path is not None))
 
     def array(self, profile: Profile) -> ArrayResponse:
         """Return the response in --array, read only once, or else the profile's own."""
-        if self.array_path is None:
-            return load_array(profile)
-        if profile.antennas not in self._arrays:
-            self._arrays[profile.antennas] = load_array(profile, self.array_path)
-        return self._arrays[profile.antennas]
+        return load_array(profile, self.array_path)
 
     def load(self, profile: Profile, seed: int = 0) -> Csi:
         """Return channels that the profile can serve; a simulated room if none were named."""
@@ -170,12 +161,12 @@ class ChannelFlags:
 def _flags(
     csi_paths: tuple[Path, ...],
     angles_deg: tuple[float, ...] | None,
-    array_path: Path | None,
+    array: ArrayFiles | None,
     reading: dict[str, Any],
 ) -> ChannelFlags:
     if csi_paths and angles_deg is not None:
         raise InputError("--csi and --angles both give the users; choose one")
-    return ChannelFlags(csi_paths, angles_deg, array_path, reading)
+    return ChannelFlags(csi_paths, angles_deg, array, reading)
 
 
 channel_options = option_group(

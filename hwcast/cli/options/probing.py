@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from hwcast.cli import output
-from hwcast.cli.options.common import FILE, option_group, seed_option
+from hwcast.cli.options.common import option_group, seed_option
 from hwcast.cli.options.devices import break_lock_option
 
 station_option = click.option(
@@ -15,12 +15,6 @@ station_option = click.option(
     multiple=True,
     metavar="URL",
     help="A station, reached like --device. Repeatable. sim:// has 8 of its own.",
-)
-array_option = click.option(
-    "--array",
-    type=FILE,
-    metavar="FILE",
-    help="A measured array response, to guide recovery instead of the profile's model.",
 )
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Region, grid_over, tiles
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_sectors
@@ -18,12 +17,12 @@ from hwcast.solvers.grouping.audience import Audience, Designer
 from hwcast.solvers.grouping.max_min import group, redesigned
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import DEFAULT_SOLVER
+from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.designing import history
 from hwcast.workflows.designing.cautions import in_null, warn_of_repeats
 from hwcast.workflows.designing.design import starting_beams
 from hwcast.workflows.designing.groups import check_count
 from hwcast.workflows.evaluating.envelope import known_part
-from hwcast.workflows.inputs import load_array
 
 TALON_SWEPT_SECTORS = 36
 MAX_ENTRIES = 2**21
@@ -36,7 +35,7 @@ def cover(
     *,
     sectors: int = 1,
     elevation_deg: tuple[float, float] = (0.0, 0.0),
-    array: PathLike | ArrayResponse | None = None,
+    array: ArraySource | None = None,
     solver: str = DEFAULT_SOLVER,
     seed: int = 0,
     effort: float = 1.0,
@@ -55,7 +54,7 @@ def cover(
     if isinstance(sectors, str) and sectors == "auto":
         raise InputError("--sectors auto needs users; give --cover a number of sectors")
     count = check_count(sectors, hardware)
-    response = array if isinstance(array, ArrayResponse) else load_array(hardware, array)
+    response = load_array(hardware, array)
     region = known_part(Region(azimuth_deg, elevation_deg), response)
     grid = grid_over(region, response, 2 * count, max(MAX_ENTRIES // hardware.antennas, 2 * count))
     fields = response.response(*grid.points, quiet=True)

@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from hwcast.channels.arrays import ArrayResponse
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
@@ -18,9 +17,10 @@ from hwcast.model.sector import Sector
 from hwcast.model.types import PathLike
 from hwcast.solvers.base import Problem
 from hwcast.solvers.registry import DEFAULT_SOLVER, solve
+from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.designing import history
 from hwcast.workflows.designing.cautions import warn_of_drag, warn_of_silence
-from hwcast.workflows.inputs import load_array, load_csi
+from hwcast.workflows.inputs import load_csi
 
 
 def design(
@@ -30,7 +30,7 @@ def design(
     sectors: int | Literal["auto"] = 1,
     spread_deg: float = 0.0,
     offsets_db: Mapping[str, float] | None = None,
-    array: PathLike | ArrayResponse | None = None,
+    array: ArraySource | None = None,
     packet_bytes: int | None = None,
     overhead_us: float | None = None,
     solver: str = DEFAULT_SOLVER,
@@ -95,7 +95,7 @@ def design(
     from hwcast.workflows.designing.demands import Demands
     from hwcast.workflows.designing.groups import check_count, design_groups
 
-    response = array if isinstance(array, ArrayResponse) else load_array(hardware, array)
+    response = load_array(hardware, array)
     demands = Demands(channels, response, spread_deg, {} if offsets_db is None else offsets_db)
     recipe = Recipe(hardware, solver, solver_options, seed, effort)
     if auto:

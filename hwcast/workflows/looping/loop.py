@@ -21,8 +21,8 @@ from hwcast.model.registers import SectorRegisters
 from hwcast.model.types import PathLike
 from hwcast.solvers.registry import DEFAULT_SOLVER
 from hwcast.sounding.survey import Survey
+from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.designing.design import design
-from hwcast.workflows.inputs import load_array
 from hwcast.workflows.looping.connect import Connections
 from hwcast.workflows.looping.testbed import Probing, Progress, Testbed, check_talon
 from hwcast.workflows.looping.verdict import StationResult, judge
@@ -84,7 +84,7 @@ def open_loop(
     stations: Sequence[str],
     *,
     profile: PathLike | Profile = "talon",
-    array: PathLike | None = None,
+    array: ArraySource | None = None,
     sectors: int | Literal["auto"] = 1,
     select: bool = False,
     solver: str = DEFAULT_SOLVER,

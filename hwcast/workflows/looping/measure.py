@@ -8,7 +8,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.csi import Csi
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
-from hwcast.workflows.inputs import load_array
+from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.looping.connect import Connections
 from hwcast.workflows.looping.testbed import Probing, Progress, Testbed
 
@@ -18,7 +18,7 @@ def measure(
     stations: Sequence[str] = (),
     *,
     profile: PathLike | Profile = "talon",
-    array: PathLike | None = None,
+    array: ArraySource | None = None,
     login: Login | None = None,
     progress: Progress | None = None,
     **probing: Any,

@@ -24,7 +24,7 @@ from hwcast.model.types import PathLike
 from hwcast.sounding import recovery, stored
 from hwcast.sounding.prior import Memory
 from hwcast.sounding.readings import Readings, Sweep
-from hwcast.workflows.inputs import load_array
+from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.looping.testbed import warn_of_poor_fits
 
 
@@ -32,7 +32,7 @@ def recover(
     measured: PathLike | Csi,
     *,
     profile: PathLike | Profile = "talon",
-    array: PathLike | None = None,
+    array: ArraySource | None = None,
 ) -> Csi:
     """Run recovery again on the raw readings that `measure` stored with its CSI."""
     csi = measured if isinstance(measured, Csi) else hwcast_csi.read_csi(measured)
@@ -51,7 +51,7 @@ def recover_from_logs(
     sweeps: int = 3,
     sender: str | None = None,
     profile: PathLike | Profile = "talon",
-    array: PathLike | None = None,
+    array: ArraySource | None = None,
 ) -> Csi:
     """Recover channels from saved `sweep_dump` files and the codebooks that were loaded.
 
@@ -94,7 +94,7 @@ def _recovered(
     readings: Readings,
     memory: Memory | None,
     profile: PathLike | Profile,
-    array: PathLike | None,
+    array: ArraySource | None,
     details: dict[str, Any],
 ) -> Csi:
     hardware = load_profile(profile)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from hwcast import HwcastWarning, InputError, load_profile
-from hwcast.workflows.inputs import load_array, load_csi
+from hwcast.workflows.arrays import load_array
+from hwcast.workflows.inputs import load_csi
 from tests.channel_files import SENSING_KEYS, qd_json, qd_text, ray
 from tests.saved_forms import TABLE_FORMS, TEXT_FORMS, save
 
