@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from tests.formats.test_talon_vendor import EXAMPLE, LOCK, READ, WRITE
+from tests.formats.talon.test_talon_vendor import EXAMPLE, LOCK, READ, WRITE
 
 from hwcast.formats.talon import talon_board
 from hwcast.formats.talon import talon_vendor as vendor
