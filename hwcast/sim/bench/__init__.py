@@ -1,0 +1,1 @@
+"""A simulated bench: a phased-array panel and the instruments round it."""
