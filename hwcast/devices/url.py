@@ -1,7 +1,9 @@
-"""Device URLs: `ssh://user@host:port`, `serial:///dev/ttyUSB0` and `sim://`."""
+"""Device URLs: their common grammar, and `ssh://`, `serial://` and `sim://` for routers."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Generic, TypeAlias, TypeVar
 from urllib.parse import unquote, urlsplit
 
 from pydantic import Field, field_validator
@@ -57,8 +59,11 @@ class UrlOptions(Schema):
         return path.rstrip("/")
 
 
+Options = TypeVar("Options", bound=Schema)
+
+
 @dataclass(frozen=True)
-class DeviceUrl:
+class Url(Generic[Options]):
     """A checked URL. It holds no secret, so it may be printed and stored."""
 
     text: str
@@ -67,7 +72,7 @@ class DeviceUrl:
     host: str
     port: int | None
     path: str
-    options: UrlOptions
+    options: Options
 
     def __str__(self) -> str:
         """The URL without its query, to name the device in a message."""
@@ -80,13 +85,20 @@ class DeviceUrl:
         return f"{self}?{kept}" if kept else str(self)
 
 
-def parse_url(text: str) -> DeviceUrl:
-    """Check a device URL. No message repeats it, in case it holds a password."""
+DeviceUrl: TypeAlias = Url[UrlOptions]
+
+
+def split_url(
+    text: str, options: type[Options], form: str, allowed: Collection[str] | None = None
+) -> Url[Options]:
+    """Split a URL of this `form`, such as "pluto://HOST:PORT", whose query holds `options`.
+
+    The host may be empty. No message repeats the URL, in case it holds a password.
+    """
     text = text.strip()
     scheme, separator, rest = text.partition("://")
-    scheme = scheme.lower()
-    if not separator or scheme not in _OPTIONS or not text.isprintable():
-        raise InputError(f"a device is named by a URL: {_FORMS}")
+    if not separator or not text.isprintable():
+        raise InputError(f"a device is named by a URL: {form}")
     if re.match(r"[^/@?\[]*:[^?]*@", rest):
         raise InputError(
             "a device URL must not hold a password, which others could read in the process "
@@ -98,16 +110,24 @@ def parse_url(text: str) -> DeviceUrl:
     except ValueError:
         address = None
     if address is None or not 0 < int(address["port"] or 1) < 2**16:
-        raise InputError(f"the device URL's user, host or port is not valid; write {_FORMS}")
-    url = DeviceUrl(
+        raise InputError(f"the device URL's user, host or port is not valid; write {form}")
+    return Url(
         text=text,
-        scheme=scheme,
+        scheme=scheme.lower(),
         user=address["user"],
         host=address["host"] or address["ipv6"] or "",
         port=int(address["port"]) if address["port"] else None,
         path=_decoded(parts.path),
-        options=_parse_options(scheme, parts.query),
+        options=parse_query(text, options, allowed),
     )
+
+
+def parse_url(text: str) -> DeviceUrl:
+    """Check a router's URL."""
+    scheme = text.strip().partition("://")[0].lower()
+    if scheme not in _OPTIONS:
+        raise InputError(f"a device is named by a URL: {_FORMS}")
+    url = split_url(text, UrlOptions, _FORMS, _OPTIONS[scheme])
     has_path = url.path not in ("", "/")
     if scheme == "ssh" and (has_path or not url.host):
         raise InputError("an SSH URL has a host and no path: ssh://root@HOST or ssh://HOST:PORT")
@@ -125,18 +145,21 @@ def _decoded(text: str) -> str:
     return decoded
 
 
-def _parse_options(scheme: str, query: str) -> UrlOptions:
+def parse_query(
+    text: str, options: type[Options], allowed: Collection[str] | None = None
+) -> Options:
+    """Read what follows a URL's `?` as `options`, or as those of them that are `allowed`."""
+    scheme = text.strip().partition(":")[0].lower()
+    allowed = options.model_fields if allowed is None else allowed
     values = {}
-    for item in filter(None, query.split("&")):
+    for item in filter(None, text.strip().partition("?")[2].split("&")):
         key, _, value = item.partition("=")
-        if key not in _OPTIONS[scheme]:
-            raise InputError(
-                f"{scheme}:// URLs have no option {key!r}; {suggest(key, _OPTIONS[scheme])}"
-            )
+        if key not in allowed:
+            raise InputError(f"{scheme}:// URLs have no option {key!r}; {suggest(key, allowed)}")
         if key in values:
             raise InputError(f"the device URL sets {key} twice")
         values[key] = _decoded(value)
     try:
-        return UrlOptions.parse(values)
+        return options.parse(values)
     except InputError as error:
         raise InputError(f"device URL option {error}") from None

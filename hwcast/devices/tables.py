@@ -1,0 +1,117 @@
+"""The contracts for a device that sweeps a table of sectors, and stations that hear whole sweeps.
+
+An entry of the table is the make's own value, which the loop only stores and compares.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Generic, Protocol, TypeVar
+
+from hwcast.devices.contracts import Device, Setting
+from hwcast.model.codebook import Codebook
+from hwcast.model.errors import InputError
+from hwcast.sounding.readings import Sweep
+
+Entry = TypeVar("Entry")
+Written = TypeVar("Written", contravariant=True)
+
+
+class Change(Protocol[Written]):
+    """Sole use of a table. Leaving its block without `commit` undoes every change."""
+
+    @property
+    def locks(self) -> Mapping[str, int]:
+        """The sector that hwcast has locked for each station, now or earlier."""
+
+    def write(self, sectors: Mapping[int, Written]) -> None:
+        """Save these sectors, write them and read them back."""
+
+    def put_back(self, sector_ids: Iterable[int] | None = None) -> None:
+        """Undo the changes to these sectors, or every change so far."""
+
+    def select(self, sector_ids: Mapping[str, int]) -> None:
+        """Lock the sector towards each of these stations."""
+
+    def unlock(self, stations: Collection[str]) -> None:
+        """Let the device choose these stations' sectors again."""
+
+    def commit(self) -> None:
+        """Keep the changes."""
+
+
+class Listeners(Protocol):
+    """The stations that hear a device's sweeps.
+
+    Attributes
+    ----------
+    absent
+        Why each station that is silent or unreachable is so.
+    """
+
+    absent: dict[str, str]
+
+    @property
+    def urls(self) -> dict[str, str]:
+        """Every station's name, and where it is reached."""
+
+    @property
+    def elapsed_s(self) -> float:
+        """The time since the start."""
+
+    def listen(self, sweeps: int) -> dict[str, list[Sweep]]:
+        """Return about this many sweeps per present station, none older than this call."""
+
+    def pause(self) -> None:
+        """Wait a second."""
+
+    def reconnect(self) -> None:
+        """Try again to reach the stations whose links were lost."""
+
+
+class SectorDevice(Device, Generic[Entry]):
+    """A device with a sector table. Its readings are SNRs.
+
+    Attributes
+    ----------
+    address
+        Names it in results, whatever the route to it.
+    """
+
+    address: str
+
+    def apply(self, beam: Setting) -> None:
+        raise InputError(
+            f"{self.name} chooses among its sectors by itself, so it cannot hold one beam for an "
+            "instrument to read; measure it with stations that log its sweeps"
+        )
+
+    @abstractmethod
+    def listeners(
+        self, urls: Sequence[str], wait_s: int, reassociate: bool | Callable[[str], bool]
+    ) -> Listeners:
+        """Open these stations, or its own if there are none. One silent for `wait_s` is absent."""
+
+    @abstractmethod
+    def change(self, *, break_lock: bool = False) -> AbstractContextManager[Change[Entry]]:
+        """Begin a change."""
+
+    @abstractmethod
+    def read_sectors(self, sector_ids: Iterable[int]) -> dict[int, Entry]:
+        """Return sectors as it holds them."""
+
+    @abstractmethod
+    def selected(self) -> dict[str, int]:
+        """Return the sector in use towards each associated station."""
+
+    @abstractmethod
+    def encode(self, codebook: Codebook) -> dict[int, Entry]:
+        """Turn a codebook into entries."""
+
+    @abstractmethod
+    def decode(self, sectors: Mapping[int, Entry]) -> Codebook:
+        """Turn entries into a codebook."""
+
+    @abstractmethod
+    def reconnect(self) -> None:
+        """Open its link again after `LinkLostError`."""
