@@ -31,13 +31,15 @@ def reader(channels, seed=0, noise_db=0.7, floor_db=-3.0, loss=0.03):
     rng = np.random.default_rng(seed)
 
     def read(probes):
+        if isinstance(probes, list):
+            probes = np.array([beam.phases[:, 0] for beam in probes])
         beams = np.where(probes < 0, 0, 1j**probes)
         beams /= np.linalg.norm(beams, axis=1, keepdims=True)
         shape = len(channels), len(probes), 3
         snr_db = 20 * np.log10(abs(channels @ beams.T))[..., None] + rng.normal(0, noise_db, shape)
         snr_db[(snr_db < floor_db) | (rng.random(shape) < loss)] = np.nan
         names = tuple(f"s{n}" for n in range(len(channels)))
-        return Readings(names, probes, 4, snr_db, np.isnan(snr_db).sum(axis=2))
+        return Readings.of(names, beams, snr_db)
 
     return read
 

@@ -8,15 +8,15 @@ much each would reduce the uncertainty of the channels, and most of all of the c
 
 import numpy as np
 
-from hwcast.model.beam import OFF, phasors
+from hwcast.model.beam import OFF, nearest_phases, phasors
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.base import Problem
 from hwcast.solvers.registry import solve
 from hwcast.sounding.likelihood import NEPERS_PER_DB, Observed
 from hwcast.sounding.prior import Memory, unit_power
-from hwcast.sounding.probes import random_probes
-from hwcast.sounding.readings import Readings, probe_weights
+from hwcast.sounding.probes import as_beams, radiated, random_probes
+from hwcast.sounding.readings import Readings
 
 CONTENDERS = 24
 CONTENDER_EFFORT = 0.02
@@ -48,7 +48,7 @@ def adaptive_probes(
     randoms = random_probes(profile, max(RANDOM_CANDIDATES, count), rng)
     pool = np.concatenate([contenders, varied, randoms])
 
-    beams = probe_weights(pool, levels)
+    beams = radiated(as_beams(profile, pool))
     size, slopes = _linearised(beams, belief.channels)
     noise = _reading_variance(beams, size, belief, readings)
     aim = _aim(size[:, :CONTENDERS], slopes[:, :CONTENDERS], belief.channels)
@@ -67,9 +67,10 @@ def _contender(
         likeness = np.abs(unit_power(channels) @ channels[rng.integers(stations)].conj())
         channels = channels[np.argsort(-likeness)[:size]]
     problem = Problem(channels[:, None, None], profile, int(rng.integers(2**32)), CONTENDER_EFFORT)
-    phases = solve(problem).beam.phases
-    assert phases is not None
-    return _filled(phases[:, 0], channels, profile)
+    beam = solve(problem).beam
+    assert beam.phases is not None
+    turned = (beam.phases + nearest_phases(beam.digital, beam.levels)) % beam.levels
+    return _filled(np.where(beam.phases == OFF, OFF, turned).max(axis=1), channels, profile)
 
 
 def _filled(phases: IntArray, channels: ComplexArray, profile: Profile) -> IntArray:
@@ -99,7 +100,7 @@ def _reading_variance(
     floor = observed.floor * observed.scale
     across = ((beams @ belief.covariance) * beams.conj()).sum(axis=2).real / 2
     power = size**2 + across
-    blur = (NEPERS_PER_DB * readings.noise_db[:, None]) ** 2 / readings.snr_db.shape[2]
+    blur = (NEPERS_PER_DB * readings.noise_db[:, None]) ** 2 / readings.level_db.shape[2]
     return np.asarray(power * blur + across**2 / (2 * power) + (size < floor) * floor**2 / 4)
 
 

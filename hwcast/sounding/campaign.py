@@ -7,18 +7,20 @@ from itertools import compress
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
+from hwcast.model.beam import Beam
 from hwcast.model.errors import DeviceError, log
 from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
 from hwcast.sounding.adaptive import adaptive_probes
 from hwcast.sounding.prior import Memory
-from hwcast.sounding.probes import random_probes, searching_probes
+from hwcast.sounding.probes import as_beams, searching_probes, spread_probes, take
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import LEAST_PROBES, Estimate, held_out_count, one_thread, recover
 
 Report = Callable[[int, int], None]
 """Told how many probes are done, and how many are planned."""
 
+ROUND = 24
 FAINT_SHARE = 0.4
 """A station that hears less than this share of the first, random round is near the floor."""
 
@@ -33,37 +35,41 @@ class Plan:
 
     probes: int
     max_probes: int
-    slots: int
+    slots: int = ROUND
     groups: int | None = 1
     adaptive: bool = True
 
 
 def sound(
-    read: Callable[[IntArray], Readings],
+    read: Callable[[list[Beam]], Readings],
     profile: Profile,
-    array: ArrayResponse,
+    array: ArrayResponse | None,
     plan: Plan,
     rng: np.random.Generator,
     memory: Memory | None = None,
     report: Report = lambda done, total: None,
+    earlier: Readings | None = None,
 ) -> tuple[Readings, Estimate]:
     """Measure with `read`, which sends one round of probes and returns their readings.
 
     The estimate covers the stations that answered in every round and heard at least one probe.
+    `earlier` holds the first readings of an interrupted run, which are not taken again. With the
+    same plan and seed, the run goes on as it would have.
     """
     readings: Readings | None = None
     estimate: Estimate | None = None
     done, total = 0, plan.probes
+    spread = spread_probes(profile, rng)
     while True:
         report(done, total)
         rounds_left = -(-(total - done) // plan.slots)
         size = -(-(total - done) // rounds_left)
-        if readings is None or not plan.adaptive:
-            probes = random_probes(profile, size, rng)
-        else:
+        probes = take(spread, size)
+        if readings is not None and plan.adaptive:
             held_out = max(0, done + size - (total - held_out_count(total)))
-            probes = _next_probes(profile, array, readings, estimate, size, held_out, plan, rng)
-        readings = read(probes) if readings is None else readings.then(read(probes))
+            probes = _next_probes(profile, array, readings, estimate, probes, held_out, plan, rng)
+        latest = _read_rest(read, as_beams(profile, probes), earlier, done)
+        readings = latest if readings is None else readings.then(latest)
         done += size
         hearing = readings.hearing()
         finished = done == total
@@ -79,26 +85,34 @@ def sound(
         log.info(f"The fit is poor for {', '.join(doubtful)} after {done} probes; probing more.")
         total = min(total + max(plan.slots, 2 * held_out_count(total)), plan.max_probes)
     if estimate is None:
-        raise DeviceError(
-            "no station heard any probe, although they hear the original sectors; move the "
-            "stations closer to the access point"
-        )
+        raise DeviceError("no station heard any probe; move the stations closer to the array")
     report(done, total)
     return readings, estimate
 
 
+def _read_rest(
+    read: Callable[[list[Beam]], Readings], beams: list[Beam], earlier: Readings | None, done: int
+) -> Readings:
+    """Read those of a round's beams that an interrupted run had not reached."""
+    if earlier is None or len(earlier.probes) <= done:
+        return read(beams)
+    known = earlier.part(slice(done, done + len(beams)))
+    rest = beams[len(known.probes) :]
+    return known.then(read(rest)) if rest else known
+
+
 def _next_probes(
     profile: Profile,
-    array: ArrayResponse,
+    array: ArrayResponse | None,
     readings: Readings,
     estimate: Estimate | None,
-    size: int,
+    probes: IntArray,
     held_out: int,
     plan: Plan,
     rng: np.random.Generator,
 ) -> IntArray:
-    """Fill a round, of which the last `held_out` probes will check the fit."""
-    probes = random_probes(profile, size, rng)
+    """Improve on a round of random probes, of which the last `held_out` will check the fit."""
+    size = len(probes)
     is_faint = (readings.counts[:, : plan.slots] > 0).mean(axis=1).min() < FAINT_SHARE
     if estimate is None:
         return searching_probes(profile, array, size, rng) if is_faint else probes

@@ -40,8 +40,10 @@ class Memory:
     error_covariance: ComplexArray
 
 
-def steering(array: ArrayResponse) -> tuple[FloatArray, ComplexArray]:
+def steering(array: ArrayResponse | None, antennas: int) -> tuple[FloatArray, ComplexArray]:
     """Return a grid of azimuths, and the array's response in each at unit mean element power."""
+    if array is None:  # Each element alone, which favours no direction.
+        return np.zeros(antennas), unit_power(np.eye(antennas, dtype=np.complex128))
     low, high = array.azimuth_range_deg
     azimuths = np.linspace(low, high, max(2, round((high - low) / GRID_STEP_DEG) + 1))
     return azimuths, unit_power(array.response(azimuths, quiet=True))

@@ -4,24 +4,73 @@ Every probe has as many elements on as the profile allows. Readings then compare
 and with a designed beam, however the radio's total power depends on the number of elements.
 """
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
+from scipy.linalg import hadamard
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.model.beam import OFF, nearest_phases
+from hwcast.model.beam import OFF, Beam, nearest_phases
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import IntArray
+from hwcast.model.types import ComplexArray, IntArray
 
 
 def check_profile(profile: Profile) -> None:
     """Refuse hardware whose beams are not one phase per element."""
-    if profile.rf_chains != 1 or profile.is_digital:
-        raise InputError(f"probing needs an analog array with 1 RF chain, not {profile.summary}")
+    if profile.is_digital or (profile.rf_chains > 1 and profile.wiring != "subarray"):
+        raise InputError(
+            "probing needs an analog array, with 1 RF chain or one on each subarray, not "
+            f"{profile.summary}"
+        )
     if profile.active_limit < 2 or profile.phase_levels < 3:
         raise InputError(
-            "SNR readings show a channel's phases only if probes can have at least 2 elements on "
-            f"and 3 phases, and the profile has {profile.summary}"
+            "power readings show a channel's phases only if probes can have at least 2 elements "
+            f"on and 3 phases, and the profile has {profile.summary}"
         )
+
+
+def probe_list(profile: Profile, count: int, seed: int = 0) -> list[Beam]:
+    """Return probes that can be chosen before any reading."""
+    check_profile(profile)
+    return as_beams(profile, take(spread_probes(profile, np.random.default_rng(seed)), count))
+
+
+def as_beams(profile: Profile, probes: IntArray) -> list[Beam]:
+    """Turn rows of one phase index or `OFF` per element into beams at full gain."""
+    drive = np.ones(profile.rf_chains, dtype=np.complex128)
+    wired = np.where(profile.connections, probes[..., None], OFF)
+    return [Beam(phases, drive, profile.phase_levels).normalised() for phases in wired]
+
+
+def radiated(beams: list[Beam]) -> ComplexArray:
+    """Return the (beams, antennas) weights that `Readings` takes."""
+    return np.array([beam.weights for beam in beams])
+
+
+def take(probes: Iterator[IntArray], count: int) -> IntArray:
+    """Return the next `count` probes."""
+    return np.array(list(islice(probes, count)))
+
+
+def spread_probes(profile: Profile, rng: np.random.Generator) -> Iterator[IntArray]:
+    """Yield probes for ever that look random from every direction, and repeat no information.
+
+    With every element on, each run of as many probes as elements is an orthogonal set, turned by
+    one random phase per element.
+    """
+    size, levels = profile.antennas, profile.phase_levels
+    if profile.active_limit < size:
+        while True:
+            yield from random_probes(profile, size, rng)
+    if size.bit_count() == 1 and levels % 2 == 0 and levels < 16:
+        basis = nearest_phases(hadamard(size, complex), levels)
+    else:
+        basis = nearest_phases(np.fft.fft(np.eye(size)), levels)
+    while True:
+        shuffled = basis[rng.permutation(size)][:, rng.permutation(size)]
+        yield from (shuffled + rng.integers(levels, size=size)) % levels
 
 
 def random_probes(profile: Profile, count: int, rng: np.random.Generator) -> IntArray:
@@ -36,9 +85,11 @@ def random_probes(profile: Profile, count: int, rng: np.random.Generator) -> Int
 
 
 def searching_probes(
-    profile: Profile, array: ArrayResponse, count: int, rng: np.random.Generator
+    profile: Profile, array: ArrayResponse | None, count: int, rng: np.random.Generator
 ) -> IntArray:
     """Steer at directions all over the array's range, to reach stations that random beams miss."""
+    if array is None:
+        return random_probes(profile, count, rng)
     low, high = np.clip(array.azimuth_range_deg, -90, 90)
     azimuths_deg = low + (high - low) * (rng.permutation(count) + rng.random(count)) / count
     fields = array.response(azimuths_deg, quiet=True)

@@ -1,14 +1,15 @@
-"""Raw SNR readings of probe beams: what a measurement consists of."""
+"""Raw readings of probe beams: what a measurement consists of."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hwcast.model.beam import OFF, phasors
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.errors import InputError
+from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
 
 Sweep = Mapping[int, float | None]
 """One sweep as a station heard it: the SNR in dB by sector ID, or None for a frame without one."""
@@ -23,12 +24,6 @@ def without_outliers(snr_db: FloatArray) -> FloatArray:
     middle = np.maximum(np.isfinite(snr_db).sum(axis=-1, keepdims=True) - 1, 0) // 2
     median = np.take_along_axis(np.sort(snr_db), middle, axis=-1)
     return np.where(np.abs(snr_db - median) > OUTLIER_DB, np.nan, snr_db)
-
-
-def probe_weights(probes: IntArray, levels: int) -> ComplexArray:
-    """Turn rows of phase indices, or `OFF`, into unit-norm beams."""
-    active = (probes != OFF).sum(axis=-1, keepdims=True)
-    return np.asarray(phasors(probes, levels) / np.sqrt(active))
 
 
 def tabulate(sweeps: Sequence[Sweep], sector_ids: Sequence[int]) -> tuple[FloatArray, IntArray]:
@@ -51,40 +46,68 @@ class Readings:
     Attributes
     ----------
     probes
-        (probes, antennas) phase indices out of `levels`, or `OFF`, in the order sent.
-    snr_db
-        (stations, probes, repeats), padded with NaN.
+        (probes, antennas): the weights x that were radiated, as in `Beam.weights`, in the order
+        sent. They are never rescaled: a station with channel h got the field h · x.
+    level_db
+        (stations, probes, repeats) on any fixed scale, padded with NaN.
     missing
-        (stations, probes): the sweeps that lacked the probe, as below the floor or lost.
+        (stations, probes): how often the probe was sent and not heard, as below the floor or lost.
+    phase_deg
+        Shaped like `level_db`, where a station reads complex fields; otherwise NaN, or None.
     """
 
     names: tuple[str, ...]
-    probes: IntArray
-    levels: int
-    snr_db: FloatArray
+    probes: ComplexArray
+    level_db: FloatArray
     missing: IntArray
+    phase_deg: FloatArray | None = None
+
+    @classmethod
+    def of(cls, names: Sequence[str], probes: ArrayLike, values: ArrayLike) -> Self:
+        """Wrap (stations, probes) or (stations, probes, repeats) values; NaN is not heard.
+
+        Real values are dB, and complex ones are fields.
+        """
+        weights, table = np.asarray(probes, dtype=np.complex128), np.asarray(values)
+        table = table[..., None] if table.ndim == 2 else table
+        if table.ndim != 3 or table.shape[:2] != (len(names), len(weights)):
+            raise InputError(
+                f"readings of shape {np.shape(values)} do not fit {len(names)} stations and "
+                f"{len(weights)} probes"
+            )
+        phase_deg = None
+        if np.iscomplexobj(table):
+            with np.errstate(divide="ignore"):
+                table, phase_deg = 20 * np.log10(np.abs(table)), np.angle(table, deg=True)
+        table = table.astype(np.float64)
+        unheard = ~np.isfinite(table)
+        level_db = np.where(unheard, np.nan, table)
+        return cls(tuple(names), weights, level_db, unheard.sum(axis=2), phase_deg)
 
     @classmethod
     def from_sweeps(
-        cls,
-        heard: Mapping[str, Sequence[Sweep]],
-        sector_ids: Sequence[int],
-        probes: IntArray,
-        levels: int,
+        cls, heard: Mapping[str, Sequence[Sweep]], sector_ids: Sequence[int], probes: ArrayLike
     ) -> Self:
-        """Collect each station's sweeps, during which `sector_ids` held `probes`."""
+        """Collect each station's sweeps, during which `sector_ids` radiated `probes`."""
         tables, missing = zip(*(tabulate(s, sector_ids) for s in heard.values()), strict=True)
-        return cls(tuple(heard), probes, levels, np.stack(_padded(tables)), np.stack(missing))
+        weights = np.asarray(probes, dtype=np.complex128)
+        return cls(tuple(heard), weights, np.stack(_padded(tables)), np.stack(missing))
 
     @property
-    def weights(self) -> ComplexArray:
-        """The probes as (probes, antennas) unit-norm beams."""
-        return probe_weights(self.probes, self.levels)
+    def phases_deg(self) -> FloatArray:
+        """`phase_deg`, with NaN in place of None and of readings that are not usable."""
+        known = np.nan if self.phase_deg is None else self.phase_deg
+        return np.where(np.isfinite(self.usable_db), known, np.nan)
+
+    @property
+    def coherent(self) -> BoolArray:
+        """Which stations read complex fields."""
+        return np.asarray(np.isfinite(self.phases_deg).any(axis=(1, 2)))
 
     @cached_property
     def usable_db(self) -> FloatArray:
-        """`snr_db` without its outliers."""
-        return without_outliers(self.snr_db)
+        """`level_db` without its outliers."""
+        return without_outliers(self.level_db)
 
     @property
     def counts(self) -> IntArray:
@@ -107,18 +130,30 @@ class Readings:
     def only(self, names: Sequence[str]) -> Self:
         """Return these stations."""
         rows = [self.names.index(name) for name in names]
-        return replace(
-            self, names=tuple(names), snr_db=self.snr_db[rows], missing=self.missing[rows]
-        )
+        return replace(self._cut(np.s_[rows]), names=tuple(names))
+
+    def part(self, probes: slice | IntArray) -> Self:
+        """Return these probes."""
+        return replace(self._cut(np.s_[:, probes]), probes=self.probes[probes])
 
     def then(self, later: Self) -> Self:
         """Append a later round. Stations that have dropped out of it are left out altogether."""
-        earlier = self.only(later.names)
+        both = self.only(later.names), later
+        phase_deg = None
+        if any(each.phase_deg is not None for each in both):
+            phase_deg = np.concatenate(_padded([each.phases_deg for each in both]), axis=1)
+        return type(self)(
+            later.names,
+            np.concatenate([each.probes for each in both]),
+            np.concatenate(_padded([each.level_db for each in both]), axis=1),
+            np.concatenate([each.missing for each in both], axis=1),
+            phase_deg,
+        )
+
+    def _cut(self, index: Any) -> Self:
+        phase_deg = None if self.phase_deg is None else self.phase_deg[index]
         return replace(
-            later,
-            probes=np.concatenate([earlier.probes, later.probes]),
-            snr_db=np.concatenate(_padded([earlier.snr_db, later.snr_db]), axis=1),
-            missing=np.concatenate([earlier.missing, later.missing], axis=1),
+            self, level_db=self.level_db[index], missing=self.missing[index], phase_deg=phase_deg
         )
 
 

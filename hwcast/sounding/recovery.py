@@ -60,12 +60,16 @@ def held_out_count(probes: int) -> int:
 
 
 def recover(
-    readings: Readings, array: ArrayResponse, memory: Memory | None = None, *, check: bool = True
+    readings: Readings,
+    array: ArrayResponse | None,
+    memory: Memory | None = None,
+    *,
+    check: bool = True,
 ) -> Estimate:
     """Recover the channels of stations that each heard some probe. Nothing here is random.
 
-    `array` guides the fit as far as the readings bear it out. `memory` is from an earlier
-    estimate of the same transmitter. The held-out probes join the fit after the check.
+    `array`, if any, guides the fit as far as the readings bear it out. `memory` is from an
+    earlier estimate of the same transmitter. The held-out probes join the fit after the check.
     """
     total = len(readings.probes)
     if not LEAST_PROBES <= total <= MAX_PROBES:
@@ -77,11 +81,11 @@ def recover(
             f"recovery needs 1 to {MAX_STATIONS} stations that heard a probe, and there are "
             f"{len(readings.names)}"
         )
-    beams, observed = readings.weights, Observed.of(readings)
+    beams, observed = readings.probes, Observed.of(readings)
     seen = total - held_out_count(total) if check else total
     error_db = np.full(len(readings.names), np.nan)
     with one_thread():
-        azimuths_deg, atoms = steering(array)
+        azimuths_deg, atoms = steering(array, beams.shape[1])
         prior = Prior.blank(atoms, readings.names, memory)
         belief = _fit(beams[:seen], observed.first(seen), azimuths_deg, prior)
         if check:

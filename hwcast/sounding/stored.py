@@ -7,25 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from hwcast.model.beam import OFF
+from hwcast.model.beam import OFF, phasors
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.limits import MAX_PHASE_LEVELS
 from hwcast.model.schema import Schema, check_version
+from hwcast.model.types import ComplexArray
 from hwcast.sounding.prior import Memory
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import Estimate
 
 FORMAT = "hwcast-readings"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DEAF = "it heard none of the probes"
 _MEMORY_FIELDS = ("channels", "covariance", "errors", "error_covariance")
 
 
 class _Header(Schema):
     stations: tuple[str, ...] = Field(min_length=1)
-    phase_levels: int = Field(ge=2, le=MAX_PHASE_LEVELS)
     remembered: tuple[str, ...] = ()
+
+
+class _HeaderVersion1(_Header):
+    phase_levels: int = Field(ge=2, le=MAX_PHASE_LEVELS)
 
 
 def to_csi(
@@ -39,16 +43,14 @@ def to_csi(
 ) -> Csi:
     """Wrap an estimate made from these readings and memory. docs/measure.md has the layout."""
     names = estimate.memory.names
-    header = _Header(
-        stations=readings.names,
-        phase_levels=readings.levels,
-        remembered=memory.names if memory else (),
-    )
+    header = _Header(stations=readings.names, remembered=memory.names if memory else ())
     attachments: dict[str, NDArray[Any]] = {
-        "readings_probes": readings.probes,
-        "readings_snr_db": readings.snr_db,
+        "readings_weights": readings.probes,
+        "readings_level_db": readings.level_db,
         "readings_missing": readings.missing,
     }
+    if readings.phase_deg is not None:
+        attachments["readings_phase_deg"] = readings.phase_deg
     if memory is not None:
         attachments |= {f"memory_{name}": getattr(memory, name) for name in _MEMORY_FIELDS}
     columns = (estimate.heard, readings.only(names).noise_db, estimate.held_out_error_db)
@@ -66,7 +68,7 @@ def to_csi(
         estimate.channels,
         names=names,
         simulated=simulated,
-        description=f"recovered from the SNRs of {len(readings.probes)} probes",
+        description=f"recovered from the readings of {len(readings.probes)} probes",
         metadata={
             **metadata,
             "readings": {
@@ -88,7 +90,8 @@ def from_csi(csi: Csi) -> tuple[Readings, Memory | None]:
     if not isinstance(document, dict):
         raise InputError("holds no raw readings; only the .h5 files of measure and loop do")
     check_version(document, FORMAT, FORMAT_VERSION)
-    header = _Header.parse({k: v for k, v in document.items() if k not in ("format", "version")})
+    schema = _HeaderVersion1 if document["version"] == 1 else _Header
+    header = schema.parse({k: v for k, v in document.items() if k not in ("format", "version")})
     stations, antennas = len(header.stations), csi.tx_antennas
 
     def stored(name: str, kinds: str, *shape: int | None) -> NDArray[Any]:
@@ -104,14 +107,21 @@ def from_csi(csi: Csi) -> tuple[Readings, Memory | None]:
             raise InputError(f"its attachment {name} is missing, or does not fit its readings")
         return values
 
-    probes = stored("readings_probes", "i", None, antennas).astype(np.int64)
-    snr_db = stored("readings_snr_db", "f", stations, len(probes), None).astype(np.float64)
+    if isinstance(header, _HeaderVersion1):
+        probes = _weights_of_phases(stored("readings_probes", "i", None, antennas), header)
+        level_db = stored("readings_snr_db", "f", stations, len(probes), None)
+    else:
+        probes = stored("readings_weights", "c", None, antennas).astype(np.complex128)
+        level_db = stored("readings_level_db", "f", stations, len(probes), None)
     missing = stored("readings_missing", "iu", stations, len(probes)).astype(np.int64)
-    if probes.min() < OFF or probes.max() >= header.phase_levels or (probes == OFF).all(1).any():
-        raise InputError("its readings_probes must be phase indices or -1, with some element on")
-    if (np.abs(snr_db) > 300).any() or missing.min() < 0 or len(set(header.stations)) < stations:
-        raise InputError("its readings hold SNRs beyond ±300 dB, negative counts or a name twice")
-    readings = Readings(header.stations, probes, header.phase_levels, snr_db, missing)
+    phase_deg = None
+    if "readings_phase_deg" in csi.attachments:
+        phase_deg = stored("readings_phase_deg", "f", *level_db.shape).astype(np.float64)
+    if not np.isfinite(probes).all():
+        raise InputError("its readings_weights hold NaN or infinite values")
+    if (np.abs(level_db) > 300).any() or missing.min() < 0 or len(set(header.stations)) < stations:
+        raise InputError("its readings hold levels beyond ±300 dB, negative counts or a name twice")
+    readings = Readings(header.stations, probes, level_db.astype(np.float64), missing, phase_deg)
     if not (count := len(header.remembered)):
         return readings, None
     shapes = (count, antennas), (count, antennas, antennas), (antennas,), (antennas, antennas)
@@ -121,3 +131,12 @@ def from_csi(csi: Csi) -> tuple[Readings, Memory | None]:
     if min(np.linalg.eigvalsh(part).min() for part in parts[1::2]) <= 0:
         raise InputError("its memory_* covariances are not positive definite")
     return readings, Memory(header.remembered, *parts)
+
+
+def _weights_of_phases(phases: NDArray[Any], header: _HeaderVersion1) -> ComplexArray:
+    """Version 1 held phase indices, of beams at equal total power."""
+    on = phases != OFF
+    if phases.min() < OFF or phases.max() >= header.phase_levels or not on.any(axis=1).all():
+        raise InputError("its readings_probes must be phase indices or -1, with some element on")
+    weights = phasors(phases.astype(np.int64), header.phase_levels)
+    return np.asarray(weights / np.sqrt(on.sum(axis=1, keepdims=True)))

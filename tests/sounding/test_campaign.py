@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from hwcast.model.beam import Beam
 from hwcast.model.errors import DeviceError, InputError
 from hwcast.sounding import aco
 from hwcast.sounding.adaptive import adaptive_probes
@@ -17,6 +16,8 @@ def run(read, plan, profile=TALON, **options):
 
     def counted(probes):
         rounds.append(len(probes))
+        for beam in probes:
+            beam.check_fits(profile)
         return read(probes)
 
     return *sound(counted, profile, MODEL, plan, np.random.default_rng(0), **options), rounds
@@ -31,9 +32,7 @@ def test_every_probe_fits_the_profile_and_none_repeats(limit, groups):
     )
     assert rounds == [22, 21, 21]
     assert reports == [(0, 64), (22, 64), (43, 64), (64, 64)]
-    for probe in readings.probes:
-        Beam.analog(probe, 4).check_fits(profile)
-    assert ((readings.probes >= 0).sum(axis=1) == limit).all()
+    assert ((readings.probes != 0).sum(axis=1) == limit).all()
     assert len(np.unique(readings.probes, axis=0)) == 64
 
 

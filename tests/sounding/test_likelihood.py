@@ -46,7 +46,7 @@ def test_a_lossy_link_makes_a_missing_probe_say_less():
         snr_db[rng.random(snr_db.shape) < loss] = np.nan
         snr_db[0, 0] = np.nan
         probes = np.zeros((200, 32), dtype=int)
-        return Observed.of(Readings(("a",), probes, 4, snr_db, np.isnan(snr_db).sum(2))).lost[0, 0]
+        return Observed.of(Readings.of(("a",), probes, snr_db)).lost[0, 0]
 
     assert chance_of_loss(0) == OUTLIER_CHANCE
     assert chance_of_loss(0.4) == pytest.approx(0.4**3, rel=0.4)

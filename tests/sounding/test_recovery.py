@@ -45,9 +45,9 @@ def test_missing_readings_are_information():
 def test_survives_outliers_and_heavy_loss():
     truth = room_channels(4)
     readings = readings_of(truth, 128, loss=0.4)
-    readings.snr_db[:, [5, 50]] += 15
-    whole = np.isfinite(readings.snr_db).all(axis=2)
-    readings.snr_db[np.arange(4), whole.argmax(axis=1), 1] = 65
+    readings.level_db[:, [5, 50]] += 15
+    whole = np.isfinite(readings.level_db).all(axis=2)
+    readings.level_db[np.arange(4), whole.argmax(axis=1), 1] = 65
     assert error_db(recover(readings, MODEL).channels, truth).max() < -16
 
 
@@ -55,19 +55,19 @@ def test_follows_the_stronger_of_two_paths_that_do_not_interfere():
     """Over 1.76 GHz a late reflection adds power, not field, and fills in every null."""
     direct, late = room_channels(5), 0.25 * room_channels(6)
     readings, other = (readings_of(h, 96, floor_db=-99) for h in (direct, late))
-    summed = 10 * np.log10(10 ** (readings.snr_db / 10) + 10 ** (other.snr_db / 10))
-    assert error_db(recover(replace(readings, snr_db=summed), MODEL).channels, direct).max() < -12
+    summed = 10 * np.log10(10 ** (readings.level_db / 10) + 10 ** (other.level_db / 10))
+    assert error_db(recover(replace(readings, level_db=summed), MODEL).channels, direct).max() < -12
 
 
 def test_the_check_uses_probes_that_the_fit_has_not_seen():
     readings = readings_of(room_channels(7), 96)
-    readings.snr_db[1, -12:] = readings.snr_db[3, -12:]
+    readings.level_db[1, -12:] = readings.level_db[3, -12:]
     assert recover(readings, MODEL).poor.tolist() == [False, True, False, False]
 
 
 def test_a_station_that_heard_almost_nothing_is_poor():
     readings = readings_of(room_channels(8, stations=2), 64)
-    readings.snr_db[1, 3:], readings.missing[1, 3:] = np.nan, 3
+    readings.level_db[1, 3:], readings.missing[1, 3:] = np.nan, 3
     estimate = recover(readings, MODEL)
     assert estimate.poor.tolist() == [False, True]
     assert np.isfinite(estimate.channels).all()
@@ -75,7 +75,7 @@ def test_a_station_that_heard_almost_nothing_is_poor():
 
 def test_the_level_of_the_readings_only_scales_the_result():
     readings = readings_of(room_channels(9, stations=2), 48)
-    louder = replace(readings, snr_db=readings.snr_db + 40)
+    louder = replace(readings, level_db=readings.level_db + 40)
     assert (
         error_db(recover(louder, MODEL).channels, 100 * recover(readings, MODEL).channels).max()
         < -60

@@ -13,7 +13,7 @@ from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import sweep_log, talon_sectors
 from hwcast.formats.talon.sweep_log import SweepLog
-from hwcast.model.beam import OFF
+from hwcast.model.beam import OFF, Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
@@ -81,7 +81,7 @@ def recover_from_logs(
         for n, book in enumerate(books)
     ]
     readings = reduce(Readings.then, rounds)
-    if np.ptp((readings.probes != OFF).sum(axis=1)):
+    if np.ptp((readings.probes != 0).sum(axis=1)):
         warn(
             "The sectors differ in how many elements are on. Recovery takes their total power to "
             "be equal, which is not known of the Talon."
@@ -154,7 +154,8 @@ def _round(codebook: Codebook, heard: dict[str, list[Sweep]]) -> Readings:
     ids = [n for n in ids if n not in unknown]
     if not ids:
         raise InputError("the logs hold no reading of a usable sector of their codebook")
-    return Readings.from_sweeps(heard, ids, np.array([table[n].phases for n in ids]), PHASE_LEVELS)
+    weights = [Beam.analog(table[n].phases, PHASE_LEVELS).weights for n in ids]
+    return Readings.from_sweeps(heard, ids, weights)
 
 
 def _has_partial_gain(registers: SectorRegisters) -> bool:

@@ -13,17 +13,17 @@ from hwcast.devices.talon.audience import Audience
 from hwcast.devices.talon.station import Station
 from hwcast.devices.talon.transaction import Transaction
 from hwcast.formats.talon import talon_sectors
+from hwcast.model.beam import Beam
 from hwcast.model.csi import Csi
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.limits import MAX_SEED
 from hwcast.model.profile import Profile
 from hwcast.model.registers import ELEMENTS, PHASE_LEVELS, SectorRegisters
 from hwcast.model.schema import Schema
-from hwcast.model.types import IntArray
 from hwcast.sounding import stored
 from hwcast.sounding.campaign import Plan, Report, sound
 from hwcast.sounding.prior import Memory
-from hwcast.sounding.probes import check_profile
+from hwcast.sounding.probes import check_profile, radiated
 from hwcast.sounding.readings import Readings, Sweep
 from hwcast.sounding.recovery import MAX_PROBES
 from hwcast.sounding.survey import Survey
@@ -169,21 +169,22 @@ class Testbed:
 
     def reader(
         self, change: Transaction, slots: Sequence[int], stations: Sequence[str]
-    ) -> Callable[[IntArray], Readings]:
+    ) -> Callable[[list[Beam]], Readings]:
         """Return a function that sends probes in `slots`. A station that misses a round is out."""
         names = list(stations)
 
-        def read_round(beams: IntArray) -> Readings:
+        def read_round(beams: list[Beam]) -> Readings:
             sector_ids = slots[: len(beams)]
-            sectors = dict(zip(sector_ids, map(SectorRegisters.from_phases, beams), strict=True))
+            phases = [np.ravel(beam.phases) for beam in beams if beam.phases is not None]
+            sectors = dict(zip(sector_ids, map(SectorRegisters.from_phases, phases), strict=True))
             heard = self.try_out(change, sectors, self.probing.sweeps)
             names[:] = [name for name in names if name in heard]
             if not names:
                 raise DeviceError("none of the stations stayed for the whole measurement")
             stayed = {name: heard[name] for name in names}
-            return Readings.from_sweeps(stayed, sector_ids, beams, PHASE_LEVELS)
+            return Readings.from_sweeps(stayed, sector_ids, radiated(beams))
 
-        def read(beams: IntArray) -> Readings:
+        def read(beams: list[Beam]) -> Readings:
             firsts = range(0, len(beams), len(slots))
             return reduce(Readings.then, (read_round(beams[n : n + len(slots)]) for n in firsts))
 

@@ -80,7 +80,7 @@ def test_version_1_readings_open_whole():
     csi = read_csi(FIXTURE)
     readings, memory = stored.from_csi(csi)
     assert readings.names == memory.names == ("02:00:00:00:01:01",)
-    assert (readings.probes.shape, readings.snr_db.shape) == ((48, 32), (1, 48, 3))
+    assert (readings.probes.shape, readings.level_db.shape) == ((48, 32), (1, 48, 3))
     assert (readings.counts + readings.missing == 3).all()
     assert error_db(recover(csi).channels[:, 0, 0], csi.channels[:, 0, 0]) < -15
 
@@ -89,7 +89,7 @@ def test_version_1_readings_open_whole():
     ("metadata", "attachments", "message"),
     [
         ({"readings": None}, {}, "holds no raw readings"),
-        ({"readings": {"format": "hwcast-readings", "version": 2}}, {}, "newer hwcast"),
+        ({"readings": {"format": "hwcast-readings", "version": 3}}, {}, "newer hwcast"),
         ({}, {"readings_snr_db": np.zeros((1, 47, 3))}, "readings_snr_db"),
         ({}, {"readings_snr_db": np.full((1, 48, 3), np.inf)}, "beyond ±300 dB"),
         ({}, {"readings_snr_db": np.full((1, 48, 3), np.nan)}, "stations that heard a probe"),
