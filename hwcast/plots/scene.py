@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from hwcast.channels.arrays import ArrayResponse, GeometricResponse
 from hwcast.channels.directions import Grid, Region
 from hwcast.channels.paths import main_azimuths
-from hwcast.formats.codebooks.codebook_files import codebook_format, load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.codebooks.ns3 import ns3_numerical
+from hwcast.formats.registry import recognise
 from hwcast.model.array_model import LinearArray
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
@@ -116,7 +117,7 @@ def gather(
 
 
 def holds_patterns_only(source: Codebook | PathLike) -> bool:
-    return not isinstance(source, Codebook) and codebook_format(source) == "ns3-numerical"
+    return not isinstance(source, Codebook) and recognise(source)[0] == "ns3-numerical"
 
 
 def _codebook(source: Codebook | PathLike) -> Codebook:

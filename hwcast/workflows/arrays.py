@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from hwcast.channels.arrays import ArrayResponse, profile_array
+from hwcast.formats.registry import reader
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
@@ -38,21 +39,11 @@ def load_array(profile: Profile, source: ArraySource | None = None) -> ArrayResp
         return profile_array(profile)
     if isinstance(source, ArrayResponse):
         return source
-    from hwcast.formats.channels import csi_files
-    from hwcast.formats.codebooks.ns3 import ns3_parametric
-    from hwcast.formats.patterns import array_csv
-
     key = profile.model_dump_json()
     if isinstance(source, ArrayFiles) and key in source.loaded:
         return source.loaded[key]
     path = Path(source if isinstance(source, str | os.PathLike) else source[0])
-    kind = csi_files.file_format(path)
-    if kind not in ("array-response", "table", "ns3-parametric"):
-        raise InputError(
-            f"{path}: is not an array response. Give a table with the columns "
-            "azimuth_deg, re0, im0, …, or an ns-3 parametric codebook"
-        )
-    array = (ns3_parametric if kind == "ns3-parametric" else array_csv).read_array(path)
+    array = reader(path, "array").read_array(path)
     if array.antennas != profile.antennas:
         raise InputError(
             f"{path}: has {array.antennas} elements, but profile {profile.name} has "

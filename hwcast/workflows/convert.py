@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from hwcast.channels.snapshots import join_snapshots
+from hwcast.formats.channels import qd_files
 from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.registry import recognise
 from hwcast.model.csi import Csi
 from hwcast.model.errors import log
 from hwcast.model.files import check_output
@@ -26,11 +28,9 @@ def convert(
 
     With no profile, the default one is used where it fits, and any antenna count passes.
     """
-    from hwcast.formats.channels.csi_files import TRACES, file_format
-
     check_output(output, *files_behind(sources), array, options.get("calibration"))
     write = csi_writer(output)
-    has_rays = any(file_format(source) in TRACES for source in sources)
+    has_rays = any(recognise(source)[0] in qd_files.FORMATS for source in sources)
     if profile is None:
         profile, options = load_profile(), options | {"any_antennas": True}
         if has_rays:

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from hwcast.channels import adjustments
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.channels.read_options import ReadOptions, Request
 from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.registry import recognise
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming, write_atomic
@@ -76,26 +77,30 @@ def read_csi(
         return _adjusted(source, profile, options)
     if not isinstance(source, str | os.PathLike):
         return _adjusted(_from_memory(source, profile, options), profile, options)
-    from hwcast.formats.channels.csi_files import read_channels
 
     def response() -> ArrayResponse:
         assert profile is not None
         return load_array(profile, array)
 
     with naming(source):
-        return _adjusted(read_channels(source, profile, response, options), profile, options)
+        found = recognise(source)[1]
+        module = found.reader("channels")
+        options.allow_only(getattr(module, "OPTIONS", ()), f"this {found.title}")
+        csi = module.read_channels(source, Request(profile, response, options))
+        return _adjusted(csi, profile, options)
 
 
 def files_behind(sources: Iterable[PathLike]) -> tuple[Path, ...]:
     """Return the files that reading these paths may touch: a trace may be given as a folder."""
-    files: list[Path] = []
-    for source in sources:
-        if os.path.isdir(source):
-            from hwcast.formats.channels.qd_text import files_in
+    from hwcast.formats.channels.qd_trace import SUBFOLDERS
 
-            files += files_in(source)
+    files: list[Path] = []
+    for source in map(Path, sources):
+        if os.path.isdir(source):
+            for name in SUBFOLDERS:
+                files += [*source.joinpath(name).glob("[Tt]x*"), source / name / "qdOutput.json"]
         else:
-            files.append(Path(source))
+            files.append(source)
     return tuple(files)
 
 
@@ -120,7 +125,7 @@ def _from_memory(source: ArrayLike, profile: Profile | None, options: ReadOption
     from hwcast.formats.channels import csi_array
     from hwcast.formats.containers.variables import Variable
 
-    options.allow_only(csi_array.OPTIONS, "an array")
+    options.allow_only(csi_array.AXIS_OPTIONS, "an array")
     try:
         values = np.asarray(source)
     except ValueError:

@@ -10,7 +10,7 @@ from matplotlib.image import imread
 
 from hwcast.formats.documents.study_toml import read_study
 from hwcast.plots import study as study_plot
-from hwcast.workflows.inspecting.studies import describe_study
+from hwcast.workflows.inspecting.inspect import inspect
 from hwcast.workflows.studies.study import run_study
 from tests.problems import rayleigh
 
@@ -32,10 +32,9 @@ def test_a_study_prints_a_table_and_writes_its_files(cli):
     for metric in ("min_snr", "min_snr_db", "sum_se_bps_hz", "time_s"):
         assert imread(folder / f"{metric}.png").std() > 0.05
     for path in (folder, folder / "cells.jsonl", folder / "results.csv"):
-        assert describe_study(path).facts["cells"] == 20
-    assert describe_study(Path("s.toml")).facts["users"] == [2, 3]
-    assert describe_study(folder / "min_snr.png") is None
-    assert describe_study(FIXTURE.with_name("profile-v1.toml")) is None
+        assert inspect(path).facts["cells"] == 20
+    assert inspect(Path("s.toml")).facts["users"] == [2, 3]
+    assert inspect(FIXTURE.with_name("profile-v1.toml")).format == "hwcast-profile"
 
 
 @pytest.mark.usefixtures("no_plots")

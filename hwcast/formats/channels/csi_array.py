@@ -1,17 +1,40 @@
 """Channels from a bare array, wherever it was stored."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from hwcast.channels.arranging import Arrangement
 from hwcast.channels.layouts import Axes, Shape, inferred_axes, named_axes, preset_name
-from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.channels.mikrotik_calibration import is_calibration
+from hwcast.formats.channels.read_options import ReadOptions, Request
+from hwcast.formats.channels.variable_choice import choose_variable
+from hwcast.formats.containers import opening
 from hwcast.formats.containers.variables import Variable, check_declared_size
+from hwcast.formats.registry import recognise
 from hwcast.model.array_model import PlanarArray
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.profile import Profile
+from hwcast.model.types import PathLike
 
-OPTIONS = ("layout", "transmitter", "time_step")
+AXIS_OPTIONS = ("layout", "transmitter", "time_step")
+OPTIONS = (*AXIS_OPTIONS, "variable")
+
+
+def read_channels(path: PathLike, request: Request) -> Csi:
+    """Read the channels among the arrays of a NumPy, MATLAB or HDF5 file."""
+    profile, _, options = request
+    kind, found = recognise(path)
+    if kind == "npy":
+        options.allow_only(AXIS_OPTIONS, f"this {found.title}")
+    with opening.open_variables(path, kind) as variables:
+        if opening.is_exported_codebook(variables):
+            raise InputError("is an exported codebook, not CSI")
+        if is_calibration(variables) and options.variable is None:
+            raise InputError("is a MikroTik calibration, not CSI; give it to --calibration")
+        antennas = None if profile is None or options.any_antennas else profile.antennas
+        csi = array_csi(choose_variable(variables, options.variable, antennas), profile, options)
+    return replace(csi, description=f"{csi.description or found.title} {Path(path).name}")
 
 
 def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions) -> Csi:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -16,23 +17,32 @@ from hwcast.formats.channels.csi_table_header import (
     with_given_columns,
     with_inferred_columns,
 )
-from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.channels.read_options import ReadOptions, Request
 from hwcast.formats.containers.variables import Variable
 from hwcast.formats.tables.complex_columns import ComplexColumn, complex_columns, in_element_order
 from hwcast.formats.tables.csv_text import write_csv
-from hwcast.formats.tables.table import Table, parse_table
+from hwcast.formats.tables.table import MAX_BYTES, Table, parse_table
 from hwcast.formats.tables.table_numbers import looks_complex, looks_numeric
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
+from hwcast.model.files import read_text
 from hwcast.model.limits import check_csi_size
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, IntArray, PathLike
+
+OPTIONS = ("columns", *csi_array.AXIS_OPTIONS)
 
 _EXPECTED = (*(name for names in KEY_COLUMNS.values() for name in names), "re", "im", "re0", "re1")
 _FRAME_INDEX = ("", "unnamed_0", "index")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _OCCASION = re.compile("time|date|run|trial|repe|packet|frame|sweep|measur|seq")
 _SIMULATED = "simulated channels"
+
+
+def read_channels(path: PathLike, request: Request) -> Csi:
+    """Read a table of channels."""
+    csi = parse_csi(read_text(path, MAX_BYTES), path, request.profile, request.options)
+    return replace(csi, description=f"{csi.description or 'text table'} {Path(path).name}")
 
 
 def parse_csi(text: str, path: PathLike, profile: Profile | None, options: ReadOptions) -> Csi:
@@ -52,7 +62,6 @@ def parse_csi(text: str, path: PathLike, profile: Profile | None, options: ReadO
             keys["user"] = index
         csi = _keyed(table, keys, columns)
     else:
-        options.allow_only(("columns", *csi_array.OPTIONS), "a text table")
         csi = _matrix(table, index, columns, profile, options)
     return replace(csi, simulated=True) if _SIMULATED in table.preamble else csi
 

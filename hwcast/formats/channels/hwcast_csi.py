@@ -7,7 +7,15 @@ from urllib.parse import quote, unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from hwcast.formats.containers.hdf5_access import as_text, attribute, open_hdf5, read_dataset
+from hwcast.formats.channels.read_options import Request
+from hwcast.formats.containers.hdf5_access import (
+    as_text,
+    attribute,
+    is_hdf5,
+    open_hdf5,
+    read_dataset,
+)
+from hwcast.formats.sample import Sample
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.files import atomic_path, naming
@@ -17,6 +25,20 @@ from hwcast.model.types import PathLike
 
 FORMAT = "hwcast-csi"
 FORMAT_VERSION = 1
+OPTIONS = ()
+
+
+def recognises(sample: Sample) -> bool:
+    """Whether this is HDF5, with the attribute that names this format."""
+    if not is_hdf5(sample.head):
+        return False
+    with open_hdf5(sample.path) as file:
+        return bool(attribute(file, "format") == FORMAT)
+
+
+def read_channels(path: PathLike, request: Request) -> Csi:
+    """Read the file, which leaves nothing to choose."""
+    return read_csi(path)
 
 
 def write_csi(csi: Csi, path: PathLike) -> None:

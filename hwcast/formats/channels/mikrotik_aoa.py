@@ -11,11 +11,14 @@ import numpy as np
 
 from hwcast.channels.adjustments import ARBITRARY, SCALE
 from hwcast.channels.phase_jumps import steady_phases
+from hwcast.formats.channels.read_options import Request
+from hwcast.formats.sample import Sample
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming, read_bytes, text_encoding
 from hwcast.model.types import ComplexArray, IntArray, PathLike
 
+OPTIONS = ("calibration",)
 ELEMENTS = 32
 USABLE = 30
 """The last two entries return random phases."""
@@ -35,9 +38,23 @@ class AoaLog:
     skipped: dict[str, int]
 
 
-def looks_like(text: str) -> bool:
-    """Whether a file's text holds such lines."""
-    return bool(_MARK.search(text))
+def recognises(sample: Sample) -> bool:
+    """Whether the file holds such lines. A kernel log may begin with anything."""
+    return sample.mentions(b"[aoa]") and sample.mentions(b"measurement:")
+
+
+def read_channels(path: PathLike, request: Request) -> Csi:
+    """Return one user per peer, with the request's calibration."""
+    from hwcast.formats.channels.mikrotik_calibration import read_calibration
+
+    profile, _, options = request
+    if profile is not None and profile.device and not options.any_antennas:
+        warn(
+            f"{path}: was measured on a MikroTik, so its beams will not suit profile "
+            f"{profile.name}'s hardware. Give --profile mikrotik-wap60g."
+        )
+    offsets = None if options.calibration is None else read_calibration(options.calibration)
+    return read_csi(path, offsets)
 
 
 def read_log(path: PathLike) -> AoaLog:

@@ -8,6 +8,7 @@ from hwcast.formats.channels import mikrotik_aoa
 from hwcast.formats.channels.mikrotik_aoa import ELEMENTS, USABLE
 from hwcast.formats.containers import opening
 from hwcast.formats.containers.variables import Variable
+from hwcast.formats.registry import recognise
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming
 from hwcast.model.types import ComplexArray, PathLike
@@ -37,8 +38,8 @@ def read_calibration(path: PathLike) -> ComplexArray:
     6 × 6 as the antennas lie, like MikroTik-mD-Track's oscillator.mat, or 32 in entry order.
     """
     with naming(path):
-        kind = opening.container_format(path)
-        values = _from_log(path) if kind is None else _from_array(path, kind)
+        kind = recognise(path)[0]
+        values = _from_array(path, kind) if kind in opening.CONTAINERS else _from_log(path)
         values[USABLE:] = 1
         missing = np.flatnonzero(~np.isfinite(values) | (values == 0))
         if len(missing):

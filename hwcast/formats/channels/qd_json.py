@@ -1,13 +1,16 @@
 """Q-D traces as JSON Lines: `qdOutput.json`, one object per link."""
 
 import json
+import os
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hwcast.formats.channels.qd_trace import FIELDS, Link, Trace
+from hwcast.formats.channels.qd_trace import FIELDS, SUBFOLDERS, Link, Trace
+from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming, read_text
 from hwcast.model.types import FloatArray, PathLike
@@ -18,10 +21,18 @@ _RAY_KEYS = ("Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ")
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]\ufeff]*")
 
 
-def looks_like(text: str) -> bool:
-    """Tell from the start of a file whether it is such a trace."""
-    is_json = text.lstrip().startswith(("{", "["))
-    return is_json and bool(re.search(r'"(?:paa_?tx|aodel|aoaaz)"', text[: 2**20], re.I))
+def recognises(sample: Sample) -> bool:
+    """Tell such a trace by its keys, and a scenario's folder by the file's name."""
+    if sample.is_folder:
+        return find_in(sample.path) is not None
+    is_json = sample.text.lstrip().startswith(("{", "["))
+    return is_json and bool(re.search(r'"(?:paa_?tx|aodel|aoaaz)"', sample.text, re.I))
+
+
+def find_in(folder: PathLike) -> Path | None:
+    """Return the file in or under a scenario's folder."""
+    places = (Path(folder, name, "qdOutput.json") for name in SUBFOLDERS)
+    return next(filter(os.path.isfile, places), None)
 
 
 def read_trace(path: PathLike) -> Trace:

@@ -1,44 +1,33 @@
 """Q-D traces as text: one file per link, `Tx{i}Rx{j}.txt`, each a run of blocks of rays."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from hwcast.formats.channels.qd_trace import FIELDS, Link, Trace
+from hwcast.formats.channels.qd_trace import FIELDS, SUBFOLDERS, Link, Trace
+from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import naming, read_text
 from hwcast.model.types import FloatArray, PathLike
 
 _FILE_NAME = re.compile(r"Tx([0-9]{1,6})Rx([0-9]{1,6})\.txt", re.I)
-_SUBFOLDERS = ("", "QdFiles", "Ns3/QdFiles", "Output/Ns3/QdFiles")
 _COUNT = re.compile(r"[0-9]{1,9}")
 
 
-def find_in(folder: PathLike) -> Path:
-    """Return the folder of link files, or else the JSON file, in or under a scenario's folder."""
-    for place in (Path(folder, name) for name in _SUBFOLDERS):
-        if os.path.isdir(place) and _link_files(place):
-            return place
-        if os.path.isfile(place / "qdOutput.json"):
-            return place / "qdOutput.json"
-    raise InputError("is a folder with no Q-D trace (Tx0Rx1.txt or qdOutput.json); name a file")
+def find_in(folder: PathLike) -> Path | None:
+    """Return the folder of link files in or under a scenario's folder."""
+    return next(filter(_link_files, (Path(folder, name) for name in SUBFOLDERS)), None)
 
 
-def files_in(folder: PathLike) -> list[Path]:
-    """Return the trace's files in or under a scenario's folder."""
-    with naming(folder):
-        place = find_in(folder)
-    return list(_link_files(place).values()) if place.is_dir() else [place]
-
-
-def looks_like(path: PathLike, text: str) -> bool:
+def recognises(sample: Sample) -> bool:
     """Tell a link's file by its name, or by a first block whose delays and gains are plausible."""
-    if _FILE_NAME.fullmatch(Path(path).name):
+    if sample.is_folder:
+        return find_in(sample.path) is not None
+    if _FILE_NAME.fullmatch(sample.path.name):
         return True
-    rows = [cells for _, cells in _rows(text[: 2**16])]
+    rows = [cells for _, cells in _rows(sample.text)]
     while rows and rows[0] == ["0"]:
         del rows[0]
     return (

@@ -22,6 +22,9 @@ OPTIONS = ("transmitter", "tx_array", "time_step", "orientation_deg", "subcarrie
 FIELDS = 7
 """Delay (s), gain (dB), phase (rad); zenith and azimuth of departure, then of arrival (deg)."""
 
+SUBFOLDERS = ("", "QdFiles", "Ns3/QdFiles", "Output/Ns3/QdFiles")
+"""Where a scenario's folder may keep its trace."""
+
 _SETTINGS = "paraCfgCurrent.txt"
 
 

@@ -1,13 +1,15 @@
 """What a user can say about how to read a channel file."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, NonNegativeInt, model_validator
 
+from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.errors import InputError
 from hwcast.model.limits import MAX_SUBCARRIERS
+from hwcast.model.profile import Profile
 from hwcast.model.schema import Schema
 
 _Decibels = Annotated[float, Field(ge=-400, le=400)]
@@ -50,6 +52,14 @@ class ReadOptions(Schema):
         for name, value in self:
             if value is not None and name not in names and name not in _FOR_EVERY_FORMAT:
                 raise InputError(f"{flag_of(name)} does not apply to {what}; leave it out")
+
+
+class Request(NamedTuple):
+    """What a reader of channels is told. `array` gives the response that rays go through."""
+
+    profile: Profile | None
+    array: Callable[[], ArrayResponse]
+    options: ReadOptions
 
 
 def flag_of(name: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwcast.formats.containers.variables import MAX_ENTRIES, Variable, from_parts
+from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
 from hwcast.model.files import read_bytes
 from hwcast.model.types import PathLike
@@ -19,9 +20,9 @@ _STORAGE = ("f8", "f4", "i4", "i2", "u2", "u1")
 _HEADER_BYTES = 20
 
 
-def is_mat4(head: bytes) -> bool:
-    """Whether a file that begins with `head` is of this kind."""
-    return _byte_order(head, 0) is not None
+def recognises(sample: Sample) -> bool:
+    """Whether the file begins with a matrix's header."""
+    return _byte_order(sample.head, 0) is not None
 
 
 @contextmanager

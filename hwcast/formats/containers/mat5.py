@@ -32,11 +32,6 @@ _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 _Element = tuple[int, memoryview]
 
 
-def is_mat5(head: bytes) -> bool:
-    """Whether a file that begins with `head` is of this kind."""
-    return head[124:_HEADER_BYTES] in (b"\0\1IM", b"\1\0MI")
-
-
 @contextmanager
 def open_variables(path: PathLike) -> Iterator[list[Variable]]:
     """Yield the numeric arrays, those in cells and structs included."""

@@ -9,20 +9,24 @@ from typing import Any
 import numpy as np
 
 from hwcast.formats.containers.hdf5 import dataset_variable
-from hwcast.formats.containers.hdf5_access import attribute, open_hdf5, read_dataset
+from hwcast.formats.containers.hdf5_access import attribute, is_hdf5, open_hdf5, read_dataset
 from hwcast.formats.containers.matlab_tree import Budget, Cells, Node, flatten
 from hwcast.formats.containers.variables import Variable
+from hwcast.formats.sample import Sample
 from hwcast.model.types import PathLike
 
 _INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _NUMERIC = {"double", "single", "canonical empty", *_INTEGERS, None}
 
 
-def is_mat73(head: bytes, file: Any) -> bool:
-    """Whether an open HDF5 file was written as a MAT-file. Other programs omit the text header."""
-    return head.startswith(b"MATLAB 7.3") or any(
-        "MATLAB_class" in node.attrs for node in file.values() if node is not None
-    )
+def recognises(sample: Sample) -> bool:
+    """Whether this is HDF5 written as a MAT-file. Other programs omit the text header."""
+    if not is_hdf5(sample.head):
+        return False
+    with open_hdf5(sample.path) as file:
+        return sample.head.startswith(b"MATLAB 7.3") or any(
+            "MATLAB_class" in node.attrs for node in file.values() if node is not None
+        )
 
 
 @contextmanager

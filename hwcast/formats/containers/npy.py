@@ -12,15 +12,11 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from hwcast.formats.containers.variables import Variable, part_fields, plain_numbers, reading
+from hwcast.formats.registry import PICKLE_REMEDY
 from hwcast.model.errors import InputError
 from hwcast.model.types import PathLike
 
-MAGIC = b"\x93NUMPY"
 _MAX_HEADER_BYTES = 2**14
-PICKLE_REMEDY = (
-    "hwcast never unpickles, since that can run code. Save the channels as one numeric array, "
-    "with numpy.save"
-)
 
 
 class NotNumbers(InputError):

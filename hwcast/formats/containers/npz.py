@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from hwcast.formats.containers.npy import PICKLE_REMEDY, NotNumbers, Pickled, npy_variable
+from hwcast.formats.containers.npy import NotNumbers, Pickled, npy_variable
 from hwcast.formats.containers.variables import Variable, reading
+from hwcast.formats.registry import PICKLE_REMEDY
 from hwcast.model.errors import InputError, warn
 from hwcast.model.files import naming
 from hwcast.model.types import PathLike
-
-MAGIC = (b"PK\3\4", b"PK\5\6")
 
 
 @contextmanager

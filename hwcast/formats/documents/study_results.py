@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 from pydantic import NonNegativeFloat
 
+from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError, warn
 from hwcast.model.files import naming, read_bytes, text_encoding, write_atomic
 from hwcast.model.schema import Schema, check_version
@@ -78,3 +79,11 @@ def append_record(path: Path, record: Record) -> None:
             os.fsync(file.fileno())
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def find_journal(sample: Sample) -> Path | None:
+    """Return the journal, given itself, a results folder or a table in it."""
+    if sample.is_folder or sample.path.name in ("results.csv", "summary.csv"):
+        journal = (sample.path if sample.is_folder else sample.path.parent) / JOURNAL_NAME
+        return journal if journal.is_file() else None
+    return sample.path if f'"{FORMAT}"' in sample.text[:100] else None

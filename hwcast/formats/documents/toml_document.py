@@ -1,9 +1,11 @@
 """What the TOML files that users write have in common."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
 from hwcast.model.files import read_text
 from hwcast.model.schema import check_version
@@ -28,3 +30,10 @@ def read_document(
     check_version(document, kind, newest)
     del document["format"], document["version"]
     return document
+
+
+def recognises(sample: Sample) -> bool:
+    """Whether most of the first lines are settings."""
+    lines = [line for line in sample.lines if not line.lstrip().startswith("#")]
+    settings = sum(bool(re.match(r"\s*[\w.-]+\s*=\s*\S|\s*\[+[a-z]", line)) for line in lines)
+    return 2 * settings > len(lines)

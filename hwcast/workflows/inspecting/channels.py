@@ -7,7 +7,7 @@ import numpy as np
 
 from hwcast.channels.arranging import chosen_steps
 from hwcast.channels.layouts import is_ambiguity
-from hwcast.formats.channels import csi_files, mikrotik_aoa, qd_trace
+from hwcast.formats.channels import mikrotik_aoa, qd_files, qd_trace
 from hwcast.formats.channels.mikrotik_calibration import is_calibration, read_calibration
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.containers import opening
@@ -23,11 +23,11 @@ from hwcast.workflows.inspecting.description import Description, csi_facts
 
 
 def describe_channels(
-    path: PathLike, kind: str, profile: Profile | None, options: ReadOptions
+    path: PathLike, about: Description, profile: Profile | None, options: ReadOptions
 ) -> Description:
     """Describe a file's content and, where it can be read in only one way, its channels."""
-    about = Description(kind, csi_files.TITLES[kind])
-    if kind in csi_files.TRACES:
+    kind = about.format
+    if kind in qd_files.FORMATS:
         about = _trace(about, path, options)
         if profile is None:
             return replace(about, notes=("With --profile, its channels are described as well.",))
@@ -81,7 +81,7 @@ def _rows(csi: Csi) -> list[dict[str, Any]]:
 
 def _trace(about: Description, path: PathLike, options: ReadOptions) -> Description:
     with naming(path):
-        trace = csi_files.read_trace(path, options)
+        trace = qd_files.read_trace(path, options)
         links = qd_trace.chosen_links(trace, options)
         count = len(trace[links[0]])
         step = chosen_steps(count, options.time_step)[0]

@@ -1,38 +1,28 @@
 """Describing any file that hwcast reads."""
 
-import os
-import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hwcast.devices.talon import journal
-from hwcast.formats.channels import csi_files
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.codebooks.ns3 import ns3_numerical
 from hwcast.formats.documents import profile_toml
 from hwcast.formats.patterns import array_csv
+from hwcast.formats.registry import recognise
 from hwcast.formats.talon import sweep_log
-from hwcast.model.errors import InputError
-from hwcast.model.files import naming, read_text
+from hwcast.model.files import naming
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
 from hwcast.sim.router import stored_world
 from hwcast.workflows.inspecting.channels import describe_channels
 from hwcast.workflows.inspecting.description import Description
-from hwcast.workflows.inspecting.studies import describe_study
-
-_CODEBOOKS = {
-    "hwcast-codebook": "hwcast codebook",
-    "talon-brd": "Talon board file",
-    "talon-registers": "Talon register table",
-    "ns3-parametric": "ns-3 parametric codebook",
-}
-_DECLARED = re.compile(r"""(?:"format"\s*:|^\s*format\s*=)\s*["'](hwcast-[a-z-]+)["']""", re.M)
+from hwcast.workflows.inspecting.studies import describe_results, describe_study
 
 
 def inspect(
@@ -43,34 +33,21 @@ def inspect(
     `profile` and `options` are those of `load_csi`, and matter for channels only.
     """
     reading = ReadOptions.parse(options)
-    if os.path.exists(path) and (study := describe_study(Path(path))):
-        return study
+    name, found = recognise(path)
+    about = Description(name, found.title)
     with naming(path):
-        kind = _format(path)
-        if kind in csi_files.TITLES:
+        if found.channels:
             hardware = None if profile is None else profile_toml.load_profile(profile)
-            return describe_channels(path, kind, hardware, reading)
+            return describe_channels(path, about, hardware, reading)
         reading.allow_only((), "a file that holds no channels")
-        if kind in _CODEBOOKS:
-            return _codebook(path, kind)
-        if kind == "export":
-            raise InputError("is an exported codebook, which hwcast writes but does not read")
-        if kind not in _DESCRIBERS:
-            raise InputError(csi_files.REFUSALS.get(kind, f"is a {kind} file, unknown to hwcast"))
-        return _DESCRIBERS[kind](path)
+        if name in _DESCRIBERS:
+            return _DESCRIBERS[name](path)
+        if found.codebook and name != "json":
+            return _codebook(path, about)
+        raise found.refusal("which cannot be described")
 
 
-def _format(path: PathLike) -> str:
-    kind = csi_files.file_format(path)
-    if kind not in ("json", "toml", "hwcast-codebook"):
-        return kind
-    text = read_text(path)
-    if declared := _DECLARED.search(text):
-        return declared[1]
-    return profile_toml.FORMAT if kind == "toml" else kind
-
-
-def _codebook(path: PathLike, kind: str) -> Description:
+def _codebook(path: PathLike, about: Description) -> Description:
     codebook = load_codebook(path)
     profile = codebook.profile
     facts = {
@@ -89,7 +66,7 @@ def _codebook(path: PathLike, kind: str) -> Description:
         }
         for sector in codebook.sectors
     ]
-    return Description(kind, _CODEBOOKS[kind], facts, {"sectors": rows})
+    return replace(about, facts=facts, tables={"sectors": rows})
 
 
 def _patterns(path: PathLike) -> Description:
@@ -169,6 +146,8 @@ _DESCRIBERS: dict[str, Callable[[PathLike], Description]] = {
     "ns3-numerical": _patterns,
     "array-response": _array,
     "sweep-log": _sweep_log,
+    "hwcast-study": describe_study,
+    "hwcast-study-results": describe_results,
     profile_toml.FORMAT: _profile,
     journal.FORMAT: _journal,
     stored_world.FORMAT: _simulator,

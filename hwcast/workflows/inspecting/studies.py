@@ -1,39 +1,17 @@
 """What `hwcast inspect` says of a study's file or results."""
 
-import re
 from collections import Counter
 from pathlib import Path
 
 from hwcast.formats.documents import study_results, study_toml
-from hwcast.model.files import read_head, text_encoding
+from hwcast.formats.sample import Sample
+from hwcast.model.types import PathLike
 from hwcast.workflows.inspecting.description import Description
 
-_STUDY_KEY = re.compile(
-    rf"""^\s*(format\s*=\s*["']{study_toml.FORMAT}["']|(realizations|solvers|csi)\s*=|"""
-    r"\[grid\]|\[\[solvers\]\])",
-    re.MULTILINE,
-)
 
-
-def describe_study(path: Path) -> Description | None:
-    """Describe a study file, or a results folder or any table in it. None for anything else."""
-    journal = path / study_results.JOURNAL_NAME
-    if journal.is_file():
-        return _results(journal)
-    if not path.is_file():
-        return None
-    journal = path.with_name(study_results.JOURNAL_NAME)
-    if path.name in ("results.csv", "summary.csv") and journal.is_file():
-        return _results(journal)
-    head = read_head(path, 2**16)
-    text = head.decode(text_encoding(head), errors="replace")
-    if f'"{study_results.FORMAT}"' in text[:100]:
-        return _results(path)
-    return _study(path) if _STUDY_KEY.search(text) else None
-
-
-def _study(path: Path) -> Description:
-    study = study_toml.read_study(path)
+def describe_study(path: PathLike) -> Description:
+    """Describe a study file."""
+    study = study_toml.read_study(Path(path))
     grid = {name: list(values) for name, values in study.grid if values != (None,)}
     facts = {
         "name": study.name,
@@ -52,7 +30,10 @@ def _study(path: Path) -> Description:
     )
 
 
-def _results(journal: Path) -> Description:
+def describe_results(path: PathLike) -> Description:
+    """Describe a results folder, or any table in it."""
+    journal = study_results.find_journal(Sample(path))
+    assert journal is not None
     records = study_results.read_journal(journal).values()
     counts = Counter(record.labels.get("solver") for record in records)
     facts = {

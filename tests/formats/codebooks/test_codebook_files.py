@@ -4,9 +4,10 @@ import warnings
 import numpy as np
 import pytest
 
-from hwcast.formats.codebooks.codebook_files import codebook_format, load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.codebooks.ns3 import ns3_numerical
 from hwcast.formats.documents.profile_toml import builtin_paths, load_profile
+from hwcast.formats.registry import recognise
 from hwcast.formats.talon import talon_registers
 from hwcast.model.errors import HwcastWarning, InputError
 from tests.board_files import board_file, with_checksum
@@ -28,7 +29,7 @@ INSERTS = [b"", b"\n", b",", b";", b"\0", b'"', b"-", b"nan", b"1e999", b"9" * 5
 @pytest.mark.parametrize("name", FILES)
 def test_a_format_is_known_by_its_content_whatever_its_suffix(tmp_path, name):
     (tmp_path / "book.npy").write_bytes(FILES[name])
-    assert codebook_format(tmp_path / "book.npy") == name
+    assert recognise(tmp_path / "book.npy")[0] == name
 
 
 def test_a_comment_above_a_native_file_is_reported_as_a_json_fault(tmp_path):
@@ -46,7 +47,7 @@ def test_a_native_file_reads_the_same_however_it_was_saved(tmp_path):
     ("content", "cause"),
     [
         (b"", "is empty"),
-        (b"\x89HDF\r\n\x1a\n" + bytes(100), "not a codebook"),
+        (b"\x89HDF\r\n\x1a\n" + bytes(100), "damaged"),
         (b"re,im\n1,2\n", "not a codebook"),
         (b"0.5\n" * 400, "not a codebook"),
         (b'{"TX": 0, "RX": 1}', "not a hwcast-codebook file"),
@@ -56,7 +57,6 @@ def test_a_native_file_reads_the_same_however_it_was_saved(tmp_path):
 )
 def test_other_files_are_not_taken_for_codebooks(tmp_path, content, cause):
     (tmp_path / "book").write_bytes(content)
-    assert codebook_format(tmp_path / "book") is None
     with pytest.raises(InputError, match=f"book: .*{cause}"):
         load_codebook(tmp_path / "book")
 

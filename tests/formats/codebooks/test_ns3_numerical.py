@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from hwcast.channels.arrays import profile_array
-from hwcast.formats.codebooks.codebook_files import codebook_format, load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.codebooks.ns3 import ns3_numerical
+from hwcast.formats.registry import recognise
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters
@@ -76,7 +77,7 @@ def test_what_ns3_cannot_use_is_refused():
 
 def test_the_modules_talon_sample_is_read(shared):
     path = shared / "data" / "ns3" / "NUMERICAL_TALONAD7200_AP.txt"
-    assert codebook_format(path) == "ns3-numerical"
+    assert recognise(path)[0] == "ns3-numerical"
     patterns = ns3_numerical.read_patterns(path)
     assert patterns.sector_ids == (*range(1, 32), 61, 62, 63)
     assert patterns.quasi_omni[0] == 11.220185
@@ -109,7 +110,7 @@ def test_lookup_interpolates_power_and_wraps_negative_azimuths(read):
 )
 def test_a_file_reads_the_same_however_it_was_saved(read, tmp_path, content):
     assert np.array_equal(read(content).gains, list(parse_numerical(TEXT)[1].values()))
-    assert codebook_format(tmp_path / "book") == "ns3-numerical"
+    assert recognise(tmp_path / "book")[0] == "ns3-numerical"
 
 
 @pytest.mark.parametrize(

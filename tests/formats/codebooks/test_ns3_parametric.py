@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from hwcast.channels.arrays import profile_array
-from hwcast.formats.codebooks.codebook_files import codebook_format, load_codebook
+from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.codebooks.ns3 import ns3_parametric
 from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.registry import recognise
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.workflows.export import export
@@ -114,7 +115,7 @@ def test_a_file_from_a_spreadsheet_reads_the_same(saved, tables):
     lines = parametric_file(tables, QUARTER_TURN).splitlines()
     padded = "".join(line + "," * (361 - line.count(",")) + "\r\n" for line in lines)
     path = saved(padded.replace(",", ";").replace(".", ",").encode("utf-16"))
-    assert codebook_format(path) == "ns3-parametric"
+    assert recognise(path)[0] == "ns3-parametric"
     codebook = load_codebook(path)
     assert codebook.sectors[0].phases == ((0,), (1,))
     assert np.allclose(codebook.profile.array.positions_wavelengths, POSITIONS, atol=1e-5)

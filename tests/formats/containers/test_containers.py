@@ -182,7 +182,7 @@ def test_files_written_by_matlab_itself_agree_with_scipy():
         pytest.skip("this SciPy ships no sample MAT-files")
     for path in paths:
         expected = {k: v for k, v in scipy.io.loadmat(path).items() if not k.startswith("__")}
-        with opening.open_variables(path, opening.container_format(path)) as variables:
+        with opening.open_variables(path) as variables:
             np.testing.assert_equal({v.name: v.read() for v in variables}, expected)
     with opening.open_variables(folder / "testhdf5_7.4_GLNX86.mat", "mat73") as (variable,):
         np.testing.assert_allclose(variable.read(), [np.linspace(0, 2 * np.pi, 9)])

@@ -4,7 +4,6 @@ import csv
 
 import numpy as np
 import pytest
-from tests.formats.talon.test_talon_vendor import EXAMPLE, LOCK, READ, WRITE
 
 from hwcast.formats.talon import talon_board
 from hwcast.formats.talon import talon_vendor as vendor
@@ -14,6 +13,7 @@ from hwcast.model.registers import SectorRegisters
 from hwcast.sim.router import factory
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.connect import Connections
+from tests.formats.talon.test_talon_vendor import EXAMPLE, LOCK, READ, WRITE
 
 STATION = "02:00:00:00:01:01"
 

@@ -1,0 +1,29 @@
+"""Telling from a table's first lines what it holds."""
+
+import re
+
+from hwcast.formats.sample import Sample
+from hwcast.formats.tables.table_numbers import looks_numeric
+
+_AZIMUTH_HEADER = re.compile(r'(?:^|[,;\t| ])"?(?:pan|azimuth\W?_?\W?(?:deg|°))(?![a-z_])', re.I)
+_USER_HEADER = re.compile(
+    r"(?<![a-z])(?:user|name|ue|station|sta|client|peer|mac|id)(?![a-z])", re.I
+)
+
+
+def has_numbers(sample: Sample) -> bool:
+    """Whether a line is made of numbers, for a third or more."""
+    lines = (re.findall(r'[^\s,;|"]+', line[:1000]) for line in sample.lines)
+    return any(3 * sum(map(looks_numeric, words)) >= max(len(words), 1) for words in lines)
+
+
+def is_response(sample: Sample) -> bool:
+    """Whether its rows are directions, and not users."""
+    for line, following in zip(sample.lines, [*sample.lines[1:], ""], strict=False):
+        # A header numbers its elements; a title that speaks of azimuths has few numbers.
+        numbers = [
+            len(re.findall("[0-9][0-9.]*(?:e-?[0-9]+)?", text)) for text in (line, following)
+        ]
+        if _AZIMUTH_HEADER.search(line) and 6 * numbers[0] >= max(numbers[1], 1):
+            return not _USER_HEADER.search(line)
+    return False
