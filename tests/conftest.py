@@ -1,6 +1,7 @@
 """Fixtures for every test."""
 
 import os
+import signal
 
 import pytest
 from click.testing import CliRunner
@@ -24,6 +25,17 @@ def shared():
 def _private_state(tmp_path_factory, monkeypatch):
     """Keep push journals out of the user's own state folder."""
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture(autouse=True)
+def _default_signals():
+    """A background job ignores SIGINT, and `nohup` SIGHUP, in tests and their children too."""
+    wanted = dict.fromkeys((signal.SIGTERM, signal.SIGHUP), signal.SIG_DFL)
+    wanted[signal.SIGINT] = signal.default_int_handler
+    earlier = {number: signal.signal(number, handler) for number, handler in wanted.items()}
+    yield
+    for number, handler in earlier.items():
+        signal.signal(number, handler)
 
 
 @pytest.fixture

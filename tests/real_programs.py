@@ -18,7 +18,7 @@ import pytest
 from hwcast.sim.router.faults import LinkDroppedError
 from hwcast.sim.router.shell.streams import Input, Streams
 
-ROUTER_COMMANDS = "sh cat printf hexdump md5sum sha256sum ls mv rm readlink sleep sync"
+ROUTER_COMMANDS = "sh cat dd grep printf hexdump md5sum sha256sum ls mv rm readlink sleep sync"
 
 
 def require(what, found):

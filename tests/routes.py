@@ -1,6 +1,5 @@
 """One simulated router, reached by any route. Import the fixtures that you use."""
 
-import signal
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -73,9 +72,7 @@ def home(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("HWCAST_PASSWORD", PASSWORD)
     monkeypatch.delenv("SSH_AUTH_SOCK", raising=False)
     monkeypatch.setattr(driver, "BUSY_WAITS_S", (0,) * len(driver.BUSY_WAITS_S))
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield folder
-    signal.signal(signal.SIGINT, handler)
+    return folder
 
 
 @pytest.fixture

@@ -33,7 +33,8 @@ class Conditions(Schema):
     gain_error_db: float = Field(default=1.0, ge=0, le=10)
     phase_error_deg: float = Field(default=20.0, ge=0, le=360)
     sweeps_per_s: float = Field(default=3.0, ge=0, le=1000)
-    log: Literal["new", "old", "none", "stock", "nonsense"] = "new"
+    log: Literal["new", "old", "none", "stock", "stock-blank", "stock-old", "nonsense"] = "new"
+    wpa_cli: bool = True
     move_deg_per_s: float = Field(default=0.0, ge=0, le=90)
     block: tuple[Event, ...] = ()
     jump: tuple[Event, ...] = ()

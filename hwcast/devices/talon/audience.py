@@ -44,6 +44,7 @@ class Audience:
         self._reassociate = reassociate
         self._unreachable: set[str] = set()
         self._forced: set[str] = set()
+        self._unforceable: set[str] = set()
         self._waited_s = 0
         self._start_s = time.monotonic()
 
@@ -100,8 +101,12 @@ class Audience:
         if self._reassociate is True:
             self._forced.update(quiet)
         for mac in pending:
-            if mac in self._forced and (quiet_s[mac] % QUIET_S == 0 or quiet_s[mac] == patience_s):
-                self._each([mac], Station.reassociate)
+            due = quiet_s[mac] % QUIET_S == 0 or quiet_s[mac] == patience_s
+            if not due or mac not in self._forced - self._unforceable:
+                continue
+            if failure := self._each([mac], Station.reassociate).get(mac):
+                self._unforceable.add(mac)
+                warn(f"Station {mac} cannot be made to sweep: {failure}.")
 
     def _each(self, macs: Sequence[str], act: Callable[[Station], Outcome]) -> dict[str, Outcome]:
         """Do something on several stations at once. Those on which it fails are given up."""
@@ -125,6 +130,10 @@ class Audience:
         if not reachable:
             raise DeviceError("no station is left to measure with")
         if not present:
+            if doubts := [
+                self.stations[mac].doubt for mac in reachable if self.stations[mac].doubt
+            ]:
+                silence += f". {doubts[0]}"
             remedy = "send traffic over the link, or pass --reassociate to force sweeps"
             raise DeviceError(
                 f"every station {silence}. Check that they are associated with "
@@ -135,7 +144,8 @@ class Audience:
                 del self.absent[mac]
                 log.info(f"Station {mac} is back.")
             elif mac not in present and mac not in self.absent:
-                self.absent[mac] = f"{self.stations[mac].url}: it {silence}"
+                station = self.stations[mac]
+                self.absent[mac] = station.doubt or f"{station.url}: it {silence}"
                 hint = "" if mac in self._forced else " If it is only idle, pass --reassociate."
                 warn(f"Station {mac} is left out: {self.absent[mac]}.{hint}")
         return present

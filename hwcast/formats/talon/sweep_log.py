@@ -36,10 +36,8 @@ _OLD_ENTRY = re.compile(
 _ENTRY_WORDS = re.compile(r"\b(?:src|sec|cdown|rssi|snr):")
 _UNUSED = "00:00:00:00:00:00"
 _NO_SNR = -0x8000
-_MISMATCH = (
-    "The likely cause is a driver and firmware that do not match: install the lede-ad7200 driver "
-    "and the sweep_info firmware made for it"
-)
+_BUILDS = {"new": "5-2-0_18", "old": "4-1-0_55"}
+"""The sweep_info firmware that goes with the driver that prints each form."""
 
 
 class Frame(NamedTuple):
@@ -85,6 +83,19 @@ def looks_like(text: str) -> bool:
     )
 
 
+def form_of(text: str) -> Literal["new", "old"] | None:
+    """Tell the driver by its entries, unused ones included."""
+    return "old" if _OLD_ENTRY.search(text) else "new" if _NEW_ENTRY.search(text) else None
+
+
+def install_advice(form: str | None) -> str:
+    """Say which firmware to install, for the driver that prints this form."""
+    build = _BUILDS.get(form or "") or (
+        f"{_BUILDS['new']} (for image v0.2; {_BUILDS['old']} for v0.1)"
+    )
+    return f"install nexmon-arc's sweep_info {build} as /lib/firmware/wil6210.fw and reboot"
+
+
 def read_log(path: PathLike) -> SweepLog:
     """Read a saved log, and refuse one that is implausible."""
     with naming(path):
@@ -110,7 +121,7 @@ def parse(text: str) -> SweepLog:
     if len(forms) > 1:
         raise InputError("mixes the entries of two firmware versions; keep one station to a file")
     if damaged and not forms:
-        raise InputError(f"its entries are in neither of the two known forms. {_MISMATCH}")
+        raise InputError(f"its entries are in neither of the two known forms. {_mismatch(None)}")
 
     frames: list[Frame] = []
     sweep_count = frame_count = 0
@@ -131,7 +142,7 @@ def parse(text: str) -> SweepLog:
             for number, entry in enumerate(entries, first)
             if not frames or number > before
         )
-    if _OLD_ENTRY in forms:
+    if _OLD_ENTRY in forms or (not forms and form_of(text) == "old"):
         return SweepLog("old", sweep_count, frame_count, _number_sweeps(frames), damaged)
     return SweepLog("new", sweep_count, frame_count, tuple(frames), damaged)
 
@@ -197,6 +208,13 @@ def check_plausible(log: SweepLog) -> None:
     low, high = PLAUSIBLE_SNR_DB
     wild = [value for value in values if not low <= value <= high]
     senders = log.senders
+    scattered = 2 * len(set(wild)) > len(log.frames)
+    uniform = len({frame[1:] for frame in log.frames}) == 1 and log.form == "new"
+    if len(log.frames) >= 32 and (scattered or uniform):
+        raise InputError(
+            "the sweep log is implausible: it shows memory that holds no log. The likely cause "
+            f"is the stock firmware; {install_advice(log.form)}"
+        )
     fault = ""
     if 10 * len(wild) > len(values):
         fault = f"it reports an SNR of {Counter(wild).most_common(1)[0][0]:g} dB"
@@ -207,7 +225,11 @@ def check_plausible(log: SweepLog) -> None:
     elif len(log.frames) >= 32 and not values:
         fault = "none of its entries holds an SNR"
     if fault:
-        raise InputError(f"the sweep log is implausible: {fault}. {_MISMATCH}")
+        raise InputError(f"the sweep log is implausible: {fault}. {_mismatch(log.form)}")
+
+
+def _mismatch(form: str | None) -> str:
+    return f"The likely cause is a driver and firmware that do not match; {install_advice(form)}"
 
 
 def describe(log: SweepLog) -> list[dict[str, object]]:

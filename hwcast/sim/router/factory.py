@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from hwcast.channels.arrays import profile_array
+from hwcast.devices.talon.sweep_firmware import STOCK_MD5, SWEEP_INFO_MARK
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_board
 from hwcast.model.beam import OFF, nearest_phases
@@ -18,6 +19,7 @@ _ELEMENTS_ON = 5
 _SPAN_DEG = 70.0
 _BOARD_BYTES = 3588
 _UNMAPPED_ADDRESS = 0xFFFF_0000
+_STOCK_FIRMWARE = "In place of stock firmware {}.\n"
 
 
 @cache
@@ -50,3 +52,15 @@ def board_file() -> bytes:
     board[0x7E8:0xDF8] = bytes.fromhex("0d900cc0 0d900cc0 008011fd 00100000") + bytes(64 * 24)
     board[0x10:0x14] = struct.pack("<I", zlib.crc32(board))
     return talon_board.patch(bytes(board), starting_sectors())
+
+
+def firmware_file(log: str) -> str:
+    """Return a stand-in for the firmware that gives this `Conditions.log`."""
+    if log in ("new", "old", "nonsense"):
+        return f"In place of sweep_info. {SWEEP_INFO_MARK if log == 'new' else ''}\n"
+    return _STOCK_FIRMWARE.format("4.1.0.55" if log == "stock-old" else "5.2.0.18")
+
+
+def vendor_md5(content: str) -> str | None:
+    """Return the MD5 of the vendor's file for which `content` stands, if it stands for one."""
+    return {_STOCK_FIRMWARE.format(version): md5 for version, md5 in STOCK_MD5.items()}.get(content)

@@ -14,6 +14,7 @@ from hwcast.sim.router.firmware import Firmware
 from hwcast.sim.router.shell.streams import Streams
 
 BOARD_PATH = UrlOptions().board
+FIRMWARE_PATH = "/lib/firmware/wil6210.fw"
 
 Program: TypeAlias = Callable[["Host", list[str], Streams], int]
 """Takes the arguments after its name and returns an exit status. It raises `OSError` for a file,

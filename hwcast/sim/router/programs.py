@@ -5,6 +5,7 @@ import posixpath
 import re
 from functools import partial
 
+from hwcast.sim.router.factory import vendor_md5
 from hwcast.sim.router.faults import RebootedError
 from hwcast.sim.router.host import Host, Program
 from hwcast.sim.router.iw import iw
@@ -19,9 +20,18 @@ def _cat(host: Host, paths: list[str], streams: Streams) -> int:
 
 def _checksum(algorithm: str, host: Host, paths: list[str], streams: Streams) -> int:
     for path in paths or ["-"]:
-        data = _content(host, path, streams).encode("latin-1")
-        streams.out(f"{hashlib.new(algorithm, data, usedforsecurity=False).hexdigest()}  {path}\n")
+        content = _content(host, path, streams)
+        digest = hashlib.new(algorithm, content.encode("latin-1"), usedforsecurity=False)
+        stock = vendor_md5(content) if algorithm == "md5" else None
+        streams.out(f"{stock or digest.hexdigest()}  {path}\n")
     return 0
+
+
+def _grep(host: Host, arguments: list[str], streams: Streams) -> int:
+    match arguments:
+        case ["-q", text, path]:
+            return int(text not in host.disk.read(path))
+    raise ValueError
 
 
 def _hexdump(host: Host, arguments: list[str], streams: Streams) -> int:
@@ -78,6 +88,7 @@ def _content(host: Host, path: str, streams: Streams) -> str:
 
 PROGRAMS: dict[str, Program] = {
     "cat": _cat,
+    "grep": _grep,
     "hexdump": _hexdump,
     "iw": iw,
     "ls": _ls,

@@ -1,6 +1,7 @@
 """A simulated router's sweep log: the firmware's ring buffer, and the driver's text for it."""
 
 import errno
+import random
 from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -35,6 +36,8 @@ class SweepRing:
 
     def record(self, entries: Iterable[Entry]) -> None:
         """Log frames. Like the firmware, infer from each frame whether a new sweep has begun."""
+        if self.form.startswith("stock"):
+            return
         for entry in entries:
             last = self._entries[-1][1]
             if self.form == "old":
@@ -46,9 +49,11 @@ class SweepRing:
 
     def text(self) -> str:
         """Return the content of `sweep_dump`."""
-        if self.form == "stock":
+        if self.form == "stock-old":
             raise OSError(errno.EIO, "I/O error", "sweep_dump")
         entries: Iterable[tuple[int, Entry]] = self._entries
+        if self.form == "stock":
+            entries = _noise()
         if self.form == "nonsense":
             macs = ((n * 0x9E3779B97F4B % 2**48).to_bytes(6).hex(":") for n in range(RING_ENTRIES))
             entries = [(7, Entry(mac, n % 64, n, 0, 113.25)) for n, mac in enumerate(macs)]
@@ -57,6 +62,19 @@ class SweepRing:
         return (
             f"Counter: {self._sweeps} swps, {self._frames} pkts\nSector Sweep Dump: {{\n{lines}}}\n"
         )
+
+
+def _noise() -> list[tuple[int, Entry]]:
+    """What the driver makes of memory that stock firmware 5.2.0.18 never loaded."""
+    rng = random.Random(0)
+    bits = rng.getrandbits
+    return [
+        (
+            bits(16),
+            Entry(rng.randbytes(6).hex(":"), bits(8), bits(9), bits(1), bits(16) / 16 - 2048),
+        )
+        for _ in range(RING_ENTRIES)
+    ]
 
 
 def _new_line(sweep: int, entry: Entry) -> str:

@@ -10,8 +10,8 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.errors import InputError
 from hwcast.sim.conditions import Conditions
 from hwcast.sim.radio import Radio
-from hwcast.sim.router.factory import SWEPT_SECTORS
-from hwcast.sim.router.host import Host
+from hwcast.sim.router.factory import SWEPT_SECTORS, firmware_file
+from hwcast.sim.router.host import FIRMWARE_PATH, Host
 from hwcast.sim.router.programs import PROGRAMS
 from hwcast.sim.router.shell.streams import Streams
 from hwcast.sim.router.sweeps import EARLIER_SWEEPS, Sweeps
@@ -46,7 +46,13 @@ class World:
         self.seed = seed
         self.radio = Radio(stations, seed, conditions or Conditions(), array)
         self.radio.conditions.check_stations(stations)
-        programs = PROGRAMS | {"iw": self._iw, "sleep": self._sleep, "wpa_cli": self._wpa_cli}
+        programs = PROGRAMS | {
+            "ifconfig": self._ifconfig,
+            "iw": self._iw,
+            "sleep": self._sleep,
+            "wpa_cli": self._wpa_cli,
+        }
+        self._rejoining: list[Host] = []
         self.access_point = Host("ap", mac or f"02:{secrets.token_bytes(5).hex(':')}", programs)
         self.stations = [
             Host(f"sta{n}", f"02:00:00:00:01:{n:02x}", programs) for n in range(1, stations + 1)
@@ -60,6 +66,7 @@ class World:
         for host in self.hosts.values():
             name = "fw_version" if self.radio.conditions.log == "none" else "sweep_dump"
             host.disk.generated[f"{host.debugfs}/{name}"] = partial(self._debugfs, host, name)
+            host.disk.generated[FIRMWARE_PATH] = partial(firmware_file, self.radio.conditions.log)
         for _ in range(EARLIER_SWEEPS):
             self.sweeps.sweep(self._present())
         self._mutex = threading.RLock()
@@ -89,6 +96,8 @@ class World:
     def advance(self, duration_s: float) -> None:
         """Let simulated time pass, and with it the sweeps of a live link."""
         end_s = self.radio.time_s + duration_s
+        while self._rejoining:
+            self._rejoin(self._rejoining.pop(0))
         for time_s in self.sweeps.due(duration_s):
             self.radio.time_s = time_s
             self.sweeps.sweep(self._present())
@@ -133,7 +142,24 @@ class World:
     def _wpa_cli(self, host: Host, arguments: list[str], streams: Streams) -> int:
         if arguments != ["-i", host.interface, "reassociate"] or host.is_access_point:
             raise ValueError
-        if host in self._present():
-            self.sweeps.sweep([host])
+        if not self.radio.conditions.wpa_cli:
+            streams.error(f"Failed to connect to non-global ctrl_ifname: {host.interface}\n")
+            return 255
+        self._rejoin(host)
         streams.out("OK\n")
         return 0
+
+    def _ifconfig(self, host: Host, arguments: list[str], streams: Streams) -> int:
+        if arguments == [host.interface, "down"]:
+            host.firmware.is_up = False
+        elif arguments != [host.interface, "up"]:
+            raise ValueError
+        elif not host.firmware.is_up:
+            host.restart_interface()
+            self.sweeps.ring(host).clear()
+            self._rejoining.append(host)
+        return 0
+
+    def _rejoin(self, station: Host) -> None:
+        if station in self._present():
+            self.sweeps.sweep([station])

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hwcast.devices.links.shell import LinkLostError, Login, Shell
+from hwcast.devices.talon import sweep_firmware
 from hwcast.devices.talon.board import BoardFile
 from hwcast.devices.talon.driver import InterfaceDownError, Talon
 from hwcast.devices.talon.journal import Journal
 from hwcast.devices.talon.router_lock import lock_holder
-from hwcast.formats.talon import sweep_log
-from hwcast.model.errors import DeviceError, InputError
+from hwcast.model.errors import DeviceError
 from hwcast.workflows.looping.connect import Connections
 
 NEEDED_FOR = {
@@ -132,21 +132,11 @@ def _sweep_log(router: Talon) -> Iterator[Check]:
         yield Check("driver", "failed", cause)
         return
     yield Check("driver", "ok", f"it has {path}")
-    if not dump.ok:
-        yield Check(
-            "firmware",
-            "failed",
-            f"the sweep log cannot be read ({dump.reason}), so this is the stock firmware; "
-            "install nexmon-arc's sweep_info as /lib/firmware/wil6210.fw and reboot",
-        )
-        return
-    try:
-        log = sweep_log.parse(dump.output)
-        sweep_log.check_plausible(log)
-    except InputError as error:
-        yield Check("firmware", "failed", f"sweep_dump: {error}")
+    finding = sweep_firmware.examine(router.shell, dump)
+    if finding.proven:
+        yield Check("firmware", "ok", f"its sweep log holds {finding.readings} readings")
     else:
-        yield Check("firmware", "ok", f"its sweep log holds {len(log.frames)} readings")
+        yield Check("firmware", "failed", finding.fault or sweep_firmware.UNPROVEN)
 
 
 def _journal(router: Talon) -> Check:
@@ -160,6 +150,6 @@ def _journal(router: Talon) -> Check:
             f"hwcast run by {holder} is changing this router, or was interrupted while it did; "
             "wait, or run 'hwcast restore' there",
         )
-    if journal.load().original:
+    if journal.path.exists():
         return Check("journal", "ok", f"'hwcast restore' can undo the pushes in {journal.path}")
     return Check("journal", "ok", "this account has no change on record")

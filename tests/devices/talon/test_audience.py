@@ -88,10 +88,34 @@ def test_reassociation_stops_once_sweeps_come_unforced(monkeypatch):
     ("log", "cause"),
     [
         ("none", "stock driver"),
-        ("stock", "stock firmware"),
-        ("nonsense", "113.25 dB.*do not match"),
+        ("stock", "MD5 of 5.2.0.18.*stock firmware.*5-2-0_18"),
+        ("stock-blank", "stock firmware"),
+        ("stock-old", "stock firmware.*4-1-0_55"),
+        ("nonsense", "113.25 dB.*do not match.*5-2-0_18"),
     ],
 )
 def test_a_station_that_cannot_log_is_refused_with_the_cause(log, cause):
     with pytest.raises(DeviceError, match=f"sim://sta1: .*{cause}"):
         audience_of(world_with(f"log:{log}"))
+
+
+def test_without_a_control_socket_the_interface_is_restarted_to_force_sweeps():
+    world = world_with(f"{CLEAN},sweeps_per_s:0,wpa_cli:off")
+    audience = audience_of(world, reassociate=True)
+    for _ in range(2):
+        heard = audience.listen(3)
+        assert [list(map(len, sweeps)) for sweeps in heard.values()] == [[36] * 3] * 3
+
+
+def test_a_station_that_cannot_be_forced_is_not_given_up():
+    world = world_with("leave:sta2@0-3.5,wpa_cli:off")
+    del world.stations[1].programs["ifconfig"]
+    with pytest.warns(HwcastWarning, match="cannot be made to sweep.*-C /var/run/wpa_supplicant"):
+        assert len(audience_of(world, reassociate=True).listen(3)) == 3
+
+
+def test_silence_with_an_empty_log_and_an_unknown_firmware_names_the_firmware():
+    world = world_with("log:stock-blank", stations=1)
+    del world.stations[0].disk.generated["/lib/firmware/wil6210.fw"]
+    with pytest.raises(DeviceError, match=r"heard no sweep.*stock firmware 5\.2\.0\.18"):
+        audience_of(world).listen(1)

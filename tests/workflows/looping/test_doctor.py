@@ -1,6 +1,7 @@
 """Each thing that a router can lack is named by its own check, with a remedy."""
 
 import errno
+from pathlib import Path
 
 import pytest
 
@@ -83,3 +84,30 @@ def test_a_renamed_interface_is_found_and_the_url_overrides_discovery(open_bench
     assert "?iface= names the 60 GHz" in found["sectors"].detail
     assert found["driver"].detail.startswith("/x is missing")
     assert "has no interface wlan5" in doctor(f"{bench.url}&iface=wlan5").checks[1].detail
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("stock-fw-zero-ram", "stock firmware"),
+        ("stock-fw-random-ram", "stock firmware"),
+        ("fw4.1-on-v0.2-driver", "do not match"),
+    ],
+)
+def test_a_log_without_readings_is_explained_by_its_content_alone(open_bench, name, cause):
+    bench = open_bench("sim")
+    del bench.host.disk.generated["/lib/firmware/wil6210.fw"]
+    set_log(bench.host, (Path(__file__).parents[2] / f"fixtures/sweep_dump-{name}.txt").read_text)
+    diagnosis = doctor(bench.url)
+    (failed,) = (found for found in diagnosis.checks if found.status == "failed")
+    assert not diagnosis.can_measure
+    assert cause in failed.detail
+    assert "sweep_info 5-2-0_18" in failed.detail
+    assert ("driver" in failed.detail) == (cause == "do not match")
+
+
+def test_an_empty_log_is_enough_where_the_firmware_file_is_sweep_info(open_bench):
+    bench = open_bench("sim")
+    bench.host.reboot()
+    set_log(bench.host, lambda: "Counter: 0 swps, 0 pkts\n")
+    assert doctor(bench.url).can_measure

@@ -36,16 +36,6 @@ def served(route, monkeypatch):
         yield world, device, stations
 
 
-@pytest.fixture
-def default_signals():
-    wanted = dict.fromkeys((signal.SIGTERM, signal.SIGHUP), signal.SIG_DFL)
-    wanted[signal.SIGINT] = signal.default_int_handler
-    earlier = {number: signal.signal(number, handler) for number, handler in wanted.items()}
-    yield
-    for number, handler in earlier.items():
-        signal.signal(number, handler)
-
-
 def inject(host, faults):
     return lambda: host.faults.inject(faults)
 
@@ -105,7 +95,7 @@ def test_a_station_whose_link_drops_is_left_out(route, monkeypatch):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_a_request_to_stop_while_probing_puts_the_sectors_back(number, default_signals):
+def test_a_request_to_stop_while_probing_puts_the_sectors_back(number):
     with reaching(world_with(stations=1)) as world:
         before = state(world)
         at_sleep(world, FIRST_ROUND, lambda: signal.raise_signal(number))
