@@ -66,6 +66,7 @@ class GeometricResponse(ArrayResponse):
         self.description = f"{'listed' if model.model == 'positions' else model.model} array model"
         self.positions_wavelengths = _positions(model, antennas)
         self._offsets = np.radians(model.phase_offsets_deg or np.zeros(antennas))
+        self._amplitudes = 10 ** (np.array(model.gain_offsets_db or np.zeros(antennas)) / 20)
         self._element = model.element
 
     def _fields(self, azimuth_deg: FloatArray, elevation_deg: FloatArray) -> ComplexArray:
@@ -73,7 +74,7 @@ class GeometricResponse(ArrayResponse):
         flat = np.cos(elevation)
         direction = np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)])
         path = np.einsum("cd,nc->dn", direction, self.positions_wavelengths)
-        fields: ComplexArray = np.exp(1j * (2 * np.pi * path + self._offsets))
+        fields: ComplexArray = self._amplitudes * np.exp(1j * (2 * np.pi * path + self._offsets))
         if self._element == "tr38901":  # 3GPP TR 38.901, Table 7.3-1
             loss_db = np.minimum(12 * (azimuth_deg / 65) ** 2 + 12 * (elevation_deg / 65) ** 2, 30)
             fields *= 10 ** ((8 - loss_db[:, None]) / 20)

@@ -19,6 +19,8 @@ class _Geometry(Schema):
     element: Literal["isotropic", "tr38901"] = "isotropic"
     phase_offsets_deg: tuple[float, ...] | None = None
     """Each element's own phase, added to its response in every direction."""
+    gain_offsets_db: tuple[Annotated[float, Field(ge=-200, le=200)], ...] | None = None
+    """Each element's own gain, likewise."""
 
 
 class LinearArray(_Geometry):
@@ -79,4 +81,6 @@ def element_counts(array: ArrayModel) -> dict[str, int]:
         counts["positions_wavelengths"] = len(array.positions_wavelengths)
     if array.phase_offsets_deg is not None:
         counts["phase_offsets_deg"] = len(array.phase_offsets_deg)
+    if array.gain_offsets_db is not None:
+        counts["gain_offsets_db"] = len(array.gain_offsets_db)
     return counts

@@ -1,17 +1,15 @@
 """One transmit beam as arrays, and the phase alphabet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
 
 import numpy as np
 
-from hwcast.model.errors import InputError
-from hwcast.model.profile import Profile
 from hwcast.model.types import BoolArray, ComplexArray, IntArray
 
 OFF = -1
-"""The phase index of a switched-off or unconnected shifter."""
+"""The phase and gain code of a switched-off or unconnected shifter."""
 
 
 @cache
@@ -37,21 +35,27 @@ def nearest_phases(values: ComplexArray, levels: int) -> IntArray:
 
 @dataclass(frozen=True, eq=False)
 class Beam:
-    """The transmit beam x = F m, with F[n, c] = exp(j2π·phases[n, c]/levels).
+    """The transmit beam x = F m. `WeightSet.beam` makes one from codes.
 
     Attributes
     ----------
     phases
-        (antennas, RF chains) phase indices or `OFF`. None when fully digital, where F = I.
+        (antennas, RF chains) phase codes or `OFF`. None when fully digital, where F = I.
     digital
-        m, one per RF chain. `normalised` scales it so that ‖x‖ = 1.
+        m, one per RF chain.
     levels
         The number of phases.
+    gains
+        Gain codes or `OFF`, shaped like `phases`. None on hardware without gain control.
+    shifters
+        F, where it is not simply exp(j2π·phases/levels).
     """
 
     phases: IntArray | None
     digital: ComplexArray
     levels: int
+    gains: IntArray | None = None
+    shifters: ComplexArray | None = None
 
     @classmethod
     def analog(cls, phases: IntArray, levels: int) -> Self:
@@ -60,11 +64,17 @@ class Beam:
         return cls(column, np.ones(1, dtype=np.complex128), levels).normalised()
 
     @property
+    def network(self) -> ComplexArray:
+        """F, as (antennas, RF chains), of a beam that is not fully digital."""
+        assert self.phases is not None
+        return phasors(self.phases, self.levels) if self.shifters is None else self.shifters
+
+    @property
     def weights(self) -> ComplexArray:
         """x, one per antenna."""
         if self.phases is None:
             return self.digital
-        weights: ComplexArray = (phasors(self.phases, self.levels) * self.digital).sum(axis=1)
+        weights: ComplexArray = (self.network * self.digital).sum(axis=1)
         return weights
 
     @property
@@ -73,38 +83,11 @@ class Beam:
         on = self.digital != 0 if self.phases is None else (self.phases != OFF).any(axis=1)
         return np.asarray(on)
 
+    def with_digital(self, digital: ComplexArray) -> Self:
+        """Return the same codes with another m."""
+        return replace(self, digital=digital)
+
     def normalised(self) -> Self:
         """Return the same beam at unit norm. A beam that is all off stays as it is."""
         norm = np.sqrt(np.sum(np.abs(self.weights) ** 2))
-        return type(self)(self.phases, self.digital / norm, self.levels) if norm > 0 else self
-
-    def check_fits(self, profile: Profile) -> None:
-        """Refuse a beam that the profile's hardware cannot form."""
-        if profile.is_digital != (self.phases is None):
-            kind = "must not have" if profile.is_digital else "must have"
-            raise InputError(f"a beam for {profile.summary} {kind} phases")
-        if len(self.digital) != profile.rf_chains:
-            raise InputError(
-                f"it has {len(self.digital)} digital weights for {profile.rf_chains} RF chains"
-            )
-        if self.phases is not None:
-            self._check_phases(self.phases, profile)
-        if self.active.sum() > profile.active_limit:
-            raise InputError(
-                f"it has {self.active.sum()} elements on, and the profile allows "
-                f"{profile.active_limit}"
-            )
-
-    def _check_phases(self, phases: IntArray, profile: Profile) -> None:
-        if phases.shape != (profile.antennas, profile.rf_chains):
-            raise InputError(
-                f"its phases are {' × '.join(map(str, phases.shape))}, but the profile has "
-                f"{profile.antennas} antennas × {profile.rf_chains} RF chains"
-            )
-        if self.levels != profile.phase_levels or phases.min() < OFF or phases.max() >= self.levels:
-            raise InputError(f"its phase indices must be 0 to {profile.phase_levels - 1}, or off")
-        on = phases != OFF
-        if (on & ~profile.connections).any():
-            raise InputError("it drives an antenna from an RF chain that is not wired to it")
-        if not profile.can_switch_off and (on != profile.connections).any():
-            raise InputError("it switches an element off, which the profile's hardware cannot do")
+        return self.with_digital(self.digital / norm) if norm > 0 else self

@@ -17,7 +17,7 @@ from hwcast.model.types import ComplexArray, PathLike
 from hwcast.model.version import VERSION
 
 FORMAT = "hwcast-codebook"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Codebook(Schema):
@@ -106,8 +106,7 @@ def _with_weights(entry: Any, profile: Profile) -> Any:
         return entry
     with naming(f"sector {entry.get('id')}"):
         beam = Sector.parse({**entry, "weights": ()}).beam(profile)
-        beam.check_fits(profile.model_copy(update={"max_active": None}))
-    derived = Sector.from_beam(0, beam.normalised())
+    derived = Sector.from_beam(0, profile.weight_set.powered(beam))
     return {**entry, "digital": derived.digital, "weights": derived.weights}
 
 

@@ -7,6 +7,9 @@ MAX_ANTENNAS = 1_024
 MAX_RX_ANTENNAS = 64
 MAX_SUBCARRIERS = 4_096
 MAX_PHASE_LEVELS = 1_024
+MAX_GAIN_LEVELS = 1_024
+MAX_STATES = 2**24
+"""elements × gain codes × phase codes."""
 MAX_CSI_ENTRIES = 2**26
 """users × subcarriers × rx × tx; 1 GiB as complex128."""
 MAX_SEED = 2**63 - 1

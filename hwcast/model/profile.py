@@ -1,6 +1,8 @@
 """A transmitter's hardware and its limits."""
 
 import re
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -8,11 +10,20 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from hwcast.model.array_model import ArrayModel, LinearArray, element_counts
 from hwcast.model.errors import InputError, warn
-from hwcast.model.limits import MAX_ANTENNAS, MAX_PHASE_LEVELS, MAX_RX_ANTENNAS
+from hwcast.model.limits import (
+    MAX_ANTENNAS,
+    MAX_GAIN_LEVELS,
+    MAX_PHASE_LEVELS,
+    MAX_RX_ANTENNAS,
+    MAX_STATES,
+)
 from hwcast.model.schema import Schema
+from hwcast.model.states import GainDb, StateTable
 from hwcast.model.types import BoolArray
+from hwcast.model.weight_set import WeightSet
 
 MAX_SECTOR_ID = 65_535
+_SHIFTER_KEYS = ("gain_steps_db", "states", "iq_bits", "gain_group_size", "gain_spread_db")
 
 
 class Profile(Schema):
@@ -28,6 +39,14 @@ class Profile(Schema):
     phase_levels: int = Field(ge=2, le=MAX_PHASE_LEVELS)
     can_switch_off: bool = False
     max_active: int | None = Field(default=None, ge=1)
+    power: Literal["total", "per-element"] = "total"
+    gain_steps_db: tuple[GainDb, ...] | None = Field(None, min_length=1, max_length=MAX_GAIN_LEVELS)
+    states: StateTable | None = None
+    iq_bits: int | None = Field(default=None, ge=2, le=16)
+    """Every state is rounded to offset-binary I and Q codes of this width."""
+    gain_group_size: int | None = Field(default=None, ge=2)
+    gain_spread_db: float | None = Field(default=None, ge=0)
+    """The most by which gains may differ within each run of `gain_group_size` elements."""
     sector_ids: tuple[int, ...] = Field(default=tuple(range(1, 65)), min_length=1)
     """Usable sector IDs, in the order in which designs take them."""
     rx_antennas: int = Field(default=1, ge=1, le=MAX_RX_ANTENNAS)
@@ -81,6 +100,41 @@ class Profile(Schema):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _check_states(self) -> Self:
+        given = [key for key in _SHIFTER_KEYS if getattr(self, key) is not None]
+        if given and self.is_digital:
+            raise ValueError(f"{given[0]} describes shifters, and a fully digital array has none")
+        if self.iq_bits is not None and (self.states is not None or self.rf_chains > 1):
+            raise ValueError("iq_bits needs one RF chain, and no table of states")
+        gain_levels = len(self.weight_set.gains_db)
+        if (self.gain_group_size is None) != (self.gain_spread_db is None):
+            raise ValueError("gain_group_size and gain_spread_db need each other")
+        if self.gain_group_size is not None and not self.weight_set.has_gains:
+            raise ValueError("gain_spread_db needs gain codes: add gain_steps_db")
+        if self.antennas % (self.gain_group_size or 1):
+            raise ValueError(f"gain_group_size does not divide antennas ({self.antennas})")
+        if self.antennas * gain_levels * self.phase_levels > MAX_STATES:
+            raise ValueError(f"antennas × gain codes × phase codes exceeds {MAX_STATES:,}")
+        counts = {"element": self.antennas, "gain": gain_levels, "phase": self.phase_levels}
+        for column, count in counts.items():
+            if (highest := max(getattr(self.states, column, None) or [0])) >= count:
+                raise ValueError(
+                    f"states: it lists {column} {highest}, but the profile has {count}, "
+                    f"numbered 0 to {count - 1}"
+                )
+        return self
+
+    @cached_property
+    def weight_set(self) -> WeightSet:
+        """What the elements can radiate, and the power rule."""
+        return WeightSet(self)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        copy.__dict__.pop("weight_set", None)  # The cached one is the original's.
+        return copy
+
     @property
     def is_digital(self) -> bool:
         """Whether every antenna has its own RF chain, so that any complex weight is possible."""
@@ -109,8 +163,14 @@ class Profile(Schema):
             chains = "1 RF chain" if self.rf_chains == 1 else f"{self.rf_chains} RF chains"
             parts.append(chains + (" on subarrays" if self.wiring == "subarray" else ""))
             parts.append(f"{self.phase_levels} phases{' plus off' if self.can_switch_off else ''}")
+        if self.weight_set.has_gains:
+            parts.append(f"{len(self.weight_set.gains_db)} gains")
+        if self.states is not None:
+            parts.append("measured states")
         if self.active_limit < self.antennas:
             parts.append(f"at most {self.active_limit} on")
+        if self.weight_set.per_element:
+            parts.append("per-element power")
         return ", ".join(parts)
 
     def override(self, **changes: Any) -> "Profile":
@@ -132,11 +192,20 @@ class Profile(Schema):
             values["array"] = LinearArray()
         if "max_active" in changes and changes["max_active"] != antennas:
             values["can_switch_off"] = True
+        dropped = []
+        if changes.get("rf_chains", values["rf_chains"]) == antennas:
+            dropped = [key for key in _SHIFTER_KEYS if values[key] is not None]
+            values |= dict.fromkeys(dropped)
         values["sources"] = self.sources | dict.fromkeys(changes, "Set by the user.")
         try:
             changed = Profile.parse(values | changes)
         except InputError as error:
             raise InputError(f"profile {self.name}: {error}") from None
+        if dropped:
+            warn(
+                f"A fully digital array takes any weight, so the {', '.join(dropped)} of profile "
+                f"{self.name} no longer apply. The real device may do worse than reported."
+            )
         if loses_array:
             warn(
                 f"The array model of profile {self.name} has {self.antennas} elements, so "

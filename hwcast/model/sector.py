@@ -8,16 +8,17 @@ from pydantic import Field, NonNegativeInt
 
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.errors import InputError
-from hwcast.model.limits import MAX_PHASE_LEVELS
+from hwcast.model.limits import MAX_GAIN_LEVELS, MAX_PHASE_LEVELS
 from hwcast.model.profile import Profile
 from hwcast.model.registers import PHASE_LEVELS, SectorRegisters
 from hwcast.model.schema import Schema
 from hwcast.model.types import ComplexArray, IntArray
+from hwcast.model.weight_set import TOLERANCE
 
 Pairs = tuple[tuple[float, float], ...]
 PhaseIndex = Annotated[int, Field(ge=0, lt=MAX_PHASE_LEVELS)]
-
-_TOLERANCE = 1e-5
+GainIndex = Annotated[int, Field(ge=0, lt=MAX_GAIN_LEVELS)]
+Codes = tuple[tuple[int | None, ...], ...]
 
 
 class Sector(Schema):
@@ -26,6 +27,7 @@ class Sector(Schema):
     id: NonNegativeInt
     users: tuple[NonNegativeInt, ...] = ()
     phases: tuple[tuple[PhaseIndex | None, ...], ...] | None = None
+    gains: tuple[tuple[GainIndex | None, ...], ...] | None = None
     digital: Pairs
     combiners: tuple[tuple[PhaseIndex, ...], ...] = ()
     weights: Pairs
@@ -42,12 +44,12 @@ class Sector(Schema):
         combiners: IntArray | None = None,
         min_snr_db: float | None = None,
     ) -> Self:
-        """Record a unit-norm beam. `combiners` has a row for each of `users`."""
-        rows = None if beam.phases is None else beam.phases.tolist()
+        """Record a beam. `combiners` has a row for each of `users`."""
         return cls(
             id=sector_id,
             users=tuple(int(user) for user in users),
-            phases=rows and tuple(tuple(None if p == OFF else p for p in row) for row in rows),
+            phases=_to_codes(beam.phases),
+            gains=_to_codes(beam.gains),
             digital=_to_pairs(beam.digital),
             combiners=() if combiners is None else tuple(map(tuple, combiners.tolist())),
             weights=_to_pairs(beam.weights),
@@ -67,13 +69,10 @@ class Sector(Schema):
 
     def beam(self, profile: Profile) -> Beam:
         """Return the beam as arrays."""
-        phases = None
-        if self.phases is not None:
-            if len({len(row) for row in self.phases}) != 1:
-                raise InputError("its rows of phases differ in length")
-            rows = [[OFF if p is None else p for p in row] for row in self.phases]
-            phases = np.array(rows, dtype=np.int64)
-        return Beam(phases, _from_pairs(self.digital), profile.phase_levels)
+        phases, gains = _from_codes(self.phases, "phases"), _from_codes(self.gains, "gains")
+        digital = _from_pairs(self.digital)
+        profile.weight_set.check_codes(Beam(phases, digital, profile.phase_levels, gains))
+        return profile.weight_set.coded(phases, gains, digital)
 
     def check_fits(self, profile: Profile) -> None:
         """Refuse a sector that contradicts itself or the profile."""
@@ -81,17 +80,14 @@ class Sector(Schema):
             raise InputError(f"its ID is not among the sector_ids of profile {profile.name}")
         beam = self.beam(profile)
         if self.registers is None:
-            beam.check_fits(profile)
+            profile.weight_set.check(beam)
         else:  # What a device already holds is kept, even beyond the profile's element limit.
-            beam.check_fits(profile.model_copy(update={"max_active": None}))
             if beam.phases is None or not np.array_equal(beam.phases.T, [self.registers.phases]):
                 raise InputError('its phases contradict its registers; delete "registers" to edit')
-        with np.errstate(all="ignore"):
-            weights = beam.weights
-            norm = np.linalg.norm(weights)
-        if not abs(norm - 1) < _TOLERANCE and (self.registers is None or beam.active.any()):
-            raise InputError(f"its phases and digital weights give a norm of {norm:.6g}, not 1")
-        if len(self.weights) != len(weights) or np.abs(self.vector - weights).max() > _TOLERANCE:
+            if beam.active.any():
+                profile.weight_set.check_power(beam)
+        weights = beam.weights
+        if len(self.weights) != len(weights) or np.abs(self.vector - weights).max() > TOLERANCE:
             raise InputError(
                 'its weights do not follow from its phases; delete "weights" after an edit'
             )
@@ -100,6 +96,20 @@ class Sector(Schema):
                 raise InputError("it needs one combiner per user, all of one length")
             if any(p >= profile.rx_phase_levels for row in self.combiners for p in row):
                 raise InputError(f"its combiner phases must be below {profile.rx_phase_levels}")
+
+
+def _to_codes(codes: IntArray | None) -> Codes | None:
+    if codes is None:
+        return None
+    return tuple(tuple(None if code == OFF else code for code in row) for row in codes.tolist())
+
+
+def _from_codes(rows: Codes | None, what: str) -> IntArray | None:
+    if rows is None:
+        return None
+    if len({len(row) for row in rows}) != 1:
+        raise InputError(f"its rows of {what} differ in length")
+    return np.array([[OFF if code is None else code for code in row] for row in rows], np.int64)
 
 
 def _to_pairs(values: ComplexArray) -> Pairs:

@@ -33,7 +33,7 @@ class Problem:
 
     def solution(self, beam: Beam, combiners: IntArray | None = None, **details: Any) -> "Solution":
         """Score a beam with these combiners or, by default, each user's best."""
-        beam = beam.normalised()
+        beam = self.profile.weight_set.powered(beam)
         levels = self.profile.rx_phase_levels
         if combiners is None:
             user_snr, combiners = best_snr(self.channels, beam.weights, levels)
@@ -52,7 +52,7 @@ class Stop(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A unit-norm beam, its (users, rx) combiner phases and each user's linear SNR.
+    """A beam, its (users, rx) combiner phases and each user's linear SNR.
 
     `history` is the best least SNR so far after each of the solver's rounds, and `settings`
     holds the JSON values that the codebook's provenance records.

@@ -18,7 +18,9 @@ def document():
 def test_version_1_opens_whole(kind, tmp_path):
     path = FIXTURES / f"codebook-v1-{kind}.json"
     Codebook.load(path).save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(path.read_bytes())
+    stored = json.loads(path.read_bytes())
+    upgraded = stored | {"version": 2, "profile": stored["profile"] | {"power": "total"}}
+    assert json.loads((tmp_path / "again.json").read_bytes()) == upgraded
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
@@ -41,7 +43,7 @@ def test_edited_phases_are_the_truth_once_weights_are_deleted(document):
 @pytest.mark.parametrize(
     ("keys", "value", "message"),
     [
-        (["version"], 2, "newer hwcast"),
+        (["version"], 3, "newer hwcast"),
         (["version"], "1", "whole number"),
         (["format"], "other", "not a hwcast-codebook"),
         (["sectors"], [], "sectors"),

@@ -17,7 +17,7 @@ def run(read, plan, profile=TALON, **options):
     def counted(probes):
         rounds.append(len(probes))
         for beam in probes:
-            beam.check_fits(profile)
+            profile.weight_set.check(beam)
         return read(probes)
 
     return *sound(counted, profile, MODEL, plan, np.random.default_rng(0), **options), rounds

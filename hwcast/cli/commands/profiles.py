@@ -8,7 +8,12 @@ import click
 
 from hwcast.cli.options.common import json_option
 from hwcast.cli.output import say, say_json, say_table
-from hwcast.formats.documents.profile_toml import builtin_paths, load_profile, profile_path
+from hwcast.formats.documents.profile_toml import (
+    builtin_paths,
+    id_ranges,
+    load_profile,
+    profile_path,
+)
 from hwcast.model.files import read_text
 from hwcast.model.profile import Profile
 
@@ -68,7 +73,9 @@ def _show(profile: Profile) -> None:
     say(profile.summary)
     say()
     values = profile.model_dump(exclude={"name", "description", "sources"}, exclude_none=True)
-    values["sector_ids"] = _ranges(profile.sector_ids)
+    values["sector_ids"] = id_ranges(profile.sector_ids)
+    if profile.states is not None:
+        values["states"] = f"{len(profile.states.phase):,} rows"
     array = {"model": profile.array.model} | values.pop("array")
     values |= {f"array.{key}": value for key, value in array.items()}
     sources = dict(profile.sources)
@@ -90,13 +97,3 @@ def _spelled(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def _ranges(ids: tuple[int, ...]) -> str:
-    runs: list[list[int]] = []
-    for sector_id in ids:
-        if runs and runs[-1][1] + 1 == sector_id:
-            runs[-1][1] = sector_id
-        else:
-            runs.append([sector_id, sector_id])
-    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)

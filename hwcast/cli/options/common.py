@@ -58,6 +58,7 @@ def _profile(
     phase_levels: int | None,
     max_active: int | None,
     rx_antennas: int | None,
+    power: str | None,
 ) -> Profile:
     context, source = click.get_current_context(), profile_path(profile)
     for parameter in context.command.params:
@@ -71,6 +72,7 @@ def _profile(
         phase_levels=phase_levels,
         max_active=max_active,
         rx_antennas=rx_antennas,
+        power=power,
     )
 
 
@@ -93,6 +95,11 @@ profile_options = option_group(
     _override("--phase-levels", "Override the number of phases."),
     _override("--max-active", "Override how many elements may be on."),
     _override("--rx-antennas", "Override the antennas of each simulated receiver."),
+    click.option(
+        "--power",
+        type=click.Choice(["total", "per-element"]),
+        help="Override what limits power: the array's total, or each element's amplifier.",
+    ),
 )
 
 

@@ -1,20 +1,28 @@
 """Profiles as TOML: the built-in ones by name, and a user's own by path."""
 
 import os
+import re
+import textwrap
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import tomli_w
+
+from hwcast.formats.documents.states_csv import read_states
 from hwcast.formats.documents.toml_document import read_document
-from hwcast.model.errors import InputError
-from hwcast.model.files import naming
+from hwcast.model.errors import InputError, log, warn
+from hwcast.model.files import naming, write_atomic
 from hwcast.model.profile import Profile
 from hwcast.model.schema import suggest
+from hwcast.model.states import EVERY_ELEMENT
 from hwcast.model.types import PathLike
 
 FORMAT = "hwcast-profile"
-FORMAT_VERSION = 1
-MAX_BYTES = 2**22
+FORMAT_VERSION = 2
+MAX_BYTES = 2**26
+_NUMBER_LINES = re.compile(r"\[\n( +)((?: *[-+.e\d]+,\n)+) *\]")
 
 
 @cache
@@ -44,7 +52,60 @@ def read_profile(path: PathLike) -> Profile:
     """Read and validate a profile file. One without `format` and `version` is version 1."""
     with naming(path):
         example = "hwcast profiles talon --toml"
-        return Profile.parse(read_document(path, FORMAT, FORMAT_VERSION, MAX_BYTES, example))
+        document = read_document(path, FORMAT, FORMAT_VERSION, MAX_BYTES, example)
+        if isinstance(document.get("states"), str):
+            document["states"] = read_states(Path(path).parent / document["states"])
+        profile = Profile.parse(document)
+    _describe_gaps(profile, path)
+    return profile
+
+
+def _describe_gaps(profile: Profile, path: PathLike) -> None:
+    """Say what becomes of the states and elements that a table leaves out."""
+    if profile.states is None:
+        return
+    if missing := np.isnan(profile.weight_set.values).mean():
+        log.info(f"{path}: its states leave out {missing:.0%} of the codes, which are never used.")
+    listed = set(profile.states.element or [EVERY_ELEMENT])
+    if EVERY_ELEMENT not in listed and len(listed) < profile.antennas:
+        first = min(set(range(profile.antennas)) - listed)
+        warn(
+            f"{path}: its states have no row for {profile.antennas - len(listed)} of the "
+            f"elements, such as element {first}. Those are taken to be perfect."
+        )
+
+
+def profile_text(profile: Profile) -> str:
+    """Return a profile as TOML that needs no other file."""
+    values = profile.model_dump(mode="json", exclude_none=True)
+    values["sector_ids"] = id_ranges(profile.sector_ids)
+    text = tomli_w.dumps({"format": FORMAT, "version": FORMAT_VERSION} | values)
+    return _NUMBER_LINES.sub(_wrapped, text)
+
+
+def write_profile(profile: Profile, path: PathLike) -> None:
+    """Write `profile_text`, whole or not at all."""
+    write_atomic(path, profile_text(profile))
+
+
+def _wrapped(lines: re.Match[str]) -> str:
+    """Put a list's numbers side by side."""
+    numbers = " ".join(lines[2].split()).rstrip(",")
+    if len(numbers) < 70:
+        return f"[{numbers}]"
+    wrapped = textwrap.wrap(numbers, 92, break_on_hyphens=False)
+    return "[\n" + "".join(f"{lines[1]}{line}\n" for line in wrapped) + f"{lines[1][4:]}]"
+
+
+def id_ranges(ids: tuple[int, ...]) -> str:
+    """Spell sector IDs as a profile does, such as "1-30, 59"."""
+    runs: list[list[int]] = []
+    for sector_id in ids:
+        if runs and runs[-1][1] + 1 == sector_id:
+            runs[-1][1] = sector_id
+        else:
+            runs.append([sector_id, sector_id])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
 
 
 _read_builtin = cache(read_profile)

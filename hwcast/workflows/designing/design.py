@@ -112,7 +112,7 @@ def starting_beams(start: Codebook | None, profile: Profile, sectors: int | str)
     beams = [sector.beam(start.profile) for sector in start.sectors[: 1 if sectors == 1 else None]]
     with naming("the starting beam"):
         for beam in beams:
-            beam.check_fits(profile)
+            profile.weight_set.check(beam)
     return [beam for beam in beams if beam.active.any()]
 
 

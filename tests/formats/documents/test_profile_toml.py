@@ -23,7 +23,7 @@ def read(tmp_path):
 
 
 def test_a_version_1_profile_opens_whole():
-    assert load_profile(FIXTURE).model_dump(mode="json") == {
+    assert load_profile(FIXTURE).model_dump(mode="json", exclude_unset=True) == {
         "name": "bench panel",
         "description": "Every field of version 1, none at its default",
         "device": "bench",
@@ -70,7 +70,7 @@ def test_a_profile_reads_the_same_however_it_was_saved(read, encoding):
         ("carrier_ghz = 26.5", "", "'carrier_ghz' is missing"),
         ("26.5", "26,5", "not valid TOML.*line 19"),
         ("26.5", "nan", "carrier_ghz.*finite"),
-        ("version = 1", "version = 2", "version 2, from a newer hwcast"),
+        ("version = 1", "version = 3", "version 3, from a newer hwcast"),
         ("hwcast-profile", "hwcast-study", "not a hwcast-profile file"),
         ('"planar"', '"circular"', "array.*'linear', 'planar'"),
         ("antennas = 4", "antennas = 100000", "antennas.*1024"),

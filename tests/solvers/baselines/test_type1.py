@@ -32,7 +32,7 @@ def test_the_hardware_forms_the_standards_beams_exactly(name, rf_chains):
     assert beam_counts(profile) == (32, 32)
     for indices in ((0, 0), (1, 0), (0, 1), (13, 31)):
         beam = type1_beam(profile, *indices)
-        beam.check_fits(profile)
+        profile.weight_set.check(beam)
         assert np.allclose(beam.weights, standard_beam(8, 8, *indices))
 
 
@@ -69,7 +69,7 @@ def test_a_user_on_the_grid_gets_the_full_array_gain(offsets):
 def test_coarse_phase_shifters_get_a_beam_that_they_can_form():
     profile = load_profile("nr-fr2", phase_levels=4)
     beam = type1_beam(profile, 3, 5)
-    beam.check_fits(profile)
+    profile.weight_set.check(beam)
     assert np.abs(np.angle(beam.weights / standard_beam(8, 8, 3, 5))).max() <= np.pi / 4 + 1e-9
 
 

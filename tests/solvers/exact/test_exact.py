@@ -31,7 +31,7 @@ def test_finds_the_enumerated_optimum(most_tails, monkeypatch):
     for seed in range(36):
         problem = random_problem(seed + most_tails)
         found = solve(problem, "exact")
-        found.beam.check_fits(problem.profile)
+        problem.profile.weight_set.check(found.beam)
         assert found.stop is Stop.OPTIMAL
         optimum = enumerated_optimum(problem.channels, problem.profile)
         assert found.min_snr / optimum == pytest.approx(1, rel=1e-9), seed
@@ -62,7 +62,7 @@ def test_ties_fall_the_same_way_on_any_thread_count(monkeypatch):
 def test_a_group_that_no_beam_can_serve_still_gets_a_valid_beam():
     problem = Problem(np.eye(3, dtype=complex)[:, None, None], hardware(3, max_active=2))
     found = solve(problem, "exact")
-    found.beam.check_fits(problem.profile)
+    problem.profile.weight_set.check(found.beam)
     assert found.min_snr == 0
 
 

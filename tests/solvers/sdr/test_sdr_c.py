@@ -88,7 +88,7 @@ def test_results_fit_the_hardware_and_are_good(
     monkeypatch.setattr("hwcast.solvers.bounds.upper.ITERATIONS", 10)
     channels = rayleigh(5, 3, subcarriers, rx_antennas, profile.antennas)
     found = solve(Problem(channels, profile), "sdr-c", FEW)
-    found.beam.check_fits(profile)
+    profile.weight_set.check(found.beam)
     w = np.exp(2j * np.pi * found.combiners / 4) / np.sqrt(rx_antennas)
     fields = np.einsum("kr,ksrn,n->ks", w.conj(), channels, found.beam.weights)
     assert found.snr == pytest.approx(np.mean(np.abs(fields) ** 2, axis=1))
@@ -163,7 +163,7 @@ def test_a_failed_solve_is_retried_and_then_reported(fault, monkeypatch, recwarn
     monkeypatch.setattr(cp.Problem, "solve", faulty)
     problem = Problem(rayleigh(0, 4, 1, 2, 5), hardware(5, 2))
     found = solve(problem, "sdr-c", FEW)
-    found.beam.check_fits(problem.profile)
+    problem.profile.weight_set.check(found.beam)
     assert found.min_snr > 0
     failed = fault != "first attempt"
     assert (found.settings["relaxations"]["failed"] > 0) == failed

@@ -1,0 +1,219 @@
+"""The one place that knows what an element can radiate, and what that costs in power.
+
+Weights come on two scales. *Drive* is what an element is set to, with 1 at full drive. *x* is the
+beam that is scored: of unit norm under total power, and drive / √M under per-element power, where
+M is the most elements that may be on.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hwcast.model.beam import OFF, Beam
+from hwcast.model.errors import InputError
+from hwcast.model.states import iq_rounded, nominal_values
+from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from hwcast.model.profile import Profile
+
+TOLERANCE = 1e-5
+
+
+class WeightSet:
+    """A profile's states and its power rule. Get it as `profile.weight_set`.
+
+    Attributes
+    ----------
+    full_drive
+        1/√M: under per-element power, |xₙ| of an element at full drive.
+    gains_db
+        Each gain code's nominal gain; just 0 without gain control.
+    is_ideal
+        Whether every state is a perfect phase at full drive.
+    """
+
+    def __init__(self, profile: "Profile") -> None:
+        self.profile = profile
+        self.per_element = profile.power == "per-element"
+        self.full_drive = float(1 / np.sqrt(profile.active_limit))
+        states, steps = profile.states, profile.gain_steps_db
+        self.has_gains = steps is not None or (states is not None and states.gain is not None)
+        self.gains_db: FloatArray = np.array(steps or [0.0])
+        if self.has_gains and steps is None and states is not None:
+            self.gains_db = states.mean_gains_db()
+        self.is_nominal = states is None and profile.iq_bits is None
+        self.is_ideal = self.is_nominal and not self.has_gains
+
+    @cached_property
+    def values(self) -> ComplexArray:
+        """(antennas, gain codes, phase codes): each state's drive; NaN if it is left out."""
+        profile, steps = self.profile, 10 ** (self.gains_db / 20)
+        if profile.states is not None:
+            table = profile.states.values(profile.antennas, profile.phase_levels, steps)
+        else:
+            table = nominal_values(profile.phase_levels, steps)
+        if profile.iq_bits is not None:
+            table = iq_rounded(table, profile.iq_bits)
+        return np.broadcast_to(table, (profile.antennas, *table.shape[-2:]))
+
+    @cached_property
+    def off_value(self) -> complex:
+        """The drive of an element that is off: 0, except that I/Q codes have no exact zero."""
+        bits = self.profile.iq_bits
+        return 0j if bits is None else complex(iq_rounded(np.zeros(1, np.complex128), bits)[0])
+
+    @property
+    def loudest_gain(self) -> int:
+        """The gain code with the most gain."""
+        return int(self.gains_db.argmax())
+
+    def radiated(self, phases: IntArray, gains: IntArray | None = None) -> ComplexArray:
+        """Turn (…, antennas) codes into drive. Without `gains`, the gain is the highest."""
+        elements = np.arange(self.profile.antennas)
+        drive = self.values[elements, self.loudest_gain if gains is None else gains, phases]
+        return np.where(phases == OFF, self.off_value, drive)
+
+    def transmitted(self, drive: ComplexArray) -> ComplexArray:
+        """Turn (…, antennas) drive into x."""
+        if self.per_element:
+            return drive * self.full_drive
+        norms = np.linalg.norm(drive, axis=-1, keepdims=True)
+        return np.asarray(drive / np.where(norms > 0, norms, 1))
+
+    def drive(self, beam: Beam) -> ComplexArray:
+        """Return a beam's weights with 1 at full drive."""
+        if beam.phases is not None and len(beam.digital) == 1:
+            return beam.network[:, 0]
+        return beam.weights / (self.full_drive if self.per_element else self._peak(beam) or 1)
+
+    def coded(self, phases: IntArray | None, gains: IntArray | None, digital: ComplexArray) -> Beam:
+        """Return the beam with these (antennas, chains) codes and exactly this m."""
+        levels = self.profile.phase_levels
+        if phases is None or self.is_ideal:
+            return Beam(phases, digital, levels)
+        gains = np.where(phases == OFF, OFF, self.loudest_gain if gains is None else gains)
+        shifters = self.radiated(phases.T, gains.T).T
+        return Beam(phases, digital, levels, gains if self.has_gains else None, shifters)
+
+    def beam(
+        self, phases: IntArray, gains: IntArray | None = None, digital: ComplexArray | None = None
+    ) -> Beam:
+        """Return the beam with these codes, at full power.
+
+        Codes are (antennas, chains), or (antennas,) to set all of an antenna's shifters alike.
+        By default the gain is the highest, and the chains are driven equally.
+        """
+        wired = self.profile.connections
+
+        def spread(codes: IntArray) -> IntArray:
+            codes = np.asarray(codes, dtype=np.int64)
+            return codes if codes.ndim == 2 else np.where(wired, codes[:, None], OFF)
+
+        if digital is None:
+            digital = np.ones(self.profile.rf_chains, dtype=np.complex128)
+        gains = None if gains is None else spread(gains)
+        return self.at_full_power(self.coded(spread(phases), gains, digital))
+
+    def at_full_power(self, beam: Beam) -> Beam:
+        """Scale m as far up as the power rule allows. The codes stay as they are."""
+        if self.per_element:
+            size = self._peak(beam) / self.full_drive
+        else:
+            size = np.sqrt(np.sum(np.abs(beam.weights) ** 2))
+        return beam.with_digital(beam.digital / size) if size > 0 else beam
+
+    def powered(self, beam: Beam) -> Beam:
+        """Like `at_full_power`, but digital weights that are turned down stay down."""
+        adjustable = self.per_element and (beam.phases is None or len(beam.digital) > 1)
+        if adjustable and self._peak(beam) <= self.full_drive:
+            return beam
+        return self.at_full_power(beam)
+
+    def _peak(self, beam: Beam) -> float:
+        """The largest drive. A measured state above 0 dB does not count against its chain."""
+        one_each = self.profile.rf_chains == 1 or self.profile.wiring == "subarray"
+        return float(np.abs(beam.digital if one_each else beam.weights).max())
+
+    def too_spread(self, gains: IntArray) -> BoolArray:
+        """Tell which groups of (…, antennas) gain codes exceed the limit on their spread."""
+        size, limit = self.profile.gain_group_size or 1, self.profile.gain_spread_db
+        groups = gains.reshape(*gains.shape[:-1], -1, size)
+        highest = np.where(groups == OFF, -np.inf, self.gains_db[groups]).max(axis=-1)
+        lowest = np.where(groups == OFF, np.inf, self.gains_db[groups]).min(axis=-1)
+        return np.asarray(highest - lowest > (np.inf if limit is None else limit) + 1e-9)
+
+    def check(self, beam: Beam) -> None:
+        """Refuse a beam that the hardware cannot form."""
+        self.check_codes(beam)
+        if beam.active.sum() > self.profile.active_limit:
+            raise InputError(
+                f"it has {beam.active.sum()} elements on, and the profile allows "
+                f"{self.profile.active_limit}"
+            )
+        self.check_power(self.coded(beam.phases, beam.gains, beam.digital))
+
+    def check_power(self, beam: Beam) -> None:
+        """Refuse a beam that breaks the power rule."""
+        with np.errstate(all="ignore"):
+            norm, peak = np.linalg.norm(beam.weights), self._peak(beam) / self.full_drive
+        if not self.per_element:
+            if not abs(norm - 1) < TOLERANCE:
+                raise InputError(f"its phases and digital weights give a norm of {norm:.6g}, not 1")
+        elif not peak < 1 + TOLERANCE:
+            raise InputError(f"it drives an element at {peak:.6g} times full drive")
+        elif beam.phases is not None and len(beam.digital) == 1 and peak < 1 - TOLERANCE:
+            raise InputError(f"its digital weight must be of size {self.full_drive:.6g}")
+        elif norm == 0:
+            raise InputError("it has no element on")
+
+    def check_codes(self, beam: Beam) -> None:
+        """Refuse codes that the hardware lacks, however many elements are on."""
+        profile, phases = self.profile, beam.phases
+        if profile.is_digital != (phases is None):
+            kind = "must not have" if profile.is_digital else "must have"
+            raise InputError(f"a beam for {profile.summary} {kind} phases")
+        if len(beam.digital) != profile.rf_chains:
+            raise InputError(
+                f"it has {len(beam.digital)} digital weights for {profile.rf_chains} RF chains"
+            )
+        if self.has_gains != (beam.gains is not None):
+            kind = "must have" if self.has_gains else "must not have"
+            raise InputError(f"a beam for {profile.summary} {kind} gains")
+        if phases is None:
+            return
+        self._check_phases(phases, beam.levels)
+        if beam.gains is not None:
+            self._check_gains(beam.gains, phases)
+        if profile.states is not None:
+            drive = self.radiated(phases.T, None if beam.gains is None else beam.gains.T)
+            for element in np.flatnonzero(np.isnan(drive).any(axis=0))[:1]:
+                raise InputError(f"element {element} has codes that the profile's states leave out")
+
+    def _check_phases(self, phases: IntArray, levels: int) -> None:
+        profile = self.profile
+        if phases.shape != (profile.antennas, profile.rf_chains):
+            raise InputError(
+                f"its phases are {' × '.join(map(str, phases.shape))}, but the profile has "
+                f"{profile.antennas} antennas × {profile.rf_chains} RF chains"
+            )
+        if levels != profile.phase_levels or phases.min() < OFF or phases.max() >= levels:
+            raise InputError(f"its phase indices must be 0 to {profile.phase_levels - 1}, or off")
+        on = phases != OFF
+        if (on & ~profile.connections).any():
+            raise InputError("it drives an antenna from an RF chain that is not wired to it")
+        if not profile.can_switch_off and (on != profile.connections).any():
+            raise InputError("it switches an element off, which the profile's hardware cannot do")
+
+    def _check_gains(self, gains: IntArray, phases: IntArray) -> None:
+        if gains.shape != phases.shape or ((gains == OFF) != (phases == OFF)).any():
+            raise InputError("its gains must be shaped like its phases, and off where they are")
+        if gains.min() < OFF or gains.max() >= len(self.gains_db):
+            raise InputError(f"its gain codes must be 0 to {len(self.gains_db) - 1}, or off")
+        size = self.profile.gain_group_size or 1
+        for group in np.flatnonzero(self.too_spread(gains.T).any(axis=0))[:1]:
+            raise InputError(
+                f"the gains of elements {group * size} to {(group + 1) * size - 1} differ by more "
+                f"than gain_spread_db ({self.profile.gain_spread_db:g})"
+            )
