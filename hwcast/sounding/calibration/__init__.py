@@ -1,0 +1,1 @@
+"""Finding each element's own gain and phase from readings in known directions."""
