@@ -27,7 +27,7 @@ class Unit:
             raise InputError(f"dead: profile {profile.name} has elements 0 to {count - 1}")
         self._profile = profile
         self._is_reversed = settings.sign == "reversed"
-        self._states = _nominal_states(profile)
+        self._states = _listed_states(profile)
 
         gain_draws, phase_draws = rng.standard_normal((2, count))
         phases_deg = rng.uniform(0, 360, count)
@@ -50,11 +50,15 @@ class Unit:
         """Return the elements' fields for a phase and a gain code each, where -1 is off."""
         _, gain_levels, phase_levels = self._states.shape
         phase = self._codes(phases, phase_levels, "phase")
-        gain = np.zeros_like(phase) if gains is None else self._codes(gains, gain_levels, "gain")
+        if gains is None:
+            gains = np.full_like(phase, np.abs(self._states).mean(axis=(0, 2)).argmax())
+        gain = self._codes(gains, gain_levels, "gain")
         is_on = (phase >= 0) & (gain >= 0)
         if not (self._profile.can_switch_off or is_on.all()):
             raise DeviceError("the simulated panel cannot switch an element off")
         drive = self._states[np.arange(len(phase)), gain, phase] * is_on
+        if self._profile.iq_bits is not None:
+            drive = _through_iq(drive, self._profile.iq_bits)
         if chains is not None:
             drive = drive * np.repeat(chains, len(drive) // np.size(chains))
         return self._radiate(drive, phase)
@@ -81,7 +85,7 @@ class Unit:
     def _radiate(self, drive: ComplexArray, phase_states: IntArray) -> ComplexArray:
         profile = self._profile
         shared_among = float(np.vdot(drive, drive).real)
-        if getattr(profile, "power", "total") == "per-element":
+        if profile.power == "per-element":
             shared_among = profile.max_active or profile.antennas
         if self._is_reversed:
             drive = drive.conj()
@@ -94,12 +98,31 @@ def polar(gain_db: FloatArray | float, phase_deg: FloatArray | float) -> Complex
     return np.asarray(10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)))
 
 
-def _nominal_states(profile: Profile) -> ComplexArray:
+def _listed_states(profile: Profile) -> ComplexArray:
     """Return what the profile says that each (element, gain code, phase code) radiates."""
-    steps_db = np.array(getattr(profile, "gain_steps_db", None) or [0.0])
+    states = profile.states
+    coded_gains = states.gain if states else None
+    steps_db = np.array(profile.gain_steps_db or [0.0] * (max(coded_gains or [0]) + 1))
     degrees = np.arange(profile.phase_levels) * 360 / profile.phase_levels
-    table = polar(steps_db[:, None], degrees)
-    return np.broadcast_to(table, (profile.antennas, *table.shape))
+    table = np.tile(polar(steps_db[:, None], degrees), (profile.antennas, 1, 1))
+    if states is not None:
+        elements = states.element or [-1] * len(states.phase)
+        for row in np.argsort(elements, kind="stable"):  # Rows for every element, -1, come first.
+            which = slice(None) if elements[row] < 0 else elements[row]
+            value = polar(states.gain_db[row], states.phase_deg[row])
+            if coded_gains:
+                table[which, coded_gains[row], states.phase[row]] = value
+            else:
+                table[which, :, states.phase[row]] = value * polar(steps_db, 0)
+    return table
+
+
+def _through_iq(drive: ComplexArray, bits: int) -> ComplexArray:
+    """Give I and Q the nearest of 2^bits levels from -1 to 1; the lower one at a tie."""
+    levels = np.linspace(-1, 1, 2**bits)
+    borders = (levels[1:] + levels[:-1]) / 2 + 1e-12
+    real, imaginary = levels[np.searchsorted(borders, [drive.real, drive.imag])]
+    return np.asarray(real + 1j * imaginary)
 
 
 def _profile_offsets(profile: Profile) -> ComplexArray:

@@ -89,3 +89,30 @@ def test_what_it_cannot_do_is_refused():
         SimulatedPanel(PANEL, dead="64")
     with pytest.raises(InputError, match="did you mean 'noise_db'"):
         SimulatedPanel(PANEL, noise=1)
+
+
+@pytest.mark.parametrize(
+    "hardware",
+    [
+        {"power": "per-element", "gain_steps_db": (-6, 0, -3), "max_active": 5},
+        {"power": "per-element", "gain_steps_db": (0, -3), "iq_bits": 3, "can_switch_off": True},
+        {
+            "gain_steps_db": (0, -3),
+            "states": {
+                "element": (2, -1, -1, -1, -1),
+                "phase": (1, 0, 1, 2, 3),
+                "gain_db": (-2, 0, -1, 0.5, 0),
+                "phase_deg": (70, 0, 95, 170, 280),
+            },
+        },
+    ],
+)
+def test_a_flawless_unit_radiates_what_the_weight_set_says(hardware):
+    profile = PANEL.override(antennas=6, phase_levels=4, array={"model": "linear"}, **hardware)
+    panel, rng = SimulatedPanel(profile, **FLAWLESS), np.random.default_rng(1)
+    for _ in range(10):
+        phases, gains = rng.integers(4, size=6), rng.integers(2, size=6)
+        phases[0] = gains[0] = -1 if profile.can_switch_off else 0
+        beam = profile.weight_set.beam(phases, gains)
+        expected = 20 * np.log10(np.abs(panel.channels @ beam.weights))
+        assert panel.true_snr_db(beam) == pytest.approx(expected)
