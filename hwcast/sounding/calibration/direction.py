@@ -45,6 +45,11 @@ class Fields:
     outliers: int
     is_conjugated: bool
 
+    @property
+    def doubt(self) -> float:
+        """The fields' variance as a share of their power."""
+        return float(np.average(self.log_variances.sum(axis=0), weights=np.abs(self.values) ** 2))
+
 
 def least_probes(elements: int, is_complex: bool) -> int:
     """Return how many different beams must be heard."""
@@ -104,22 +109,20 @@ def fit_direction(
             "this order, that each beam has settled before it is read, and that the signal is "
             "well above the noise"
         )
-    log_variances = fit.scale * _log_variances(fit)
-    if np.average(log_variances.sum(axis=0), weights=np.abs(fit.fields) ** 2) > MOST_DOUBT:
+    fields = Fields(
+        values=fit.fields * unit,
+        log_variances=fit.scale * _log_variances(fit),
+        freedom=fit.freedom,
+        residual_db=float(20 * np.log10(1 + noise / np.sqrt(np.mean(np.abs(fit.values) ** 2)))),
+        heard=len(values),
+        outliers=len(values) - len(fit.values),
+        is_conjugated=is_conjugated,
+    )
+    if fields.doubt > MOST_DOUBT:
         raise _unfit_probes("leave the elements too uncertain at this noise")
     if is_ambiguous:
         raise _unfit_probes("fit two different calibrations equally well")
-    residual_db = float(20 * np.log10(1 + noise / np.sqrt(np.mean(np.abs(fit.values) ** 2))))
-    outliers = len(values) - len(fit.values)
-    return Fields(
-        fit.fields * unit,
-        log_variances,
-        fit.freedom,
-        residual_db,
-        len(values),
-        outliers,
-        is_conjugated,
-    )
+    return fields
 
 
 def _unfit_probes(fault: str) -> InputError:

@@ -1,0 +1,141 @@
+"""Checking the phase sign and the element order.
+
+In one direction, offsets hide any wrong order. Only the right order gives each element the same
+offset in every direction.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hwcast.model.array_model import ArrayModel
+from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.sounding.calibration.direction import Fields
+from hwcast.sounding.calibration.orders import Order, common_orders, located
+
+MOST_SPREAD = 0.06
+"""Beyond noise, offsets may vary between directions by this share of their power: about 14°."""
+LEAST_DECISIVE_SPREAD = 0.01
+STRAY_DEG = 20.0
+STRAY_DEVIATIONS = 3.5
+
+Status = Literal["confirmed", "corrected", "unchecked", "contradicted"]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The order that the calibrated profile takes, and how far the readings bear it out.
+
+    `doubt` is a warning of what remains unchecked or unexplained, and may be empty.
+    """
+
+    order: Order
+    status: Status
+    doubt: str = ""
+
+
+def check_layout(
+    array: ArrayModel, positions: FloatArray, modelled: ComplexArray, fits: Sequence[Fields]
+) -> Layout:
+    """Compare the fits with the profile's flawless (directions, elements) fields."""
+    orders = _distinct(common_orders(array, len(positions)), positions)
+    own, reversed_sign = orders[:2]
+    if all(fit.is_conjugated for fit in fits):
+        orders[:2] = reversed_sign, own
+    measured = np.array([fit.values / np.linalg.norm(fit.values) for fit in fits])
+    noise = float(np.mean([np.nan_to_num(fit.doubt) for fit in fits]))
+
+    spreads = [_spread(measured, order.response(modelled)) for order in orders]
+    limit = 2 * min(spreads) + noise + LEAST_DECISIVE_SPREAD
+    order, *rivals = (order for order, s in zip(orders, spreads, strict=True) if s <= limit)
+    spread = spreads[orders.index(order)]
+    disagrees = spread - noise > MOST_SPREAD
+    strays = _strays(measured, order.response(modelled))
+    if disagrees or len(strays):
+        found = _found(order, measured, modelled, strays)
+        if found is None:
+            return Layout(own if disagrees else order, "contradicted", _unexplained(spread, strays))
+        return Layout(found, "corrected")
+
+    doubt = ""
+    if rivals:
+        where = "in azimuth and in elevation, by unequal angles" if np.ptp(positions[:, 2]) else ""
+        doubt = (
+            "One direction cannot show a reversed phase sign or a wrong element order, so both "
+            "are unchecked, and either would send beams for other directions astray."
+            if len(fits) == 1
+            else f"These directions cannot tell {order.name} from {rivals[0].name}."
+        ) + f" Add a direction that differs by 10° to 25° {where or 'in azimuth'}."
+    if order is not own:
+        return Layout(order, "corrected", doubt)
+    return Layout(order, "unchecked" if rivals else "confirmed", doubt)
+
+
+def aligned(offsets: ComplexArray) -> ComplexArray:
+    """Scale and turn each row of (directions, elements) offsets to match what the rows share."""
+    rows = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+    shared = np.linalg.svd(rows, full_matrices=False)[2][0]
+    return np.asarray(rows * np.exp(-1j * np.angle(rows @ shared.conj()))[:, None])
+
+
+def _distinct(orders: list[Order], positions: FloatArray) -> list[Order]:
+    """Keep the first of those that put the elements in the same places."""
+    kept: dict[bytes, Order] = {}
+    for order in orders:
+        places = order.positions(positions)
+        kept.setdefault(np.rint(1e4 * (places - places[0])).astype(np.int64).tobytes(), order)
+    return list(kept.values()) if len(kept) > 1 else orders[:2]
+
+
+def _spread(measured: ComplexArray, modelled: ComplexArray) -> float:
+    """The variance of the offsets between directions, as a share of their power."""
+    rows = aligned(measured / modelled)
+    return float(np.sum(np.abs(rows - rows.mean(axis=0)) ** 2) / max(len(rows) - 1, 1))
+
+
+def _strays(measured: ComplexArray, modelled: ComplexArray) -> IntArray:
+    """The elements whose phase varies between directions far more than the others'."""
+    rows = aligned(measured / modelled)
+    errors_deg = np.angle(rows * rows.mean(axis=0).conj(), deg=True)
+    sizes = np.abs(rows).mean(axis=0)
+    # A weak element's phase is noisy, and matters little.
+    deviations_deg = np.sqrt(np.mean(errors_deg**2, axis=0)) * np.minimum(sizes / sizes.mean(), 1)
+    limit_deg = max(STRAY_DEG, STRAY_DEVIATIONS * 1.5 * float(np.median(deviations_deg)))
+    return np.flatnonzero(deviations_deg > limit_deg)
+
+
+def _found(
+    nearest: Order, measured: ComplexArray, modelled: ComplexArray, strays: IntArray
+) -> Order | None:
+    """Find an uncommon order: first by moving the strays alone, then by moving every element."""
+    for among in (strays, np.arange(measured.shape[1])):
+        moves = located(measured, nearest.response(modelled), among) if len(among) > 1 else None
+        if moves is None:
+            continue
+        places = nearest.places[moves]
+        moved = np.flatnonzero(places != np.arange(len(places)))
+        name = f"elements {listed(moved)} at the places of {listed(places[moved])}"
+        sign = nearest.is_sign_reversed
+        order = Order("a reversed phase sign, and " * sign + name, places, sign)
+        fields = order.response(modelled)
+        if _spread(measured, fields) < MOST_SPREAD and not len(_strays(measured, fields)):
+            return order
+    return None
+
+
+def _unexplained(spread: float, strays: IntArray) -> str:
+    who = f"Elements {listed(strays)} have" if len(strays) else "The elements have"
+    size = "" if len(strays) else f" (by about {np.degrees(np.sqrt(spread)):.0f}°)"
+    return (
+        f"{who} different offsets in different directions{size}, and no one element order or "
+        "phase sign explains that. Trust the profile only near the direction that it was taken "
+        "from. Check the angles, the spacing and the carrier; more directions may show the order."
+    )
+
+
+def listed(elements: IntArray, most: int = 16) -> str:
+    """Name some elements by number."""
+    more = f" and {len(elements) - most} more" if len(elements) > most else ""
+    return ", ".join(map(str, elements[:most])) + more
