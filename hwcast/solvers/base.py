@@ -9,6 +9,7 @@ from hwcast.model.beam import Beam
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import best_snr, snr
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.solvers.progress import Report
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,8 @@ class Problem:
         Scales the work that a solver does; 1 is its default.
     start
         A beam that fits the profile, for solvers that can begin from one.
+    report
+        For solvers that can tell how far they have come.
     """
 
     channels: ComplexArray
@@ -30,6 +33,7 @@ class Problem:
     seed: int = 0
     effort: float = 1.0
     start: Beam | None = None
+    report: Report | None = None
 
     def solution(self, beam: Beam, combiners: IntArray | None = None, **details: Any) -> "Solution":
         """Score a beam with these combiners or, by default, each user's best."""

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.solvers.bounds.certificate import SMOOTHING, Dual, Limits
+from hwcast.solvers.kernels.jit import one_blas_thread
 
 MAX_PAIR_ANTENNAS = 128
 MAX_DIAGONAL_ANTENNAS = 256
@@ -38,7 +38,7 @@ def upper_bound(channels: ComplexArray, profile: Profile, beams: int = 1) -> Bou
     alone = solo_bounds(channels, profile)
     if alone.min() == 0:
         return Bound(0.0)
-    with threadpool_limits(1):  # BLAS rounds differently on more threads.
+    with one_blas_thread():
         omissions: list[str] = []
         rows, power = _weakest_rows(channels, alone, omissions)
         limits = _limits(profile, omissions)

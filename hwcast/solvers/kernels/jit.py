@@ -1,21 +1,23 @@
-"""Compiling kernels with numba, and spreading independent runs over the cores."""
+"""Compiling kernels with numba, and spreading independent runs over the cores.
+
+numba is slow to load, so it is imported only once a kernel is defined.
+"""
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-
-from hwcast.model.errors import log
+from hwcast.solvers.progress import Report
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_POOL_NAME = "hwcast-solver"
+_alone: ContextVar[bool] = ContextVar("alone", default=False)
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     # Reordering lets sums vectorise. NaN and infinity keep their meaning.
@@ -44,50 +46,88 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        return cast(Function, numba.njit(**options)(function))
+    from hwcast.solvers.kernels.cache import cache_for
+
+    compiled = _compiled(function, options)
+    if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is.
+        compiled._cache = cache_for(function)
+    return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. With no Python wrapper, it compiles sooner."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, _compiled(function, _OPTIONS | {"no_cpython_wrapper": True}))
+
+
+def _compiled(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    import numba
+
+    return numba.njit(**options)(function)
 
 
 def thread_count() -> int:
     """Return `HWCAST_THREADS`, or else numba's count: `NUMBA_NUM_THREADS` or the usable cores."""
-    setting = os.environ.get("HWCAST_THREADS", "")
+    import numba
+
+    setting = "1" if _alone.get() else os.environ.get("HWCAST_THREADS", "")
     default = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
     return max(1, int(setting)) if setting.isdecimal() else default
 
 
-def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def parallel_map(
+    function: Callable[[Item], Result], items: Iterable[Item], report: Report | None = None
+) -> list[Result]:
     """Apply `function` to each item on a pool of threads, and keep the items' order.
 
     Called from within such a pool, it stays on its own thread, as the cores are busy already.
     """
-    tasks = list(items)
-    workers = min(thread_count(), len(tasks))
-    if workers < 2 or threading.current_thread().name.startswith(_POOL_NAME):
-        return [function(task) for task in tasks]
-    with ThreadPoolExecutor(workers, _POOL_NAME) as pool:
-        return list(pool.map(function, tasks))
+    tasks, results = list(items), []
+    workers = max(min(thread_count(), len(tasks)), 1)
+    pool = ThreadPoolExecutor(workers, "hwcast-solver", _alone.set, (True,))
+    try:
+        for result in pool.map(function, tasks) if workers > 1 else map(function, tasks):
+            results.append(result)
+            if report is not None:
+                report(len(results), len(tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return results
 
 
-class _CompileNotice(event.Listener):
-    """Says once that compiling has begun. A kernel loaded from the cache raises no event."""
-
-    announced = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].__module__.startswith("hwcast"):
-            self.announced = True
-            log.warning("Compiling kernels for this machine. This happens once; please wait.")
-
-    def on_end(self, ended: Any) -> None:
-        pass
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep the solvers that this thread runs, and BLAS, on one thread."""
+    token = _alone.set(True)
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _alone.reset(token)
 
 
-event.register("numba:compile", _CompileNotice())
+class _BlasLimit:
+    """Holds BLAS and LAPACK to one thread, as they round differently on more.
+
+    The setting belongs to the process, so it goes back only when its last holder is done.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:  # Every holder sets it, as one may have loaded another library.
+            self._undo.enter_context(threadpool_limits(1))
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._undo.close()
+
+
+one_blas_thread = _BlasLimit()

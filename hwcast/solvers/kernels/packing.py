@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hwcast.model.beam import alphabet, phasors
 from hwcast.model.scoring import all_combiners
 from hwcast.model.types import ComplexArray, IntArray
+from hwcast.solvers.kernels.jit import one_blas_thread
 
 Planes: TypeAlias = NDArray[Any]
 """Complex values as real arrays, (2, rows, columns): the real plane, then the imaginary one."""
@@ -97,10 +98,8 @@ def fewer_subcarriers(channels: ComplexArray) -> ComplexArray:
     That power depends only on the subcarriers' Gram matrix, whose rank is at most the number
     of resolvable paths.
     """
-    from threadpoolctl import threadpool_limits
-
     users, subcarriers, rx_antennas, antennas = channels.shape
-    with threadpool_limits(1):  # LAPACK's rounding depends on its thread count.
+    with one_blas_thread():
         _, strength, rows = np.linalg.svd(channels.reshape(users, subcarriers, -1), False)
     rank = int((strength > 1e-4 * strength[:, :1]).sum(axis=1).max())
     mixed: ComplexArray = strength[:, :rank, None] * rows[:, :rank]

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from pydantic import Field
-from threadpoolctl import threadpool_limits
 
 from hwcast.model.beam import OFF, Beam, nearest_phases, phasors
 from hwcast.model.errors import InputError, log, warn
@@ -16,6 +15,7 @@ from hwcast.model.schema import Schema
 from hwcast.model.scoring import snr
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.solvers.base import Problem, Solution
+from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.solvers.sdr.relaxation import USERS_AT_ONCE, Status, relax
 
 MAX_ANTENNAS = 256
@@ -45,7 +45,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
         log.info("sdr-c can take minutes with %d antennas.", antennas)
     search = _Search(problem, settings)
     history = []
-    with threadpool_limits(1):  # BLAS rounds differently on more threads.
+    with one_blas_thread():
         for _ in range(settings.alternations):
             if not problem.profile.is_digital:
                 search.update_analog()
@@ -53,6 +53,8 @@ def solve(problem: Problem, settings: Settings) -> Solution:
                 search.update_digital()
             search.update_combiners()
             history.append(search.best().min_snr)
+            if problem.report is not None:
+                problem.report(len(history), settings.alternations)
     _warn_of_trouble(search.statuses)
     best = search.best()
     counts = {status.value: search.statuses[status] for status in Status}

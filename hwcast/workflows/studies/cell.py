@@ -1,15 +1,12 @@
 """One cell of a study: one solver on one channel. This is all that a worker runs."""
 
-import os
-import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hwcast.channels import simulated
 from hwcast.channels.arrays import profile_array
@@ -18,6 +15,7 @@ from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray
 from hwcast.model.version import VERSION
 from hwcast.solvers.base import Problem
+from hwcast.solvers.kernels.jit import one_thread
 from hwcast.solvers.registry import EFFORT_RANGE, solve
 
 
@@ -71,7 +69,7 @@ def run_task(task: Task) -> Outcome:
     source = task.channels
     channels = source.channels(task.profile) if isinstance(source, Draw) else source
     problem = Problem(np.array(channels), task.profile, task.seed, task.effort)
-    with _ONE_THREAD.hold():
+    with one_thread():
         _warm_up(problem, task)
         started = time.thread_time()
         try:
@@ -96,36 +94,3 @@ def _warm_up(problem: Problem, task: Task) -> None:
             brief = replace(problem, channels=problem.channels[:2], effort=EFFORT_RANGE[0])
             solve(brief, task.solver, task.options)
         _warm.add(kind)
-
-
-class _OneThread:
-    """Holds the solvers and BLAS to one thread for as long as any cell runs in this process."""
-
-    def __init__(self) -> None:
-        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def hold(self) -> Iterator[None]:
-        with self._lock:
-            self._holders += 1
-            if self._holders == 1:
-                self._undo.callback(_set_threads, os.environ.get("HWCAST_THREADS"))
-                _set_threads("1")
-                self._undo.enter_context(threadpool_limits(1))
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._undo.close()
-
-
-def _set_threads(setting: str | None) -> None:
-    if setting is None:
-        os.environ.pop("HWCAST_THREADS", None)
-    else:
-        os.environ["HWCAST_THREADS"] = setting
-
-
-_ONE_THREAD = _OneThread()
