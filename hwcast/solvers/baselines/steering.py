@@ -9,6 +9,9 @@ from hwcast.model.profile import Profile
 from hwcast.model.scoring import best_snr
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
 
+ENTRIES_AT_ONCE = 2**18
+"""Beams × antennas that are held at a time, so that memory does not grow with the panel."""
+
 
 def steered_beams(responses: ComplexArray, profile: Profile) -> tuple[IntArray, ComplexArray]:
     """Co-phase the elements towards each of (directions, tx) `responses`.
@@ -36,18 +39,28 @@ def best_steered_beam(
 ) -> tuple[Beam, float, float]:
     """Return the steered beam that serves the worst user best, its azimuth and its elevation."""
     azimuths, elevations = front_directions(array)
-    phases, weights = steered_beams(array.response(azimuths, elevations, quiet=True), profile)
-    index = best_candidate(channels, weights, profile.rx_phase_levels)
+
+    def towards(part: slice) -> tuple[IntArray, ComplexArray]:
+        return steered_beams(array.response(azimuths[part], elevations[part], quiet=True), profile)
+
+    index, record, step = 0, -1.0, max(ENTRIES_AT_ONCE // profile.antennas, 1)
+    for first in range(0, len(azimuths), step):
+        candidates = towards(slice(first, first + step))[1]
+        if better := best_candidate(channels, candidates, profile.rx_phase_levels, record):
+            index, record = first + better[0], better[1]
+    phases, weights = towards(slice(index, index + 1))
     if profile.is_digital:
-        beam = Beam(None, weights[index], profile.phase_levels)
+        beam = Beam(None, weights[0], profile.phase_levels)
     else:  # Every chain carries the same signal with the same phases.
-        rows = np.where(profile.connections, phases[index][:, None], OFF)
+        rows = np.where(profile.connections, phases.T, OFF)
         beam = Beam(rows, np.ones(profile.rf_chains, dtype=np.complex128), profile.phase_levels)
     return beam.normalised(), float(azimuths[index]), float(elevations[index])
 
 
-def best_candidate(channels: ComplexArray, candidates: ComplexArray, rx_levels: int) -> int:
-    """Return which row of (beams, tx) `candidates` gives the highest least SNR.
+def best_candidate(
+    channels: ComplexArray, candidates: ComplexArray, rx_levels: int, record: float = -1.0
+) -> tuple[int, float] | None:
+    """Return the row of (beams, tx) `candidates` with the highest least SNR above `record`.
 
     A few users give each beam an upper bound, so most beams are never scored in full.
     """
@@ -58,7 +71,7 @@ def best_candidate(channels: ComplexArray, candidates: ComplexArray, rx_levels: 
         return np.asarray(power.mean(axis=2).min(axis=1))
 
     bounds = ceilings(channels[:1])
-    best, record = 0, -1.0
+    best = None
     while bounds.max() > record:
         index = int(bounds.argmax())
         snr = best_snr(channels, candidates[index], rx_levels)[0]
@@ -66,4 +79,4 @@ def best_candidate(channels: ComplexArray, candidates: ComplexArray, rx_levels: 
             best, record = index, float(snr.min())
         bounds = np.minimum(bounds, ceilings(channels[[snr.argmin()]]))
         bounds[index] = -1
-    return best
+    return None if best is None else (best, record)

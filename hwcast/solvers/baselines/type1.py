@@ -14,9 +14,9 @@ from hwcast.model.beam import OFF, Beam, phasors
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.base import Problem, Solution
+from hwcast.solvers.baselines.steering import ENTRIES_AT_ONCE
 
 OVERSAMPLING = 4
-_ENTRIES_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ def _ceilings(problem: Problem) -> FloatArray:
     users, subcarriers, rx_antennas, antennas = problem.channels.shape
     rows = problem.channels.reshape(-1, antennas)
     numbers = np.arange(np.prod(beam_counts(problem.profile)))
-    step = max(1, _ENTRIES_AT_ONCE // max(len(rows), antennas))
+    step = max(1, ENTRIES_AT_ONCE // max(len(rows), antennas))
     ceilings = []
     for first in range(0, len(numbers), step):
         weights = _weights(problem.profile, numbers[first : first + step])
