@@ -12,9 +12,8 @@ def shared_folder() -> Path:
 
 
 def shared_file(*parts: str) -> Path:
-    """Return a path in that folder, or stop with the reason if it is absent."""
+    """Return a path in that folder, or fail with the reason if it is absent."""
     path = shared_folder().joinpath(*parts)
     if not path.exists():
-        print(f"Skipped: {path} is absent. Set HWCAST_SHARED to the reference data's folder.")
-        raise SystemExit(0)
+        raise SystemExit(f"{path} is absent. Set HWCAST_SHARED to the reference data's folder.")
     return path

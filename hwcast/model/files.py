@@ -94,24 +94,34 @@ def read_text(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> str:
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path whose file replaces `path` only if the block succeeds."""
-    is_stream = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
-    target = Path(path) if is_stream else Path(os.path.realpath(path))
+    with _draft(path) as draft:
+        yield draft
+        if _is_stream(path):  # A pipe or /dev/stdout must be written to, not replaced.
+            Path(path).write_bytes(draft.read_bytes())
+            return
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        target = Path(os.path.realpath(path))
+        if target.is_file():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+
+
+@contextmanager
+def _draft(path: PathLike) -> Iterator[Path]:
+    """Yield a path beside the file that `path` leads to, and turn failures into one message."""
+    target = Path(path) if _is_stream(path) else Path(os.path.realpath(path))
     try:
         with tempfile.TemporaryDirectory(
-            prefix=".hwcast-", dir=None if is_stream else target.parent
+            prefix=".hwcast-", dir=None if _is_stream(path) else target.parent
         ) as folder:
-            draft = Path(folder, target.name)
-            yield draft
-            if is_stream:  # A pipe or /dev/stdout must be written to, not replaced.
-                target.write_bytes(draft.read_bytes())
-                return
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
-            if target.is_file():
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
+            yield Path(folder, target.name)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def _is_stream(path: PathLike) -> bool:
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
 def write_atomic(path: PathLike, content: bytes | str) -> None:
@@ -137,3 +147,9 @@ def check_output(output: PathLike, *inputs: PathLike | None) -> None:
         for source in inputs:
             if source is not None and os.path.exists(source) and os.path.samefile(source, output):
                 raise InputError(f"{output}: is also an input, which is never overwritten")
+    if _is_stream(output):
+        if not os.access(output, os.W_OK):
+            raise InputError(f"{output}: cannot be written: Permission denied")
+        return
+    with _draft(output) as draft:
+        draft.touch()

@@ -14,7 +14,7 @@ from hwcast.formats.documents.study_results import (
 )
 from hwcast.formats.documents.study_toml import Study, load_study
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import read_head, text_encoding
+from hwcast.model.files import check_output, read_head, text_encoding
 from hwcast.model.types import PathLike
 from hwcast.workflows.studies.plan import Cell, plan, tasks
 from hwcast.workflows.studies.pools import on_cluster, on_local_cores
@@ -101,6 +101,7 @@ def _open(folder: Path, study: Study) -> dict[str, Record]:
     if study.csi is not None and Path(study.csi).resolve() == folder.resolve():
         raise InputError(f"{folder}: holds the study's CSI; name another folder for the results")
     if journal.exists():
+        check_output(journal)
         records = read_journal(journal)
         if text_encoding(read_head(journal, 400)) != "utf-8":  # An editor has saved it.
             start_journal(journal, records.values())
