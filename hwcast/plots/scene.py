@@ -108,7 +108,7 @@ def gather(
         check_same_array(codebook, response)
         region = region or designed_region(codebook)
         if csi is not None:
-            channels = load_csi(csi, codebook.profile)
+            channels = load_csi(csi, codebook.profile, array=response)
             result = evaluate(codebook, channels)
     if region is not None:
         region = known_part(region, response) if codebook else Region(region.azimuth_deg)

@@ -10,7 +10,8 @@ from hwcast.model.beam import Beam
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray
 from hwcast.solvers.base import Problem, Solution
-from hwcast.solvers.registry import DEFAULT_SOLVER, solve
+from hwcast.solvers.progress import Report
+from hwcast.solvers.registry import DEFAULT_SOLVER, recorded_settings, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +32,19 @@ class Recipe:
         """Return the same with the default solver, which alone is quick enough to search with."""
         return self if self.is_default else replace(self, solver=DEFAULT_SOLVER, options=None)
 
-    def solve(self, channels: ComplexArray, start: Beam | None = None) -> Solution:
-        problem = Problem(channels, self.profile, self.seed, self.effort, start)
+    def solve(
+        self, channels: ComplexArray, start: Beam | None = None, report: Report | None = None
+    ) -> Solution:
+        """Design one beam. Every beam of every design is made here."""
+        problem = Problem(channels, self.profile, self.seed, self.effort, start, report=report)
         return solve(problem, self.solver, self.options)
 
-    def provenance(self, channels: ComplexArray) -> dict[str, Any]:
-        """Return what a codebook records of this, after trying it on the first row.
-
-        A mistake in it is then refused before any long search.
-        """
-        settings = self.solve(np.ascontiguousarray(channels[:1])).settings
+    def provenance(self) -> dict[str, Any]:
+        """Return what a codebook records of this, refusing any mistake in it."""
+        settings = recorded_settings(self.solver, self.options, self.seed, self.effort)
         return {"solver": self.solver, "settings": settings, "seed": int(self.seed)}
+
+    def rehearse(self, channels: ComplexArray) -> None:
+        """Let a solver that only runs after a long search refuse the hardware before it."""
+        if not self.is_default:
+            self.solve(np.ascontiguousarray(channels[:1]))

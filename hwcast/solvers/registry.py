@@ -8,12 +8,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
 from numbers import Real
+from types import ModuleType
 from typing import Any
 
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming
 from hwcast.model.limits import check_seed
 from hwcast.model.schema import suggest
+from hwcast.model.scoring import snr
 from hwcast.solvers.base import Problem, Solution
 
 DEFAULT_SOLVER = "refine"
@@ -29,18 +31,36 @@ EFFORT_RANGE = (0.001, 10_000.0)
 def solve(
     problem: Problem, solver: str = DEFAULT_SOLVER, options: Mapping[str, Any] | None = None
 ) -> Solution:
-    """Run the named solver, with `options` as values for its `Settings`."""
+    """Run the named solver, with `options` as values for its `Settings`.
+
+    Every result passes here, so this is where it is held to the hardware and scored.
+    """
+    recorded = recorded_settings(solver, options, problem.seed, problem.effort)
+    module = _module(solver)
+    solution: Solution = module.solve(problem, module.Settings.parse(options or {}))
+    given, weight_set = solution.beam, problem.profile.weight_set
+    with naming(f"solver {solver} gave a beam that the hardware cannot form"):
+        weight_set.check(given)
+    beam = weight_set.coded(given.phases, given.gains, given.digital)  # Codes are the truth.
+    power = snr(problem.channels, beam.weights, solution.combiners, problem.profile.rx_phase_levels)
+    return replace(solution, beam=beam, snr=power, settings={**recorded, **solution.settings})
+
+
+def recorded_settings(
+    solver: str, options: Mapping[str, Any] | None, seed: int, effort: object
+) -> dict[str, Any]:
+    """Refuse settings that the solver cannot run with, or return them as JSON values."""
+    module, (low, high) = _module(solver), EFFORT_RANGE
+    check_seed(seed)
+    if not (isinstance(effort, Real) and low <= float(effort) <= high):
+        raise InputError(f"effort must be a number from {low:g} to {high:g}, not {effort!r}")
+    with naming(f"solver {solver}"):
+        settings = module.Settings.parse(options or {})
+    return {"effort": float(effort), **settings.model_dump(mode="json")}
+
+
+def _module(solver: str) -> ModuleType:
     name = DEFAULT_SOLVER if solver == "default" else solver
     if name not in SOLVERS:
         raise InputError(f"there is no solver named {solver!r}; {suggest(str(solver), SOLVERS)}")
-    check_seed(problem.seed)
-    low, high = EFFORT_RANGE
-    effort: object = problem.effort
-    if not (isinstance(effort, Real) and low <= float(effort) <= high):
-        raise InputError(f"effort must be a number from {low:g} to {high:g}, not {effort!r}")
-    module = import_module(SOLVERS[name])
-    with naming(f"solver {name}"):
-        settings = module.Settings.parse(options or {})
-    solution: Solution = module.solve(problem, settings)
-    recorded = {"effort": float(effort), **settings.model_dump(mode="json"), **solution.settings}
-    return replace(solution, settings=recorded)
+    return import_module(SOLVERS[name])

@@ -1,7 +1,6 @@
 """`hwcast design`."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,6 +31,9 @@ from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, fresh_path
 from hwcast.model.profile import Profile
 from hwcast.workflows.designing.design import design
+
+LONG_WORK = 50_000
+"""One beam shows progress from this many channel values, times the effort."""
 
 
 @click.command("design")
@@ -76,8 +78,7 @@ def command(
     refuse_users_with(region, channels)
     if region is not None and demands:
         raise InputError("--spread, --offset and the packet's flags need users, not --cover")
-    if path is not None:
-        check_output(path, *channels.paths, baseline_path)
+    check_output(path or fresh_path("codebook.json"), *channels.paths, baseline_path)
     if plot_path is not None:
         from hwcast import plots
 
@@ -85,9 +86,12 @@ def command(
     showing = Showing.of(as_json, with_bound, baseline_path, profile)
     array = channels.array(profile)
     csi = channels.load(profile, seed) if region is None else None
+    work = solving.effort * (profile.antennas * 100 if csi is None else csi.channels.size)
+    is_long = sectors != 1 or work >= LONG_WORK
 
     def run(**changes: Any) -> Codebook:
-        with _progress(sectors, "Designing again" if changes else "Designing") as report:
+        shown = output.progress("Designing again" if changes else "Designing")
+        with shown if is_long else nullcontext() as report:
             common: dict[str, Any] = {
                 "sectors": sectors,
                 "array": array,
@@ -117,9 +121,3 @@ def command(
         output.say_json(written | values)
     else:
         output.say(f"Wrote {' and '.join(written.values())}")
-
-
-def _progress(
-    sectors: int | str, description: str
-) -> AbstractContextManager[Callable[[int, int], None] | None]:
-    return nullcontext() if sectors == 1 else output.progress(description)

@@ -1,7 +1,7 @@
 """Users to be split among sectors, and the many short solver runs that a split takes."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, TypeAlias
 
@@ -12,6 +12,7 @@ from hwcast.model.scoring import best_snr, power_db
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.kernels.jit import parallel_map
 from hwcast.solvers.kernels.packing import fewer_subcarriers
+from hwcast.solvers.progress import Report
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import EFFORT_RANGE
 
@@ -19,9 +20,6 @@ TRIAL_EFFORT = 0.02
 """The solver's effort on a group that is only being tried out."""
 SILENCE_DB = -5_000.0
 """Stands for no signal, so that levels can be subtracted."""
-
-Report: TypeAlias = Callable[[int, int], None]
-"""Takes the work done and the work planned."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +159,9 @@ class Designer:
 
         tasks = list(zip(jobs, self.rng.integers(2**62, size=len(jobs)).tolist(), strict=True))
         beams: list[Beam] = []
-        with self._steady_lapack():
-            for first in range(0, len(tasks), 64):
-                beams += parallel_map(run, tasks[first : first + 64])
-                self.advance(len(tasks[first : first + 64]))
+        for first in range(0, len(tasks), 64):
+            beams += parallel_map(run, tasks[first : first + 64])
+            self.advance(len(tasks[first : first + 64]))
         return beams
 
     def advance(self, runs: int) -> None:
@@ -172,17 +169,3 @@ class Designer:
         self.runs += runs
         if self._report is not None and self.runs < self.planned:
             self._report(self.runs, self.planned)
-
-    def _steady_lapack(self) -> AbstractContextManager[object]:
-        """Wideband runs each limit LAPACK's threads, and one that ends must not lift the limit."""
-        if self.audience.channels.shape[1] == 1:
-            return nullcontext()
-        from threadpoolctl import threadpool_limits
-
-        limits: AbstractContextManager[object] = threadpool_limits(1)
-        return limits
-
-    def finish(self) -> None:
-        """Report the work as done, however much of the plan was needed."""
-        if self._report is not None:
-            self._report(max(self.planned, 1), max(self.planned, 1))

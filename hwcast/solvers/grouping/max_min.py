@@ -1,13 +1,13 @@
 """A given number of sectors, so that the worst user's best sector is as good as it can be."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hwcast.model.beam import Beam
 from hwcast.model.types import IntArray
-from hwcast.solvers.grouping.audience import Candidate, Designer, Job
+from hwcast.solvers.grouping.audience import Audience, Candidate, Designer, Job
 from hwcast.solvers.grouping.split import (
     Split,
     alternate,
@@ -29,11 +29,15 @@ OPENING_ROUNDS = 4
 
 
 class Grouping(NamedTuple):
-    """Beams, the users of each, and the objective after each stage as (solver runs, value)."""
+    """Beams, the users of each, and the objective after each stage as (solver runs, value).
+
+    `settings` are those of the weakest group's run, if the recipe's own solver made the beams.
+    """
 
     beams: list[Beam]
     groups: list[IntArray]
     history: list[tuple[int, float]]
+    settings: Mapping[str, Any] = {}
 
 
 def group(
@@ -93,15 +97,22 @@ def group(
     return _settled(best, history)
 
 
-def redesigned(designer: Designer, grouping: Grouping) -> Grouping:
-    """Design each group's beam afresh with the recipe's own solver, and let users choose again."""
-    designer.planned = designer.runs + len(grouping.groups)
-    sectors = []
+def by_recipe(designer: Designer, audience: Audience, grouping: Grouping) -> Grouping:
+    """Keep the groups, and design their beams afresh with the solver that was asked for."""
+    solutions = []
     for users in grouping.groups:
-        solution = designer.recipe.solve(designer.audience.select(users).channels)
-        sectors.append(designer.score(solution.beam))
+        solutions.append(designer.recipe.solve(audience.select(users).channels))
         designer.advance(1)
-    return _settled(Split.of(sectors), [])
+    weakest = min(solutions, key=lambda solution: solution.min_snr)
+    return Grouping([one.beam for one in solutions], grouping.groups, [], weakest.settings)
+
+
+def redesigned(designer: Designer, grouping: Grouping) -> Grouping:
+    """Like `by_recipe`, and then let users choose again."""
+    designer.planned = designer.runs + len(grouping.groups)
+    found = by_recipe(designer, designer.audience, grouping)
+    split = Split.of([designer.score(beam) for beam in found.beams])
+    return _settled(split, [])._replace(settings=found.settings)
 
 
 def best_for(users: IntArray, candidates: Sequence[Candidate]) -> Candidate | None:

@@ -37,7 +37,9 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     packed = Packed.of(problem.channels, problem.profile.rx_phase_levels)
     search = Search(packed, problem.profile, settings, random_state(problem.seed))
     history = [search.explore(randomise=False)]
-    for _ in range(round(settings.explorations * problem.effort) - 1):
+    for done in range(1, planned := round(settings.explorations * problem.effort)):
+        if problem.report is not None:
+            problem.report(done, planned)
         history.append(search.explore())
     scaled = tuple(record * packed.snr_scale for record in history)
     return problem.solution(search.beam(), search.combiners(), history=scaled)

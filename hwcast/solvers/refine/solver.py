@@ -22,6 +22,7 @@ from hwcast.solvers.kernels.jit import parallel_map
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import random_state
 from hwcast.solvers.lb_gdm import solver as lb_gdm
+from hwcast.solvers.progress import stage
 from hwcast.solvers.refine.anneal import Annealer
 from hwcast.solvers.refine.anneal_kernel import Schedule
 from hwcast.solvers.refine.relaxed import Relaxation, Relaxed
@@ -109,7 +110,7 @@ def _annealed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> lis
             found.append((least, Beam(phases[:, None], origin.digital, origin.levels)))
         return found
 
-    return list(itertools.chain(*parallel_map(run_lane, range(len(shares)))))
+    return list(itertools.chain(*parallel_map(run_lane, range(len(shares)), problem.report)))
 
 
 def _relaxed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> list[Scored]:
@@ -128,7 +129,7 @@ def _relaxed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> list
             best = relaxation.hop(best)
         return starts, relaxation.settle(best)
 
-    lanes = parallel_map(scout_lane, range(len(scouts)))
+    lanes = parallel_map(scout_lane, range(len(scouts)), stage(problem.report, 0, 70))
     optima = sorted((optimum for _, optimum in lanes), key=lambda optimum: -optimum.value)
 
     # The coarser the hardware, the more the outcome of quantizing is luck, so the more tries.
@@ -151,4 +152,4 @@ def _relaxed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> list
             return _scored(problem, packed, relaxation.polish(origin, polishing))
         return _scored(problem, packed, relaxation.realise(origin, polishing))
 
-    return starts + parallel_map(realise, range(len(origins)))
+    return starts + parallel_map(realise, range(len(origins)), stage(problem.report, 70, 100))

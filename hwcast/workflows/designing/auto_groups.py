@@ -1,4 +1,4 @@
-"""The codebook that delivers one packet to every user in the least airtime."""
+"""The groups that deliver one packet to every user in the least airtime."""
 
 import math
 from collections.abc import Sequence
@@ -7,50 +7,44 @@ from typing import Any
 import numpy as np
 
 from hwcast.model.beam import Beam
-from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
-from hwcast.solvers.grouping.airtime import SEARCH_RUNS, fastest, within_ids
-from hwcast.solvers.grouping.audience import Audience, Designer, Report
-from hwcast.solvers.grouping.max_min import Grouping
+from hwcast.solvers.grouping.airtime import fastest, within_ids
+from hwcast.solvers.grouping.audience import Audience, Designer
+from hwcast.solvers.grouping.max_min import Grouping, by_recipe
 from hwcast.solvers.grouping.schedule import Packet
+from hwcast.solvers.progress import Report, stage
 from hwcast.solvers.recipe import Recipe
 from hwcast.workflows.designing import history
 from hwcast.workflows.designing.cautions import floor_db
 from hwcast.workflows.designing.demands import Demands, own_beams, servable
-from hwcast.workflows.designing.groups import (
-    build,
-    design_groups,
-    warn_nobody_served,
-    warn_unserved,
-)
+from hwcast.workflows.designing.groups import plan_groups, warn_nobody_served, warn_unserved
+from hwcast.workflows.designing.plan import Plan
 
 
-def design_auto(
+def plan_auto(
     demands: Demands, recipe: Recipe, packet: Packet, start: Sequence[Beam], report: Report | None
-) -> Codebook:
+) -> Plan:
     """Choose the groups and their number. Provenance records how the alternatives compare."""
     if min(demands.offsets_db.values(), default=0) < 0:
         raise InputError(
             "with --sectors auto an offset cannot be negative, as the user would be sent a rate "
             "that it cannot decode; give the other users positive offsets instead"
         )
-    provenance, profile = recipe.provenance(demands.csi.channels), recipe.profile
-    # Every user's own beam is designed first, and counts as part of one piece of work.
-    before, searching = len(demands.names), round(SEARCH_RUNS * recipe.effort)
-    first: Report | None = report and (lambda done, _: report(done, before + searching))
-    second: Report | None = report and (lambda done, total: report(before + done, before + total))
-    users, audience, own = _served(demands, recipe, first)
+    recipe.rehearse(demands.csi.channels)
+    profile = recipe.profile
+    users, audience, own = _served(demands, recipe, stage(report, 0, 30))
     if not len(users):
         warn(
             f"No beam gives any user the {floor_db(profile):g} dB that the slowest rate needs, so "
             "airtime cannot choose a split, and this is one beam for all. Check that the CSI is "
             "scaled to SNR."
         )
-        return design_groups(demands, recipe, 1, start, report)
-    shared = recipe.by_default().solve(audience.channels).beam
-    designer = Designer(audience, recipe, second)
+        plan = plan_groups(demands, recipe, 1, start, stage(report, 30, 100))
+        return plan._replace(provenance={**plan.provenance, "sectors_asked": 1})
+    shared = recipe.by_default().solve(audience.channels, None, stage(report, 30, 45)).beam
+    designer = Designer(audience, recipe, stage(report, 45, 100))
     found = fastest(designer, packet, own, [shared, *start])
     fitted = within_ids(designer, packet, found)
     everyone = np.arange(audience.users)
@@ -65,8 +59,7 @@ def design_auto(
         plans["beam_each"] = fitted
     if not recipe.is_default:
         designer.planned = designer.runs + sum(len(plan.groups) for plan in plans.values())
-        plans = {name: _by_recipe(audience, designer, plan) for name, plan in plans.items()}
-    designer.finish()
+        plans = {name: by_recipe(designer, audience, plan) for name, plan in plans.items()}
     times = {name: _airtime_us(audience, plan, packet, profile) for name, plan in plans.items()}
     possible = [name for name in plans if len(plans[name].beams) <= len(profile.sector_ids)]
     best = min(possible, key=lambda name: (times[name], len(plans[name].beams), name != "chosen"))
@@ -78,8 +71,6 @@ def design_auto(
             f"everyone, so the design leaves out {demands.label(crowded_out)}."
         )
     details: dict[str, Any] = {
-        "sectors_asked": "auto",
-        **provenance,
         **packet.model_dump(),
         "plans": {
             name: {
@@ -93,7 +84,9 @@ def design_auto(
     if recipe.is_default:
         points = [*found.history, (designer.runs, times["chosen"])]
         details["history"] = history.record("airtime_us", "solver runs", points)
-    return build(demands, profile, plans["chosen"].beams, groups, details)
+    else:
+        details["settings"] = plans["chosen"].settings
+    return Plan(plans["chosen"].beams, groups, details)
 
 
 def _served(
@@ -122,15 +115,6 @@ def _served(
         others = np.setdiff1d(np.arange(len(demands.names)), users[kept])
         warn_unserved(demands, others, recipe.profile)
     return users[kept], audience.select(kept), [own[user] for user in kept]
-
-
-def _by_recipe(audience: Audience, designer: Designer, plan: Grouping) -> Grouping:
-    """Keep the groups, and design their beams with the solver that was asked for."""
-    beams = []
-    for members in plan.groups:
-        beams.append(designer.recipe.solve(audience.select(members).channels).beam)
-        designer.advance(1)
-    return plan._replace(beams=beams)
 
 
 def _airtime_us(audience: Audience, plan: Grouping, packet: Packet, profile: Profile) -> float:

@@ -13,15 +13,13 @@ from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.sector import Sector
 from hwcast.model.types import PathLike
-from hwcast.solvers.grouping.audience import Audience, Designer
-from hwcast.solvers.grouping.max_min import group, redesigned
+from hwcast.solvers.grouping.audience import Audience
+from hwcast.solvers.progress import stage
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import DEFAULT_SOLVER
 from hwcast.workflows.arrays import ArraySource, load_array
-from hwcast.workflows.designing import history
 from hwcast.workflows.designing.cautions import in_null, warn_of_repeats
-from hwcast.workflows.designing.design import starting_beams
-from hwcast.workflows.designing.groups import check_count
+from hwcast.workflows.designing.plan import check_count, one_beam, several_beams, starting_beams
 from hwcast.workflows.evaluating.envelope import known_part
 
 TALON_SWEPT_SECTORS = 36
@@ -65,33 +63,25 @@ def cover(
             f"{grid.points[0][power.argmin()]:.4g}°; leave that direction out of --cover"
         )
     recipe = Recipe(hardware, solver, solver_options, seed, effort)
-    channels = fields[:, None, None]
-    provenance = recipe.provenance(channels)
-    origins = starting_beams(start, hardware, count)
+    channels, provenance = fields[:, None, None], recipe.provenance()
+    audience = Audience.of(channels, np.arange(len(fields)))
+    origins, report = starting_beams(start, hardware, count), stage(progress, 0, 99)
     if count == 1:
-        solution = recipe.solve(channels, next(iter(origins), None))
-        beams = [solution.beam]
-        provenance["history"] = history.of_solution(solution, "min_gain_db")
-    else:
-        designer = Designer(Audience.of(channels, np.arange(len(fields))), recipe, progress)
-        # Where the array is weak, a sector can afford to cover less.
+        plan = one_beam(audience, recipe, origins, report, "min_gain_db")
+    else:  # Where the array is weak, a sector can afford to cover less.
         openings = [tiles(grid, response, count, power**-exponent) for exponent in (0.5, 1, 0)]
-        grouping = group(designer, count, openings, origins)
-        if recipe.is_default:
-            points = [(runs, gain + designer.audience.scale_db) for runs, gain in grouping.history]
-            provenance["history"] = history.record("min_gain_db", "solver runs", points)
-        else:
-            grouping = redesigned(designer, grouping)
-        designer.finish()
-        order = np.argsort([np.median(part) for part in grouping.groups], kind="stable")
-        beams = [grouping.beams[index] for index in order]
+        plan = several_beams(audience, recipe, count, origins, report, "min_gain_db", openings)
+    order = np.argsort([np.median(part) for part in plan.groups], kind="stable")
+    beams = [plan.beams[index] for index in order]
     codebook = Codebook.build(
         hardware,
         map(Sector.from_beam, sorted(hardware.sector_ids[:count]), beams),
         cover={"azimuth_deg": region.azimuth_deg, "elevation_deg": region.elevation_deg},
         array=response.description,
-        **provenance,
+        **provenance | plan.provenance,
     )
+    if progress is not None:
+        progress(100, 100)
     warn_of_repeats(codebook, "direction", "Fewer sectors make a quicker sweep.")
     if (dark := in_null(channels, codebook.weights, hardware)).any():
         warn(

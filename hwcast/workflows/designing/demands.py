@@ -12,11 +12,12 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.movement import check_spread, moved_channels
 from hwcast.model.beam import Beam
 from hwcast.model.csi import Csi
-from hwcast.model.errors import InputError
+from hwcast.model.errors import InputError, log
 from hwcast.model.profile import Profile
 from hwcast.model.schema import suggest
 from hwcast.model.types import BoolArray, FloatArray, IntArray
-from hwcast.solvers.grouping.audience import Audience, Designer, Report
+from hwcast.solvers.grouping.audience import Audience, Designer
+from hwcast.solvers.progress import Report
 from hwcast.solvers.recipe import Recipe
 from hwcast.workflows.designing.cautions import floor_db
 from hwcast.workflows.evaluating.evaluate import user_numbers
@@ -37,16 +38,31 @@ class Demands:
         check_spread(self.spread_deg)
         if not isinstance(self.offsets_db, Mapping):
             raise InputError("offsets_db maps users' names to dB, such as {'3': 6}")
-        named = {str(name): offset for name, offset in self.offsets_db.items()}
-        for name, offset in named.items():
-            if name not in self.names:
-                hint = suggest(name, self.names[:20])
-                raise InputError(f"there is no user named {name!r} to give an offset; {hint}")
+        named: dict[str, float] = {}
+        for key, offset in self.offsets_db.items():
+            name = self._name_of(str(key))
+            if name in named:
+                raise InputError(f"user {name} is given two offsets")
             if not (isinstance(offset, Real) and abs(float(offset)) <= MAX_OFFSET_DB):
                 raise InputError(
                     f"user {name}: an offset must be within ±{MAX_OFFSET_DB:g} dB, not {offset!r}"
                 )
-        object.__setattr__(self, "offsets_db", {name: float(db) for name, db in named.items()})
+            named[name] = float(offset)
+        object.__setattr__(self, "offsets_db", named)
+
+    def _name_of(self, key: str) -> str:
+        """Return the user with this name or, failing that, in this row."""
+        if key in self.names:
+            return key
+        rows = [str(row) for row in range(self.csi.users)]
+        # Where the names themselves look like rows, as after --drop-silent, a row is ambiguous.
+        numbered = all(map(str.isdecimal, self.names)) and not set(rows).isdisjoint(self.names)
+        if numbered or key not in rows:
+            hint = suggest(key, self.names[:20])
+            hint += "" if numbered else f" (a row number, 0 to {rows[-1]}, will do too)"
+            raise InputError(f"there is no user named {key!r} to give an offset; {hint}")
+        log.info(f"Row {key} is user {self.csi.names[int(key)]}.")
+        return self.csi.names[int(key)]
 
     @cached_property
     def names(self) -> list[str]:
@@ -65,6 +81,13 @@ class Demands:
     def as_given(self) -> Audience:
         """The users with their snapshots, and no margins."""
         return Audience.of(self.csi.channels, self.user_of_row)
+
+    @property
+    def all_rows(self) -> Audience:
+        """Every row that one beam for all must serve. Without margins, they keep their order."""
+        if self.has_margins:
+            return self.with_margins(np.arange(len(self.names)))
+        return Audience(self.csi.channels, np.arange(self.csi.users + 1))
 
     def with_margins(self, users: IntArray, excused: IntArray | None = None) -> Audience:
         """Return these users, in rising order, with their margins unless they are `excused`.
@@ -126,7 +149,7 @@ def own_levels(audience: Audience, beams: list[Beam], profile: Profile) -> Float
     )
 
 
-def servable(audience: Audience, recipe: Recipe) -> BoolArray:
+def servable(audience: Audience, recipe: Recipe, report: Report | None = None) -> BoolArray:
     """Return which users some beam can serve, designing one only where that is in doubt."""
     _, _, rx_antennas, antennas = audience.channels.shape
     spare_db = audience.ceilings() - floor_db(recipe.profile)
@@ -136,5 +159,6 @@ def servable(audience: Audience, recipe: Recipe) -> BoolArray:
     doubtful = np.flatnonzero(able & (spare_db < loss_db))
     if len(doubtful):
         quick = replace(recipe, effort=min(recipe.effort, 1))
-        able[doubtful] = own_beams(audience.select(doubtful), quick)[1] >= floor_db(recipe.profile)
+        levels = own_beams(audience.select(doubtful), quick, report)[1]
+        able[doubtful] = levels >= floor_db(recipe.profile)
     return np.asarray(able)

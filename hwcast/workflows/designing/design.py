@@ -3,23 +3,27 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hwcast.formats.documents.profile_toml import load_profile
-from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming
 from hwcast.model.profile import Profile
-from hwcast.model.scoring import power_db
+from hwcast.model.scoring import best_snr, power_db, snr
 from hwcast.model.sector import Sector
 from hwcast.model.types import PathLike
-from hwcast.solvers.base import Problem
-from hwcast.solvers.registry import DEFAULT_SOLVER, solve
+from hwcast.solvers.grouping.schedule import Packet
+from hwcast.solvers.progress import stage
+from hwcast.solvers.recipe import Recipe
+from hwcast.solvers.registry import DEFAULT_SOLVER
 from hwcast.workflows.arrays import ArraySource, load_array
-from hwcast.workflows.designing import history
-from hwcast.workflows.designing.cautions import warn_of_drag, warn_of_silence
+from hwcast.workflows.designing.auto_groups import plan_auto
+from hwcast.workflows.designing.cautions import warn_of_drag, warn_of_repeats, warn_of_silence
+from hwcast.workflows.designing.demands import Demands
+from hwcast.workflows.designing.groups import plan_groups
+from hwcast.workflows.designing.plan import Plan, check_count, starting_beams
 from hwcast.workflows.inputs import load_csi
 
 
@@ -58,9 +62,9 @@ def design(
     spread_deg
         Serve each user wherever it moves within this many degrees of azimuth.
     offsets_db
-        Extra SNR that some users ask for, by name. Without names, a user is its row's number.
+        Extra SNR that some users ask for, by name or by row number.
     array
-        A measured response for `spread_deg`, instead of the profile's built-in array.
+        A measured response for ray traces and `spread_deg`, instead of the built-in array.
     packet_bytes, overhead_us
         For "auto": the packet's size, and the fixed time of each transmission.
     solver, solver_options
@@ -72,75 +76,55 @@ def design(
     start
         An earlier codebook to begin from. The default solver never does worse than it.
     progress
-        Called with the work done and the work planned, while several sectors are designed.
+        Called with the work done and the work planned.
     **profile_overrides
         Fields of the profile to change, such as `antennas`, `rf_chains`, `phase_levels` or
         `max_active`.
     """
     hardware = load_profile(profile, **profile_overrides)
-    channels = load_csi(csi, hardware)
-    packet = {"packet_bytes": packet_bytes, "overhead_us": overhead_us}
-    packet = {key: value for key, value in packet.items() if value is not None}
-    auto = isinstance(sectors, str) and sectors == "auto"
-    if packet and not auto:
-        raise InputError("the packet's size and overhead apply only to --sectors auto")
-    origins = starting_beams(start, hardware, sectors)
-    if type(sectors) is int and sectors == 1 and spread_deg == 0 and offsets_db is None:
-        problem = Problem(channels.channels, hardware, seed, effort, next(iter(origins), None))
-        return _checked(_one_beam(channels, problem, solver, solver_options), channels, sectors)
-
-    from hwcast.solvers.grouping.schedule import Packet
-    from hwcast.solvers.recipe import Recipe
-    from hwcast.workflows.designing.auto_groups import design_auto
-    from hwcast.workflows.designing.demands import Demands
-    from hwcast.workflows.designing.groups import check_count, design_groups
-
     response = load_array(hardware, array)
+    channels = load_csi(csi, hardware, array=response)
     demands = Demands(channels, response, spread_deg, {} if offsets_db is None else offsets_db)
     recipe = Recipe(hardware, solver, solver_options, seed, effort)
-    if auto:
-        codebook = design_auto(demands, recipe, Packet.parse(packet), origins, progress)
+    provenance = recipe.provenance()
+    auto = isinstance(sectors, str) and sectors == "auto"
+    count = None if auto else check_count(sectors, hardware)
+    origins, report = starting_beams(start, hardware, count), stage(progress, 0, 99)
+    packet = {"packet_bytes": packet_bytes, "overhead_us": overhead_us}
+    packet = {key: value for key, value in packet.items() if value is not None}
+    if count is None:
+        plan = plan_auto(demands, recipe, Packet.parse(packet), origins, report)
+    elif packet:
+        raise InputError("the packet's size and overhead apply only to --sectors auto")
     else:
-        codebook = design_groups(demands, recipe, check_count(sectors, hardware), origins, progress)
-    return _checked(codebook, channels, sectors)
-
-
-def starting_beams(start: Codebook | None, profile: Profile, sectors: int | str) -> list[Beam]:
-    """Return the beams of an earlier codebook, refusing any that the profile cannot form."""
-    if start is None:
-        return []
-    beams = [sector.beam(start.profile) for sector in start.sectors[: 1 if sectors == 1 else None]]
-    with naming("the starting beam"):
-        for beam in beams:
-            profile.weight_set.check(beam)
-    return [beam for beam in beams if beam.active.any()]
-
-
-def _checked(codebook: Codebook, csi: Csi, sectors: int | str) -> Codebook:
-    warn_of_silence(codebook, csi)
-    if sectors == 1:
-        warn_of_drag(csi, codebook.profile)
+        plan = plan_groups(demands, recipe, count, origins, report)
+    codebook = _codebook(plan, demands, hardware, {"sectors_asked": count or "auto", **provenance})
+    if progress is not None:
+        progress(100, 100)
+    warn_of_silence(codebook, channels)
+    if count == 1:
+        warn_of_drag(channels, hardware)
+    elif count:
+        warn_of_repeats(codebook, "user", "Fewer sectors take less airtime.")
     return codebook
 
 
-def _one_beam(
-    csi: Csi, problem: Problem, solver: str, options: Mapping[str, Any] | None
-) -> Codebook:
-    solution = solve(problem, solver, options)
-    sector = Sector.from_beam(
-        problem.profile.sector_ids[0],
-        solution.beam,
-        users=range(csi.users),
-        combiners=solution.combiners,
-        min_snr_db=float(power_db(solution.min_snr)) if solution.min_snr > 0 else None,
-    )
+def _codebook(plan: Plan, demands: Demands, profile: Profile, asked: dict[str, Any]) -> Codebook:
+    """Record each beam with its users' rows, scored on the channels as they were given."""
+    csi, levels, sectors = demands.csi, profile.rx_phase_levels, []
+    for sector_id, beam, users in zip(profile.sector_ids, plan.beams, plan.groups, strict=False):
+        rows, combiners = demands.rows(users), plan.combiners
+        if combiners is None or demands.has_margins:
+            combiners = best_snr(csi.channels[rows], beam.weights, levels)[1]
+        least = snr(csi.channels[rows], beam.weights, combiners, levels).min()
+        least_db = float(power_db(least)) if least > 0 else None
+        sectors.append(Sector.from_beam(sector_id, beam, rows, combiners, least_db))
+    left_out = np.setdiff1d(np.arange(len(demands.names)), np.concatenate(plan.groups))
     return Codebook.build(
-        problem.profile,
-        [sector],
-        solver=solver,
-        settings=solution.settings,
-        seed=int(problem.seed),
+        profile,
+        sectors,
+        **asked | plan.provenance | demands.provenance(),
+        unserved=[demands.names[user] for user in left_out],
         csi_sha256=csi.sha256(),
         simulated=csi.simulated,
-        history=history.of_solution(solution),
     )

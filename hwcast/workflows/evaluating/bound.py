@@ -12,6 +12,7 @@ from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
 from hwcast.solvers.bounds.upper import upper_bound
+from hwcast.workflows.arrays import ArraySource
 from hwcast.workflows.evaluating.evaluate import evaluate
 from hwcast.workflows.inputs import load_csi
 
@@ -51,11 +52,16 @@ class CodebookBound:
     left_out: int = 0
 
 
-def bound(codebook: Codebook | PathLike, csi: PathLike | ArrayLike | Csi) -> CodebookBound:
+def bound(
+    codebook: Codebook | PathLike,
+    csi: PathLike | ArrayLike | Csi,
+    *,
+    array: ArraySource | None = None,
+) -> CodebookBound:
     """Prove how much better than `codebook` any other of its size could be on these channels."""
     if not isinstance(codebook, Codebook):
         codebook = load_codebook(codebook)
-    loaded = load_csi(csi, codebook.profile)
+    loaded = load_csi(csi, codebook.profile, array=array)
     profile, result = _covering_profile(codebook), evaluate(codebook, loaded)
     if result.unserved:  # The design gave these up, so they would make its gap meaningless.
         loaded = loaded.select(

@@ -15,6 +15,7 @@ from hwcast.model.rates import link_at
 from hwcast.model.scoring import best_snr, power_db
 from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
 from hwcast.solvers.baselines.steering import best_steered_beam
+from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.inputs import load_csi
 from hwcast.workflows.simulate import simulate
 
@@ -69,12 +70,20 @@ class SteeredBaseline:
     min_snr_db: float
 
 
-def evaluate(codebook: Codebook | PathLike, csi: PathLike | ArrayLike | Csi) -> Evaluation:
-    """Score a codebook, or a file that holds one, on any channels for the same antennas."""
+def evaluate(
+    codebook: Codebook | PathLike,
+    csi: PathLike | ArrayLike | Csi,
+    *,
+    array: ArraySource | None = None,
+) -> Evaluation:
+    """Score a codebook, or a file that holds one, on any channels for the same antennas.
+
+    `array` is the response that a ray trace goes through, instead of the profile's own.
+    """
     if not isinstance(codebook, Codebook):
         codebook = load_codebook(codebook)
     profile = codebook.profile
-    channels = load_csi(csi, profile)
+    channels = load_csi(csi, profile, array=load_array(profile, array))
     snr_db, worst_rows = sector_snr_db(codebook.weights, channels, profile)
     numbers = user_numbers(channels)
     chosen, owners = snr_db.argmax(axis=0), _designed_sectors(codebook, channels, numbers)

@@ -1,0 +1,88 @@
+"""The beams of a design and who takes each, before they become a codebook."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hwcast.model.beam import Beam
+from hwcast.model.codebook import Codebook
+from hwcast.model.errors import InputError
+from hwcast.model.files import naming
+from hwcast.model.profile import Profile
+from hwcast.model.types import IntArray
+from hwcast.solvers.grouping.audience import Audience, Designer
+from hwcast.solvers.grouping.max_min import group, redesigned
+from hwcast.solvers.progress import Report
+from hwcast.solvers.recipe import Recipe
+from hwcast.workflows.designing import history
+
+
+class Plan(NamedTuple):
+    """Beams, the users of each, and what provenance records of the work.
+
+    One beam for all comes with the solver's own `combiners`, one for each row.
+    """
+
+    beams: list[Beam]
+    groups: list[IntArray]
+    provenance: dict[str, Any]
+    combiners: IntArray | None = None
+
+
+def one_beam(
+    audience: Audience,
+    recipe: Recipe,
+    start: Sequence[Beam],
+    report: Report | None,
+    quantity: history.Quantity = "min_snr_db",
+) -> Plan:
+    """Design the beam that gives the worst of an audience the most."""
+    solution = recipe.solve(audience.channels, next(iter(start), None), report)
+    record = {"settings": solution.settings, "history": history.of_solution(solution, quantity)}
+    return Plan([solution.beam], [np.arange(audience.users)], record, solution.combiners)
+
+
+def several_beams(
+    audience: Audience,
+    recipe: Recipe,
+    count: int,
+    start: Sequence[Beam],
+    report: Report | None,
+    quantity: history.Quantity = "min_snr_db",
+    openings: Sequence[Sequence[IntArray]] = (),
+) -> Plan:
+    """Design `count` beams, so that the worst user's best one is as good as it can be."""
+    recipe.rehearse(audience.channels)
+    designer = Designer(audience, recipe, report)
+    found = group(designer, count, openings, start)
+    if not recipe.is_default:
+        found = redesigned(designer, found)
+        return Plan(found.beams, found.groups, {"settings": found.settings})
+    points = [(runs, level + designer.audience.scale_db) for runs, level in found.history]
+    record = history.record(quantity, "solver runs", points)
+    return Plan(found.beams, found.groups, {"history": record})
+
+
+def check_count(sectors: object, profile: Profile) -> int:
+    """Refuse a number of sectors that the profile has no IDs for."""
+    if isinstance(sectors, bool) or not isinstance(sectors, Integral) or int(sectors) < 1:
+        raise InputError(f"sectors must be a whole number from 1, or 'auto', not {sectors!r}")
+    if int(sectors) > len(profile.sector_ids):
+        raise InputError(
+            f"profile {profile.name} has IDs for {len(profile.sector_ids)} sectors, not {sectors}; "
+            "ask for fewer"
+        )
+    return int(sectors)
+
+
+def starting_beams(start: Codebook | None, profile: Profile, count: int | None) -> list[Beam]:
+    """Return the beams of an earlier codebook, refusing any that the profile cannot form."""
+    if start is None:
+        return []
+    beams = [sector.beam(start.profile) for sector in start.sectors[: 1 if count == 1 else None]]
+    with naming("the starting beam"):
+        for beam in beams:
+            profile.weight_set.check(beam)
+    return [beam for beam in beams if beam.active.any()]
