@@ -17,7 +17,10 @@ class ArrayResponse(ABC):
     antennas: int
     description: str
     azimuth_range_deg: tuple[float, float] = (-180.0, 180.0)
+    elevation_range_deg: tuple[float, float] = (-90.0, 90.0)
     """Where the response is known."""
+    positions_wavelengths: FloatArray | None = None
+    """(antennas, 3), if they are known or were found from the fields."""
     has_elevation: bool = True
     """False if the response is known in the horizontal plane only."""
 
@@ -61,6 +64,8 @@ class ArrayResponse(ABC):
 class GeometricResponse(ArrayResponse):
     """Identical elements at known positions: gain · exp(+j2π position·direction)."""
 
+    positions_wavelengths: FloatArray
+
     def __init__(self, model: LinearArray | PlanarArray | PositionedArray, antennas: int) -> None:
         self.antennas = antennas
         self.description = f"{'listed' if model.model == 'positions' else model.model} array model"
@@ -70,10 +75,8 @@ class GeometricResponse(ArrayResponse):
         self._element = model.element
 
     def _fields(self, azimuth_deg: FloatArray, elevation_deg: FloatArray) -> ComplexArray:
-        azimuth, elevation = np.radians(azimuth_deg), np.radians(elevation_deg)
-        flat = np.cos(elevation)
-        direction = np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)])
-        path = np.einsum("cd,nc->dn", direction, self.positions_wavelengths)
+        directions = unit_vectors(azimuth_deg, elevation_deg)
+        path = np.einsum("dc,nc->dn", directions, self.positions_wavelengths)
         fields: ComplexArray = self._amplitudes * np.exp(1j * (2 * np.pi * path + self._offsets))
         if self._element == "tr38901":  # 3GPP TR 38.901, Table 7.3-1
             loss_db = np.minimum(12 * (azimuth_deg / 65) ** 2 + 12 * (elevation_deg / 65) ** 2, 30)
@@ -106,6 +109,13 @@ def profile_array(profile: Profile) -> ArrayResponse:
     if isinstance(profile.array, FittedArray):
         return FittedResponse(profile.array)
     return GeometricResponse(profile.array, profile.antennas)
+
+
+def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> FloatArray:
+    """Return directions as (x, y, z) along a new last axis: boresight is +x, and up is +z."""
+    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
+    flat = np.cos(elevation)
+    return np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)], axis=-1)
 
 
 def _positions(model: LinearArray | PlanarArray | PositionedArray, antennas: int) -> FloatArray:

@@ -1,12 +1,15 @@
 """Responses and gains that a file lists at whole degrees."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hwcast.channels.arrays import ArrayResponse
+from hwcast.channels.arrays import ArrayResponse, unit_vectors
+from hwcast.channels.sampled.geometry import find_geometry
+from hwcast.channels.sampled.mesh import Surface
 from hwcast.model.array_model import PositionedArray
 from hwcast.model.types import ComplexArray, FloatArray
 
@@ -36,7 +39,10 @@ class SectorPatterns:
 
 
 class TabulatedResponse(ArrayResponse):
-    """Fields as (antennas, 361 azimuths, 181 zeniths), looked up at the nearest whole degree."""
+    """Fields as (antennas, 361 azimuths, 181 zeniths).
+
+    Between whole degrees, the nearest entry is moved by each element's geometric phase.
+    """
 
     def __init__(self, fields: NDArray[np.complex64], description: str) -> None:
         self.fields = fields
@@ -56,7 +62,18 @@ class TabulatedResponse(ArrayResponse):
     def _fields(self, azimuth_deg: FloatArray, elevation_deg: FloatArray) -> ComplexArray:
         row = np.rint(azimuth_deg % 360).astype(np.int64)
         column = np.rint(np.clip(_HORIZON - elevation_deg, 0, 180)).astype(np.int64)
-        return self.fields[:, row, column].T.astype(np.complex128)
+        fields = self.fields[:, row, column].T.astype(np.complex128)
+        moves = unit_vectors(azimuth_deg, elevation_deg) - unit_vectors(row, _HORIZON - column)
+        if np.abs(moves).max(initial=0) > 1e-9:
+            fields *= np.exp(2j * np.pi * np.einsum("dc,nc->dn", moves, self._positions))
+        return fields
+
+    @cached_property
+    def _positions(self) -> FloatArray:
+        rows, columns = (axis.ravel() for axis in np.mgrid[-60:61:2, 60:121:2])
+        mesh = Surface(unit_vectors(rows, _HORIZON - columns))
+        fields = self.fields[:, rows % 360, columns].T.astype(np.complex128)
+        return find_geometry(mesh, fields).positions_wavelengths
 
     def matches(self, array: ArrayResponse) -> bool:
         """Whether `array` gives this table's fields, on a grid over the whole sphere."""

@@ -43,7 +43,8 @@ def load_array(profile: Profile, source: ArraySource | None = None) -> ArrayResp
     if isinstance(source, ArrayFiles) and key in source.loaded:
         return source.loaded[key]
     path = Path(source if isinstance(source, str | os.PathLike) else source[0])
-    array = reader(path, "array").read_array(path)
+    positions = profile_array(profile).positions_wavelengths
+    array = reader(path, "array").read_array(path, [] if positions is None else [positions])
     if array.antennas != profile.antennas:
         raise InputError(
             f"{path}: has {array.antennas} elements, but profile {profile.name} has "

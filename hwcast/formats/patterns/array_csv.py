@@ -4,6 +4,7 @@ The name of the azimuth column tells the two kinds apart. `pan` marks the layout
 seemoo-lab/talon-sector-patterns, whose magnitudes are powers. `azimuth_deg` marks fields.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +21,14 @@ from hwcast.model.types import ComplexArray, FloatArray, PathLike
 AZIMUTH_COLUMNS = ("azimuth_deg", "pan")
 
 
-def read_array(path: PathLike) -> MeasuredResponse:
+def read_array(path: PathLike, candidates: Iterable[FloatArray] = ()) -> MeasuredResponse:
     """Read a measured response, and note which reading of its magnitudes was used."""
     table = read_table(path, AZIMUTH_COLUMNS)
     with naming(path):
-        response = MeasuredResponse(*_fields(table), f"measured array in {Path(path).name}")
+        response = MeasuredResponse(
+            *_fields(table), f"measured array in {Path(path).name}", candidates
+        )
+    response.warn_if_coarse()
     if holds_powers(table):
         log.info(f"{path}: headed 'pan', so magnitudes are read as power and square-rooted.")
     else:

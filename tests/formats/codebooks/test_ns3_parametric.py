@@ -108,7 +108,7 @@ def test_a_table_that_no_model_fits_is_flagged_and_serves_as_the_array(saved):
     with pytest.warns(HwcastWarning, match="add --array"):
         load_codebook(path)
     expected = directivity[330, 70] * np.exp(2j * np.pi * np.dot(POSITIONS, DIRECTION[330, 70]))
-    assert np.allclose(ns3_parametric.read_array(path).response(-30.4, 19.6), expected, atol=1e-3)
+    assert np.allclose(ns3_parametric.read_array(path).response(-30, 20), expected, atol=1e-3)
 
 
 def test_a_file_from_a_spreadsheet_reads_the_same(saved, tables):

@@ -23,7 +23,7 @@ def test_it_reads_alike_however_it_was_saved(form, tmp_path):
     text = OWN.replace(",,", ",nan,nan") if form == "spaces" else OWN
     profile = load_profile("paper", antennas=2, rf_chains=1)
     saved = load_array(profile, save(tmp_path / "saved.csv", TABLE_FORMS[form](text)))
-    clean = read_array(save(tmp_path / "clean.csv", OWN))
+    clean = load_array(profile, save(tmp_path / "clean.csv", OWN))
     assert np.array_equal(saved.fields, clean.fields)
     assert saved.azimuths_deg.tolist() == [-10.5, 0, 10.5]
 
