@@ -68,10 +68,11 @@ class BusyBoxRouter:
         self.world, self.folder = world, folder
         self.on_drop = lambda: None
         self._listener = Listener(self._answer)
-        for name in ("bin", "tmp", "firmware", "debugfs"):
+        for name in ("bin", "tmp/sysinfo", "firmware", "debugfs"):
             (folder / name).mkdir(parents=True)
         for name in ROUTER_COMMANDS.split():
             (folder / "bin" / name).symlink_to(self.busybox)
+        (folder / "tmp/sysinfo/board_name").write_text(f"{world.access_point.board_name}\n")
         self.sh = str(folder / "bin" / "sh")
         iw = folder / "bin" / "iw"
         connect = f"{self.busybox} nc 127.0.0.1 {self._listener.port}"

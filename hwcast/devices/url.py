@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Generic, TypeAlias, TypeVar
+from typing import Generic, Literal, TypeAlias, TypeVar
 from urllib.parse import unquote, urlsplit
 
 from pydantic import Field, field_validator
@@ -15,7 +15,7 @@ PASSWORD_VARIABLE = "HWCAST_PASSWORD"
 INTERFACE_PATTERN = r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}"
 
 _FORMS = "ssh://root@HOST, serial:///dev/ttyUSB0 or sim://"
-_COMMON_OPTIONS = ("iface", "debugfs", "board", "timeout")
+_COMMON_OPTIONS = ("iface", "debugfs", "board", "make", "timeout")
 _OPTIONS = {
     "ssh": (*_COMMON_OPTIONS, "hostkey"),
     "serial": (*_COMMON_OPTIONS, "baud"),
@@ -35,6 +35,7 @@ class UrlOptions(Schema):
     iface: str | None = None
     debugfs: str | None = None
     board: str = "/lib/firmware/wil6210.brd"
+    make: Literal["talon", "mikrotik"] | None = None
     timeout: float = Field(default=10.0, gt=0, le=3600)
     hostkey: str | None = Field(default=None, pattern=r"^SHA256:[A-Za-z0-9+/]{43}$")
     baud: int = Field(default=115_200, ge=300, le=4_000_000)

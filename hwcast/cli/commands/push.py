@@ -11,6 +11,10 @@ from hwcast.cli.output import note, say, say_json
 from hwcast.devices.links.shell import Login
 
 
+def _sector_ids(context: click.Context, option: click.Parameter, text: str | None) -> list[int]:
+    return [click.INT.convert(word, option, context) for word in text.split(",")] if text else []
+
+
 @click.command()
 @click.argument("codebook", type=FILE)
 @devices.device_option
@@ -20,6 +24,12 @@ from hwcast.devices.links.shell import Login
     type=int,
     metavar="ID",
     help="As --select, for one sector of a codebook that has several.",
+)
+@click.option(
+    "--into",
+    callback=_sector_ids,
+    metavar="ID,…",
+    help="Load the sectors under these IDs, not the codebook's own.",
 )
 @click.option(
     "--persist", is_flag=True, help="Also patch the router's board file, to outlast a restart."
@@ -33,6 +43,7 @@ def command(
     device: str,
     select: bool,
     select_sector: int | None,
+    into: list[int],
     persist: bool,
     dry_run: bool,
     break_lock: bool,
@@ -50,6 +61,7 @@ def command(
         codebook,
         device,
         select=select if select_sector is None else select_sector,
+        into=into,
         persist=persist,
         dry_run=dry_run,
         break_lock=break_lock,

@@ -60,7 +60,7 @@ def serve(
                 )
             )
         else:
-            rows = [(name, served.serial[name], url) for name, url in served.ssh.items()]
+            rows = [(name, served.serial.get(name, ""), url) for name, url in served.ssh.items()]
             say_table(("Simulated", "Serial", "SSH"), rows, "lll")
             say(f"\nIn another terminal:\n  export {PASSWORD_VARIABLE}={served.password}")
             say(f"  hwcast doctor --device '{served.ssh['ap']}'")

@@ -3,7 +3,6 @@
 import errno
 import os
 import re
-import termios
 import time
 
 import serial
@@ -16,7 +15,18 @@ _POLL_S = 0.02
 _ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\r\x00\x07\x08]")
 # A kernel message can start in the middle of another line, and brings its own line end.
 _KERNEL_MESSAGE = re.compile(r"(?:<\d>)?\[ *\d+\.\d{6}\][^\n]*\n")
-_PORT_ERRORS = (OSError, termios.error)
+_WINDOWS_PORT = re.compile(r"/(COM\d+)", re.IGNORECASE)
+try:
+    import termios
+
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, termios.error)
+except ImportError:  # Windows
+    _PORT_ERRORS = (OSError,)
+
+
+def port_name(path: str) -> str:
+    """Return the port that a URL's path names: /COM3 is Windows' COM3."""
+    return path[1:] if _WINDOWS_PORT.fullmatch(path) else path
 
 
 class SerialPort:
@@ -27,7 +37,7 @@ class SerialPort:
         self._received = bytearray()
         try:
             self._port = serial.Serial(
-                url.path,
+                port_name(url.path),
                 url.options.baud,
                 timeout=_POLL_S,
                 write_timeout=url.options.timeout + self.duration_s(512),

@@ -31,6 +31,8 @@ class Identity:
         The driver's folder, which holds `sweep_dump`. Its number grows when the driver reloads.
     boot_id
         Changes at each reboot; empty where the kernel has none.
+    board_name
+        OpenWrt's name for the model; empty on other systems.
     """
 
     mac: str
@@ -38,6 +40,7 @@ class Identity:
     debugfs: str
     boot_id: str
     simulated: bool
+    board_name: str
 
 
 @dataclass(frozen=True)
@@ -55,13 +58,14 @@ class _Interface:
 def discover(shell: Shell) -> Identity:
     """Identify the router in one round trip. The URL's `iface` and `debugfs` are taken as given."""
     options = shell.url.options
-    named, listing, folders, boot_id, mark = shell.batch(
+    named, listing, folders, boot_id, mark, board = shell.batch(
         [
             f"iw dev {shlex.quote(options.iface or USUAL_INTERFACE)} info",
             ":" if options.iface else "iw dev",
             f"echo {DEBUGFS}/*/wil6210",
             f"cat {BOOT_ID}",
             f"[ -e {SIMULATOR_MARK} ]",
+            'read -r name <"${TMPDIR:-/tmp}/sysinfo/board_name" && echo "$name"',
         ]
     )
     if named.status == _NOT_FOUND:
@@ -90,6 +94,7 @@ def discover(shell: Shell) -> Identity:
         debugfs=options.debugfs or interface.debugfs,
         boot_id=boot_id.output.strip() if boot_id.ok else "",
         simulated=mark.ok,
+        board_name=board.output.strip()[:80] if board.ok else "",
     )
 
 

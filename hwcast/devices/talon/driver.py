@@ -22,7 +22,9 @@ _WRONG_IMAGE = (
     "flash lede-ad7200"
 )
 _REMEDIES: dict[int | None, str] = {
-    Failure.BUSY: "the firmware stayed busy; try again, or restart the interface",
+    **dict.fromkeys(
+        vendor.PASSING, "the firmware stayed busy; try again, or restart the interface"
+    ),
     Failure.UNSUPPORTED: "this firmware or driver has no sector commands; flash lede-ad7200, "
     "and check that ?iface= names the 60 GHz interface",
     Failure.DOWN: "the interface is down; start the access point, or run 'ifconfig wlan2 up'",
@@ -120,7 +122,7 @@ class Talon:
         run = self.shell.batch if lock is None else lock.batch
         results = run(commands)
         for wait_s in BUSY_WAITS_S:
-            busy = [n for n, result in enumerate(results) if _failure(result) == Failure.BUSY]
+            busy = [n for n, result in enumerate(results) if _failure(result) in vendor.PASSING]
             if not busy:
                 break
             time.sleep(wait_s)

@@ -1,20 +1,19 @@
 """The push journal: one file per router on this computer, written before the router is."""
 
-import fcntl
 import json
 import os
 import re
 import secrets
 import shlex
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
 
+from filelock import FileLock, Timeout
 from pydantic import Field
 
 from hwcast.devices.talon.driver import Talon
+from hwcast.devices.talon.history import History
 from hwcast.devices.talon.saved_state import Mac, SavedState, SectorId
 from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError, InputError, warn
@@ -22,8 +21,8 @@ from hwcast.model.files import naming, read_text, write_atomic
 from hwcast.model.schema import Schema, check_version
 
 FORMAT = "hwcast-journal"
-FORMAT_VERSION = 1
-_LOCK_WAITS_S = (0.0, 0.05, 0.2)
+FORMAT_VERSION = 2
+_LOCK_WAIT_S = 0.25
 
 
 class Record(Schema):
@@ -32,9 +31,15 @@ class Record(Schema):
     router: Mac
     url: str = ""
     boot_id: str = ""
-    original: SavedState = SavedState()
+    finished: History = History()
     unfinished: SavedState = SavedState()
     locks: dict[Mac, SectorId] = Field(default_factory=dict)
+
+    def after_reboot(self) -> "Record":
+        """Live writes and locks are gone, and the radio holds what its board file does."""
+        finished = History(sectors=self.finished.persisted, boards=self.finished.boards)
+        changes = {"finished": finished, "unfinished": self.unfinished.after_reboot(), "locks": {}}
+        return self.model_copy(update=changes)
 
 
 def default_folder() -> Path:
@@ -54,14 +59,24 @@ def read_record(path: Path) -> Record:
         if not isinstance(document, dict):
             raise _damaged("it is not a JSON object")
         check_version(document, FORMAT, FORMAT_VERSION)
-        del document["format"], document["version"]
+        version = document.pop("version")
+        del document["format"]
         try:
-            record = Record.parse(document)
-            for board in record.original.boards + record.unfinished.boards:
+            record = _from_version_1(document) if version == 1 else Record.parse(document)
+            for board in (*record.finished.boards, *record.unfinished.boards):
                 talon_board.decode(board.content)
         except InputError as error:
             raise _damaged(error) from None
         return record
+
+
+def _from_version_1(document: dict[str, object]) -> Record:
+    """Version 1 did not record live writes. So they are undone whatever has happened since."""
+    original = document.pop("original", {})
+    if not isinstance(original, dict):
+        raise InputError("'original' is not an object")
+    finished = History().then(SavedState.parse(original))
+    return Record.parse(document).model_copy(update={"finished": finished, "boot_id": ""})
 
 
 def _damaged(cause: object) -> InputError:
@@ -85,7 +100,8 @@ class Journal:
         record = read_record(self.path) if os.path.exists(self.path) else Record(router=mac)
         if record.router != mac:
             raise InputError(f"{self.path}: is the journal of {record.router}, not of {mac}")
-        return record
+        rebooted = record.boot_id not in ("", self._router.identity.boot_id)
+        return record.after_reboot() if rebooted else record
 
     def save(self, record: Record) -> None:
         """Put the record on disk for good, or delete the journal if there is nothing to undo."""
@@ -93,46 +109,37 @@ class Journal:
         document = {"format": FORMAT, "version": FORMAT_VERSION}
         document |= record.model_dump(mode="json") | now
         with self._writing():
-            if record.original or record.unfinished:
+            if record.finished or record.unfinished or record.locks:
                 write_atomic(self.path, json.dumps(document, indent=1) + "\n")
             else:
                 self.path.unlink(missing_ok=True)
-            folder = os.open(self.path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            _flush_folder(self.path.parent)
 
     @contextmanager
     def exclusive(self) -> Iterator[str]:
         """Keep out other processes until the block or this process ends. Yields an owner ID."""
+        lock = self._file_lock()
         with self._writing():
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            file = self._lock_path.open("a+", errors="replace")
-        with file:
-            if not any(_take(file, wait_s) for wait_s in _LOCK_WAITS_S):
+            try:
+                lock.acquire(timeout=_LOCK_WAIT_S)
+            except Timeout:
                 raise DeviceError(
                     f"{self._router.url}: another hwcast on this computer is changing this "
                     "router; wait for it to finish"
-                )
-            file.seek(0)
-            owner = file.read()
-            if not re.fullmatch(r"[0-9a-f]{16}", owner):
-                owner = secrets.token_hex(8)
-                with self._writing():
-                    file.truncate(0)
-                    file.write(owner)
-                    file.flush()
-                    os.fsync(file.fileno())
-            yield owner
+                ) from None
+        try:
+            yield self._owner()
+        finally:
+            lock.release()
 
     def is_in_use(self) -> bool:
         """Whether a transaction is open on this computer."""
         try:
-            with self._lock_path.open() as file:
-                return not _take(file, 0.0)
-        except OSError:
-            return False
+            with self._file_lock().acquire(timeout=0):
+                return False
+        except OSError as error:
+            return isinstance(error, Timeout)
 
     def trouble(self) -> str | None:
         """Say why the router may hold a mixture of old and new, if it may."""
@@ -158,9 +165,21 @@ class Journal:
         url = self._router.url.without("fault")
         return f"To put it back, run: hwcast restore --device {shlex.quote(url)}"
 
-    @property
-    def _lock_path(self) -> Path:
-        return self.path.with_suffix(".lock")
+    def _file_lock(self) -> FileLock:
+        return FileLock(self.path.with_suffix(".busy"), thread_local=False)
+
+    def _owner(self) -> str:
+        """Return the ID with which this journal's processes sign the lock on the router."""
+        with self._writing(), self.path.with_suffix(".lock").open("a+", errors="replace") as file:
+            file.seek(0)
+            owner = file.read()
+            if not re.fullmatch(r"[0-9a-f]{16}", owner):
+                owner = secrets.token_hex(8)
+                file.truncate(0)
+                file.write(owner)
+                file.flush()
+                os.fsync(file.fileno())
+        return owner
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -173,10 +192,11 @@ class Journal:
             ) from None
 
 
-def _take(file: TextIO, wait_s: float) -> bool:
-    time.sleep(wait_s)
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
+def _flush_folder(path: Path) -> None:
+    """Make a rename outlast a power cut. Windows cannot open a folder."""
+    if hasattr(os, "O_DIRECTORY"):
+        folder = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -31,17 +31,21 @@ class RouterLock:
         self._path = _path(mac)
         self._token = ""
 
-    def acquire(self, *, force: bool = False) -> None:
-        """Take the lock if it is free or was left by this owner; with `force`, in any case."""
+    def acquire(self, *, force: bool = False) -> bool:
+        """Take the lock if it is free or was left by this owner; with `force`, in any case.
+
+        Return whether this owner had left it, so that no other hwcast has been here since.
+        """
         self._token = f"{self._owner} {secrets.token_hex(4)} {_whoami()}"
         take = f"echo '{self._token}' >{self._path}"
         if not force:  # A line without its end was cut short by a full disk, and locks nothing.
             free = f'! read -r owner rest <{self._path} || [ "$owner" = {self._owner} ]'
             take = f"(set -C; {take}) 2>/dev/null || if {free}; then {take}; fi"
-        taking, reading = self._shell.batch([take, f"cat {self._path}"])
+        left = f'read -r owner rest <{self._path} && [ "$owner" = {self._owner} ]'
+        was_ours, taking, reading = self._shell.batch([left, take, f"cat {self._path}"])
         holder = _holder(reading)
         if holder == self._token.split():
-            return
+            return was_ours.ok
         if len(holder) < 3 or holder[0] == self._owner:
             raise DeviceError(
                 f"{self._shell.url}: hwcast's lock file cannot be written ({taking.reason}); "

@@ -1,8 +1,9 @@
 """What a router held before a change: the content of its journal."""
 
+from collections.abc import Collection
 from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hwcast.devices.talon.discovery import MAC_PATTERN
 from hwcast.formats.talon import talon_board, talon_sectors
@@ -12,6 +13,7 @@ from hwcast.model.schema import Schema
 
 SectorId = Annotated[int, Field(ge=0, lt=talon_sectors.SECTORS)]
 Mac = Annotated[str, Field(pattern=f"^{MAC_PATTERN}$")]
+Values = Annotated[tuple[SectorRegisters, ...], Field(min_length=1)]
 
 
 class Selection(Schema):
@@ -21,16 +23,21 @@ class Selection(Schema):
     locked: bool
 
 
-class SavedBoard(Schema):
-    """A board file before hwcast patched it, and every value patched into it since."""
+class BoardCopy(Schema):
+    """A board file's place on the router, and its content at some time."""
 
     path: str = Field(pattern=r"^/[^\x00-\x1f]+$")
     hex: str = Field(pattern=r"^([0-9a-f]{2})+$")
-    patches: dict[SectorId, tuple[SectorRegisters, ...]]
 
     @property
     def content(self) -> bytes:
         return bytes.fromhex(self.hex)
+
+
+class SavedBoard(BoardCopy):
+    """A board file before hwcast patched it, and every value patched into it since."""
+
+    patches: dict[SectorId, Values]
 
     def reverted(self, current: bytes | None) -> bytes:
         """Return `current` without hwcast's patches.
@@ -58,11 +65,21 @@ class SavedBoard(Schema):
 
 
 class SavedState(Schema):
-    """The earlier value of everything that a change touches."""
+    """The earlier value of everything that a change touches.
+
+    `written` has the values that the change may have left in each sector, the latest last.
+    """
 
     sectors: dict[SectorId, SectorRegisters] = Field(default_factory=dict)
+    written: dict[SectorId, Values] = Field(default_factory=dict)
     selections: dict[Mac, Selection] = Field(default_factory=dict)
     boards: tuple[SavedBoard, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_written(self) -> Self:
+        if self.written.keys() - self.sectors.keys():
+            raise ValueError("a sector is written but not saved")
+        return self
 
     def __bool__(self) -> bool:
         return bool(self.sectors or self.selections or self.boards)
@@ -74,6 +91,25 @@ class SavedState(Schema):
             boards[board.path] = boards[board.path].then(board) if board.path in boards else board
         return type(self)(
             sectors=later.sectors | self.sectors,
+            written=self.written | later.written,
             selections=later.selections | self.selections,
             boards=tuple(boards.values()),
         )
+
+    def without(self, sector_ids: Collection[int]) -> Self:
+        """Leave these live sectors out."""
+        return type(self)(
+            sectors={n: old for n, old in self.sectors.items() if n not in sector_ids},
+            written={n: new for n, new in self.written.items() if n not in sector_ids},
+            selections=self.selections,
+            boards=self.boards,
+        )
+
+    def after_reboot(self) -> Self:
+        """Only what went into a board file is left, there and in the radio."""
+        sectors, written = {}, {}
+        for board in self.boards:
+            before = talon_board.decode(board.content)
+            sectors |= {n: before[n] for n in board.patches}
+            written |= board.patches
+        return type(self)(sectors=sectors, written=written, boards=self.boards)

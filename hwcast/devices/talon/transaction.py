@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from hwcast.devices.interrupts import HeldInterrupts, endings_raised
 from hwcast.devices.links.shell import LinkLostError
+from hwcast.devices.talon import restoring
 from hwcast.devices.talon.board import BoardFile
 from hwcast.devices.talon.driver import Talon
 from hwcast.devices.talon.journal import Journal
@@ -35,14 +36,18 @@ class Transaction:
             change.commit()
 
     Leaving the block in any other way rolls back to the state in which it was entered.
-    Entering it first rolls back what an earlier process left unfinished; without `recover`,
-    that becomes part of this transaction.
+    Entering it first rolls back what an earlier process left unfinished.
+
+    Attributes
+    ----------
+    recovered
+        That earlier change, if there was one.
     """
 
-    def __init__(self, router: Talon, *, break_lock: bool = False, recover: bool = True) -> None:
+    def __init__(self, router: Talon, *, break_lock: bool = False) -> None:
         self.router = router
         self.journal = Journal(router)
-        self._recover = recover
+        self.recovered = SavedState()
         self._break_lock = break_lock
         self._ended = True
 
@@ -51,23 +56,23 @@ class Transaction:
             stack.enter_context(endings_raised())
             owner = stack.enter_context(self.journal.exclusive())
             self._record = self.journal.load()
-            if self._record.boot_id != self.router.identity.boot_id:
-                self._record = self._record.model_copy(update={"locks": {}})
             self._locks = dict(self._record.locks)
             self._lock = RouterLock(self.router.shell, self.router.identity.mac, owner)
             self._ended = False
             try:
-                self._lock.acquire(force=self._break_lock)
+                undisturbed = self._lock.acquire(force=self._break_lock)
             except KeyboardInterrupt:
                 with suppress(DeviceError):
                     self._lock.release()
                 raise
+            self._disturbed = bool(self.saved) and not undisturbed
             with ExitStack() as recovery:
                 recovery.push(self._end)
                 if self.saved:
                     warn(f"An earlier change to {self.router.url} did not finish; undoing it.")
-                    if self._recover:
-                        self._undo(self.saved)
+                    self._spare_later_changes()
+                    self.recovered = self.saved
+                    self._undo(self.saved)
                 recovery.pop_all()
             self._exclusive = stack.pop_all()
         return self
@@ -94,7 +99,11 @@ class Transaction:
     def write(self, sectors: Mapping[int, SectorRegisters]) -> None:
         """Save these sectors, write them and read them back."""
         unsaved = [n for n in sectors if n not in self.saved.sectors]
-        self._save(SavedState(sectors=self.router.read_sectors(unsaved)))
+        before = self.router.read_sectors(unsaved) | {
+            n: old for n, old in self.saved.sectors.items() if n in sectors
+        }
+        written = {n: (*self.saved.written.get(n, ())[-1:], new) for n, new in sectors.items()}
+        self._save(SavedState(sectors=before, written=written))
         self.router.write_sectors(sectors, self._lock)
 
     def select(self, sector_ids: Mapping[str, int]) -> None:
@@ -136,20 +145,29 @@ class Transaction:
             saved = self.saved.sectors
             self._undo(SavedState(sectors={n: saved[n] for n in sector_ids if n in saved}))
 
-    def restore(self) -> SavedState:
-        """Undo every change that hwcast has made, earlier transactions' too, and return them."""
-        everything = self._record.original.then(self.saved)
-        self._locks = {}
-        self._update(original=SavedState(), unfinished=everything, locks={})
-        self._undo(everything)
-        return everything
+    def restore(self, *, force: bool = False) -> restoring.Restoration:
+        """Undo this account's changes, earlier transactions' too, but for those under another's."""
+        self.put_back()
+        plan = restoring.plan(self.router, self._record.finished, self._record.locks, force)
+        self._locks = dict(plan.locks)
+        self._update(finished=plan.history, unfinished=plan.undo, locks=plan.locks)
+        self._undo(plan.undo)
+        return plan
 
     def commit(self) -> None:
         """Keep the changes, and end the transaction. `hwcast restore` can still undo them."""
         self._lock.release()
-        original = self._record.original.then(self.saved)
-        self._update(original=original, unfinished=SavedState(), locks=self._locks)
+        latest = {n: values[-1:] for n, values in self.saved.written.items()}
+        finished = self._record.finished.then(self.saved.model_copy(update={"written": latest}))
+        self._update(finished=finished, unfinished=SavedState(), locks=self._locks)
         self._ended = True
+
+    def _spare_later_changes(self) -> None:
+        """After a reboot or a broken lock, leave what someone else wrote since to `restore`."""
+        if self._disturbed and (covered := restoring.overtaken(self.router, self.saved)):
+            rest = self.saved.without(covered.sectors)
+            self._update(finished=self._record.finished.then(covered), unfinished=rest)
+        self._disturbed = False
 
     def _save(self, earlier: SavedState) -> None:
         if self._ended:
@@ -182,8 +200,7 @@ class Transaction:
             self._locks = dict(self._record.locks)
             self._update(unfinished=SavedState())
         else:
-            rest = {n: old for n, old in self.saved.sectors.items() if n not in part.sectors}
-            self._update(unfinished=self.saved.model_copy(update={"sectors": rest}))
+            self._update(unfinished=self.saved.without(part.sectors))
 
     def _end(self, kind: object, error: BaseException | None, traceback: object) -> None:
         """Roll back what is not committed, and add the outcome to the error that caused it."""
@@ -216,7 +233,8 @@ class Transaction:
             if announce:
                 log.info("Putting the router back.")
             # Taking the lock again stops a script that is still running, and survives a reboot.
-            self._lock.acquire()
+            self._disturbed |= not self._lock.acquire()
+            self._spare_later_changes()
             self._undo(self.saved)
         self._lock.release()
 

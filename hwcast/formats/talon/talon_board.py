@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import InputError
+from hwcast.model.errors import InputError, warn
 from hwcast.model.files import naming, read_bytes
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.types import PathLike
@@ -74,6 +74,7 @@ def read_codebook(path: PathLike) -> Codebook:
     """Read the sectors that a board file uses."""
     with naming(path):
         table = decode(read_bytes(path, MAX_BYTES))
+        _warn_if_foreign(path, table)
         used = {sector_id: words for sector_id, words in table.items() if not words.is_unused}
         return talon_sectors.from_registers(used, load_profile("talon"), source="talon-brd")
 
@@ -85,7 +86,25 @@ def encode(codebook: Codebook, base: PathLike) -> bytes:
         board = read_bytes(base, MAX_BYTES)
         if SIMULATOR_MARK in board:
             raise InputError("is the simulator's board file, which must never reach a real router")
+        _warn_if_foreign(base, decode(board))
         return patch(board, sectors)
+
+
+def _warn_if_foreign(path: PathLike, table: Mapping[int, SectorRegisters]) -> None:
+    """Other makes' files have the Talon's size and layout, so only the sectors can tell."""
+    most_on = max(int((words.element_gains >= 5).sum()) for words in table.values())
+    if most_on > talon_sectors.FACTORY_MAX_ACTIVE:
+        sign = f"one drives {most_on} elements at full gain"
+    elif any(words.element_gains.all() for words in table.values()):
+        sign = "one drives every element"
+    elif not any(words.is_unused for words in table.values()):
+        sign = f"all {len(table)} are in use"
+    else:
+        return
+    warn(
+        f"{path}: its sectors do not look like a Talon's own: {sign}. If it comes from another "
+        "make, such as a MikroTik, the Talon's array and beams do not apply to it."
+    )
 
 
 def _checksum(board: bytes) -> int:

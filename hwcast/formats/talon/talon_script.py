@@ -32,7 +32,9 @@ vendor() {
     for byte in "$@"; do bytes="$bytes 0x$byte"; done
     for attempt in 1 2 3 4 5; do
         reply=$(iw dev "$iface" vendor recv @VENDOR@ $bytes 2>&1) && return 0
-        [ "${reply%"(@BUSY@)"*}" = "$reply" ] && break
+        busy=
+        for code in @BUSY@; do [ "${reply%"($code)"*}" = "$reply" ] || busy=1; done
+        [ -n "$busy" ] || break
         sleep 1
     done
     echo "$iface: $reply" >&2
@@ -101,7 +103,7 @@ def encode(codebook: Codebook) -> str:
         "IDS": " ".join(f"{sector_id:02x}" for sector_id in sectors),
         "TABLE": "\n".join(f"new_{n:02x}='{_words(words)}'" for n, words in sectors.items()),
         "VENDOR": f"0x{vendor.VENDOR_ID:06x}",
-        "BUSY": str(vendor.Failure.BUSY.value),
+        "BUSY": " ".join(str(failure.value) for failure in vendor.PASSING),
         "READ": _arguments(vendor.Subcommand.READ_SECTOR, vendor.read_sector(0).payload),
         "WRITE": _arguments(write.subcommand, header),
         "MODULE": header[-8:].hex(" "),

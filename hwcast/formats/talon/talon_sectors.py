@@ -1,7 +1,7 @@
-"""Conversion between codebooks and a Talon AD7200's sector table."""
+"""Conversion between codebooks and the sector table of a Talon AD7200, or of its kin."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,18 +17,34 @@ SECTORS = 64
 FACTORY_MAX_ACTIVE = 11
 
 
-def to_registers(codebook: Codebook) -> dict[int, SectorRegisters]:
+class Make(NamedTuple):
+    """A router with these registers. `board_mark` is part of the name that OpenWrt gives it."""
+
+    title: str
+    profile: str
+    board_mark: str
+
+
+MAKES = {
+    DEVICE: Make("Talon AD7200", "talon", "ad7200"),
+    "mikrotik": Make("MikroTik wAP 60G", "mikrotik-wap60g", "mikrotik"),
+}
+"""By a profile's `device`."""
+
+
+def to_registers(codebook: Codebook, device: str = DEVICE) -> dict[int, SectorRegisters]:
     """Return the registers for each sector ID, refusing a codebook made for other hardware."""
     profile = codebook.profile
     if (
-        profile.device != DEVICE
+        profile.device != device
         or (profile.antennas, profile.rf_chains) != (ELEMENTS, 1)
         or PHASE_LEVELS % profile.phase_levels
     ):
         raise InputError(
             f"the codebook was made for other hardware ({profile.name}: {profile.summary}). "
-            f'A Talon needs a profile with device = "{DEVICE}", {ELEMENTS} antennas, 1 RF chain '
-            f"and {PHASE_LEVELS} phases; design with --profile talon"
+            f'A {MAKES[device].title} needs a profile with device = "{device}", {ELEMENTS} '
+            f"antennas, 1 RF chain and {PHASE_LEVELS} phases; design with --profile "
+            f"{MAKES[device].profile}"
         )
     table = {}
     crowded = []
@@ -44,7 +60,7 @@ def to_registers(codebook: Codebook) -> dict[int, SectorRegisters]:
         table[sector.id] = SectorRegisters.from_phases(np.where(beam.active, codes, OFF))
         if beam.active.sum() > FACTORY_MAX_ACTIVE:
             crowded.append(str(sector.id))
-    if crowded:
+    if crowded and device == DEVICE:
         warn(
             f"More than {FACTORY_MAX_ACTIVE} elements are on in sector {', '.join(crowded)}. "
             "No factory sector has that many, and EIRP may exceed what the router was certified "

@@ -43,10 +43,16 @@ class Failure(IntEnum):
     NOT_PERMITTED = -1
     UNKNOWN_PEER = -2
     BUSY = -11
+    MAILBOX_BUSY = -16
     NO_DEVICE = -19
     INVALID = -22
+    NO_REPLY = -62
     UNSUPPORTED = -95
     DOWN = -100
+
+
+PASSING = (Failure.BUSY, Failure.MAILBOX_BUSY, Failure.NO_REPLY)
+"""The failures that are worth another try. Every request can safely be repeated."""
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,9 @@ class Firmware:
         _refuse_if(subcommand not in handlers, Failure.UNSUPPORTED)
         _refuse_if(not self.is_up, Failure.DOWN)
         _refuse_if(not self.has_sector_commands, Failure.UNSUPPORTED)
-        _refuse_if(self._faults.strikes("busy"), Failure.BUSY)
+        if self._faults.strikes("busy"):
+            turn = self._faults.struck.count("busy") - 1
+            raise RefusedError(vendor.PASSING[turn % len(vendor.PASSING)])
         try:
             request = netlink.decode(payload)
             kind = netlink.number(request, Attribute.KIND, 1)

@@ -31,6 +31,7 @@ class Host:
         self.name = name
         self.mac = mac
         self.interface = USUAL_INTERFACE
+        self.board_name = "ad7200"
         self.phy = 2
         self.is_access_point = name == "ap"
         self.programs = dict(programs)
@@ -40,6 +41,7 @@ class Host:
         self.disk.files[BOARD_PATH] = board_file().decode("latin-1")
         self.disk.files[SIMULATOR_MARK] = "This router is simulated by hwcast.\n"
         self.disk.generated[BOOT_ID] = lambda: f"{self.boot_id}\n"
+        self.disk.generated["/tmp/sysinfo/board_name"] = lambda: f"{self.board_name}\n"
         self.reboot()
 
     @property

@@ -10,6 +10,8 @@ _WIFI_INTERFACE = "wlan0"
 _MESSAGES = {
     Failure.UNKNOWN_PEER: "No such file or directory",
     Failure.BUSY: "Resource temporarily unavailable",
+    Failure.MAILBOX_BUSY: "Resource busy",
+    Failure.NO_REPLY: "Device timeout",
     Failure.NO_DEVICE: "No such device",
     Failure.INVALID: "Invalid argument",
     Failure.UNSUPPORTED: "Not supported",

@@ -9,14 +9,13 @@ from pathlib import Path
 from urllib.parse import quote
 
 from hwcast.sim.router.console import Console
-from hwcast.sim.router.pty_server import PtyServer
 from hwcast.sim.router.ssh_server import LOOPBACK, SshServer
 from hwcast.sim.router.world import World
 
 
 @dataclass(frozen=True, repr=False)
 class Served:
-    """Root's password for this run, and each host's URLs by host name."""
+    """Root's password for this run, and each host's URLs by host name. Windows has no serial."""
 
     password: str
     ssh: dict[str, str]
@@ -28,13 +27,19 @@ def serve(world: World) -> Iterator[Served]:
     """Serve until the block ends. An SSH URL carries the host key's fingerprint."""
     served = Served(secrets.token_hex(12), {}, {})
     with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="hwcast-sim-"))
         ssh = stack.enter_context(closing(SshServer(world)))
         fingerprint = ssh.host_key.get_fingerprint()
         for name, host in world.hosts.items():
             port = ssh.listen(host, served.password)
             served.ssh[name] = f"ssh://root@{LOOPBACK}:{port}?hostkey={fingerprint}"
-            pty = PtyServer(Console(world, host, served.password), Path(folder, name))
-            stack.callback(pty.close)
-            served.serial[name] = f"serial://{quote(str(pty.link))}"
+        try:
+            from hwcast.sim.router.pty_server import PtyServer
+        except ImportError:  # Windows has no pseudo-terminals.
+            pass
+        else:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="hwcast-sim-"))
+            for name, host in world.hosts.items():
+                pty = PtyServer(Console(world, host, served.password), Path(folder, name))
+                stack.callback(pty.close)
+                served.serial[name] = f"serial://{quote(str(pty.link))}"
         yield served

@@ -1,13 +1,12 @@
 """A simulated world whose access point lives in a file, so that it outlasts a command."""
 
-import fcntl
 import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 
+from filelock import FileLock
 from pydantic import Field
 
 from hwcast.devices.talon.saved_state import Mac, SectorId
@@ -75,6 +74,7 @@ class StoredWorld(World):
     ) -> None:
         check_output(path)
         self._path = path
+        self._lock = FileLock(path.resolve().with_name(f".{path.resolve().name}.lock"))
         with self._file_lock():
             if not path.exists():
                 super().__init__(
@@ -105,16 +105,15 @@ class StoredWorld(World):
 
     @contextmanager
     def _file_lock(self) -> Iterator[None]:
-        """Lock the folder, since each save replaces the file."""
+        """Lock a file beside the state, since each save replaces that."""
         try:
-            folder = os.open(self._path.resolve().parent, os.O_RDONLY)
+            self._lock.acquire()
         except OSError as error:
-            raise InputError(f"{self._path}: its folder cannot be read: {error.strerror}") from None
+            raise InputError(f"{self._path}: cannot be locked: {error.strerror}") from None
         try:
-            fcntl.flock(folder, fcntl.LOCK_EX)
             yield
         finally:
-            os.close(folder)
+            self._lock.release()
 
     def _state(self) -> State:
         host = self.access_point

@@ -128,8 +128,8 @@ def _journal(path: PathLike) -> Description:
         "router": record.router,
         "url": record.url,
         "unfinished": bool(record.unfinished),
-        "saved_sectors": sorted(record.original.sectors),
-        "saved_board_files": len(record.original.boards),
+        "saved_sectors": sorted(record.finished.sectors),
+        "saved_board_files": len(record.finished.boards),
         "locks": record.locks,
     }
     note = "'hwcast restore' puts the router back as it was."

@@ -1,10 +1,11 @@
 """Putting a codebook on a Talon, reading one from it, and undoing every push."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from hwcast.devices.links.shell import Login
+from hwcast.devices.talon import makes
 from hwcast.devices.talon.board import BoardFile
 from hwcast.devices.talon.driver import Talon
 from hwcast.devices.talon.journal import Journal
@@ -18,6 +19,8 @@ from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.types import PathLike
 from hwcast.workflows.looping.connect import Connections, connect
+
+UNHEARD_SECTORS = frozenset({1, 2, 3})
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,10 @@ class PushResult:
 
 @dataclass(frozen=True)
 class RestoreResult:
-    """The sectors, stations and board files that were put back: none if hwcast had changed none."""
+    """The sectors, stations and board files that were put back.
+
+    `unchanged` are sectors that were as before already, as they are after a restart.
+    """
 
     router: str
     simulated: bool
@@ -56,6 +62,7 @@ class RestoreResult:
     unlocked: tuple[str, ...]
     boards: tuple[str, ...]
     journal: Path
+    unchanged: tuple[int, ...] = ()
 
 
 def push(
@@ -67,6 +74,7 @@ def push(
     dry_run: bool = False,
     break_lock: bool = False,
     login: Login | None = None,
+    into: Sequence[int] = (),
 ) -> PushResult:
     """Load a codebook's sectors into the router at the URL `device`: all of them, or none.
 
@@ -80,17 +88,18 @@ def push(
         Read from the router, change nothing, and return the commands.
     break_lock
         Go ahead although hwcast on another computer or account holds the router.
+    into
+        The router's ID for each sector, in place of the codebook's own. `select` goes by these.
     """
     book = codebook if isinstance(codebook, Codebook) else load_codebook(codebook)
-    sectors = talon_sectors.to_registers(book)
+    make = book.profile.device if book.profile.device in talon_sectors.MAKES else None
+    make = make or talon_sectors.DEVICE
+    sectors = _renumbered(talon_sectors.to_registers(book, make), into)
     sector_id = _sector_to_select(sectors, select)
     with Connections(login) as connections:
         router = connections.router(device)
-        if book.simulated and not router.identity.simulated:
-            warn(
-                f"This codebook comes from simulated channels, and {router.url} is a real router. "
-                "Its beams will not point at your stations; design on measured CSI for that."
-            )
+        makes.check_make(router, make)
+        _warn_of_guesses(book, router, () if sector_id is not None else sectors)
         selected = {} if sector_id is None else dict.fromkeys(_stations(router), sector_id)
         commands = []
         if dry_run:
@@ -131,19 +140,34 @@ def pull(device: str, *, unused: bool = False, login: Login | None = None) -> Co
         raise DeviceError(f"{router.url}: all its sectors are unused; --all reads them anyway")
     return talon_sectors.from_registers(
         table,
-        load_profile("talon"),
+        load_profile(talon_sectors.MAKES[makes.assumed_make(router)].profile),
         source="device",
         router=router.identity.mac,
         simulated=router.identity.simulated,
     )
 
 
-def restore(device: str, *, break_lock: bool = False, login: Login | None = None) -> RestoreResult:
-    """Return a router's sectors, locks and board file to what they were before hwcast's changes."""
+def restore(
+    device: str, *, break_lock: bool = False, login: Login | None = None, force: bool = False
+) -> RestoreResult:
+    """Return a router's sectors, locks and board file to what they were before hwcast's changes.
+
+    A sector that someone else has changed since is left, with a `DeviceError`, unless `force`.
+    """
     with Connections(login) as connections:
         router = connections.router(device)
-        with Transaction(router, break_lock=break_lock, recover=False) as change:
-            undone = change.restore()
+        with Transaction(router, break_lock=break_lock) as change:
+            plan = change.restore(force=force)
+    undone = change.recovered.then(plan.undo)
+    if plan.covered:
+        places = (f"sector {', '.join(map(str, ids))} of {at}" for at, ids in plan.covered.items())
+        raise DeviceError(
+            f"{router.url}: something else has been written over this account's change to "
+            f"{' and '.join(places)}. That is left alone, and the journal is kept"
+            f"{'; all else was put back' if undone else ''}. Run 'hwcast restore' from the account "
+            "or computer that pushed later, then here again. If there is none, pass --force to "
+            f"put the saved values back, or delete {change.journal.path} to keep what is there"
+        )
     return RestoreResult(
         router=router.identity.mac,
         simulated=router.identity.simulated,
@@ -151,7 +175,44 @@ def restore(device: str, *, break_lock: bool = False, login: Login | None = None
         unlocked=tuple(sorted(undone.selections)),
         boards=tuple(board.path for board in undone.boards),
         journal=change.journal.path,
+        unchanged=tuple(sorted(set(plan.unchanged) - undone.sectors.keys())),
     )
+
+
+def _renumbered(
+    sectors: dict[int, SectorRegisters], into: Sequence[int]
+) -> dict[int, SectorRegisters]:
+    if not into:
+        return sectors
+    if not len(sectors) == len(into) == len(set(into) & set(range(talon_sectors.SECTORS))):
+        raise InputError(
+            f"--into needs a different ID from 0 to {talon_sectors.SECTORS - 1} for each sector "
+            f"of the codebook, which has {len(sectors)}"
+        )
+    return dict(zip(into, sectors.values(), strict=True))
+
+
+def _warn_of_guesses(book: Codebook, router: Talon, left_to_sweeps: Iterable[int]) -> None:
+    """Say what may keep a designed beam from reaching its stations."""
+    if book.simulated and not router.identity.simulated:
+        warn(
+            f"This codebook comes from simulated channels, and {router.url} is a real router. "
+            "Its beams will not point at your stations; design on measured CSI for that."
+        )
+    if all(sector.registers for sector in book.sectors):
+        return
+    if book.profile.device != talon_sectors.DEVICE:
+        if "access_point" not in book.provenance.get("csi", {}):
+            warn(
+                "The order of this router's registers is unknown, so a beam points right only if "
+                "it was designed on channels from 'hwcast measure' or 'hwcast loop'."
+            )
+    elif UNHEARD_SECTORS.intersection(left_to_sweeps):
+        warn(
+            "Sectors 1 to 3 never appear in the only real sweep log that hwcast knows of, so a "
+            "Talon may never pick them. Choose others with --into, as in --into 10, or lock one "
+            "with --select."
+        )
 
 
 def _sector_to_select(sectors: Mapping[int, SectorRegisters], select: bool | int) -> int | None:

@@ -37,10 +37,12 @@ def journal():
 
 
 def test_a_version_1_journal_opens_whole_and_restores_a_router(bench, journal):
-    record = read_record(FIXTURE)
-    stored = json.loads(FIXTURE.read_text())
-    assert {"format": "hwcast-journal", "version": 1} | record.model_dump(mode="json") == stored
-    saved = record.original.boards[0].content
+    record, stored = read_record(FIXTURE), json.loads(FIXTURE.read_text())
+    assert record.unfinished.model_dump(mode="json") == stored["unfinished"] | {"written": {}}
+    assert (record.router, record.url, record.locks) == tuple(
+        stored[key] for key in ("router", "url", "locks")
+    )
+    saved = bytes.fromhex(stored["original"]["boards"][0]["hex"])
     bench.host.disk.files[BOARD_PATH] = talon_board.patch(saved, {1: words(100)}).decode("latin-1")
     bench.host.firmware.locks[STATION] = 1
     with pytest.warns(HwcastWarning, match="did not finish"):
@@ -53,7 +55,7 @@ def test_a_version_1_journal_opens_whole_and_restores_a_router(bench, journal):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda text: text.replace('"version": 1', '"version": 2'), "from a newer hwcast"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "from a newer hwcast"),
         (lambda text: text[:200], "damaged journal"),
         (lambda text: "[]", "damaged journal"),
         (lambda text: text.replace('"hex": "06', '"hex": "07'), "damaged journal"),

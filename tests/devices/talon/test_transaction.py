@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from hwcast.devices.talon import transaction
+from hwcast.devices.talon.history import Layer
 from hwcast.devices.talon.journal import Journal, default_folder
 from hwcast.devices.talon.transaction import Transaction
 from hwcast.formats.talon import talon_board
@@ -64,7 +65,9 @@ def test_probes_that_were_put_back_leave_no_trace(bench, connect):
         with pytest.raises(RuntimeError, match="not open"):
             change.write(SECOND)
     assert bench.state()[0] == original | {2: FIRST[2]}
-    assert Journal(router).load().original.sectors == {2: original[2]}
+    assert Journal(router).load().finished.sectors == {
+        2: (Layer(before=original[2], written=(FIRST[2],)),)
+    }
 
 
 def test_the_next_push_first_undoes_one_that_did_not_finish(bench):
@@ -135,9 +138,12 @@ def test_restore_takes_only_its_own_sectors_out_of_an_edited_board_file(bench):
     original = bench.board
     push(codebook_of(FIRST), bench.url, persist=True)
     bench.host.disk.files[BOARD_PATH] = talon_board.patch(bench.board, SECOND).decode("latin-1")
-    with pytest.warns(HwcastWarning, match="Something else has changed"):
+    with pytest.raises(DeviceError, match=r"sector 2 of /lib/\S+ That is left alone.*--force"):
         restore(bench.url)
     assert bench.board == talon_board.patch(original, SECOND)
+    assert restore(bench.url, force=True).boards == (BOARD_PATH,)
+    assert bench.board == talon_board.patch(original, {3: SECOND[3]})
+    assert not list(default_folder().glob("*.json"))
 
 
 def test_a_corrupt_board_file_is_never_patched_but_is_restored(bench):

@@ -1,4 +1,4 @@
-"""The simulated router's shell. It reaches only its `Host`, never this computer."""
+"""The simulated router's shell. It reaches only its `Machine`, never this computer."""
 
 import copy
 import errno
@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from hwcast.sim.router.host import Host
 from hwcast.sim.router.shell import shell_words
+from hwcast.sim.router.shell.machine import Machine
 from hwcast.sim.router.shell.shell_builtins import BUILTINS, Jump
 from hwcast.sim.router.shell.shell_syntax import Node, ShellSyntaxError, Variable, Word, parse
 from hwcast.sim.router.shell.streams import Input, Streams
@@ -25,7 +25,7 @@ class Interpreter:
     """One shell process, whose variables and functions last from one `run` to the next."""
 
     def __init__(
-        self, host: Host, arguments: Sequence[str] = (), budget: Iterator[int] | None = None
+        self, host: Machine, arguments: Sequence[str] = (), budget: Iterator[int] | None = None
     ) -> None:
         self.host = host
         self.arguments = list(arguments)
@@ -48,6 +48,10 @@ class Interpreter:
             streams.error("sh: the script is too large for the simulator, or never ends\n")
             self.status = 2
         return self.status
+
+    def spawn(self, script: str, arguments: Sequence[str], streams: Streams) -> int:
+        """Run a script in a new shell."""
+        return Interpreter(self.host, arguments, self.budget).run(script, streams)
 
     def evaluate(self, script: str, streams: Streams) -> int:
         try:

@@ -1,13 +1,10 @@
 """The commands that the simulated shell carries out itself."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from hwcast.sim.router.shell import shell_words
+from hwcast.sim.router.shell.machine import Process
 from hwcast.sim.router.shell.streams import Streams
-
-if TYPE_CHECKING:
-    from hwcast.sim.router.shell.interpreter import Interpreter
 
 
 class Jump(Exception):  # Control flow, not a failure.
@@ -18,21 +15,21 @@ class Jump(Exception):  # Control flow, not a failure.
         self.status = status
 
 
-def _jump(shell: "Interpreter", words: list[str], streams: Streams) -> int:
+def _jump(shell: Process, words: list[str], streams: Streams) -> int:
     raise Jump(words[0], int(words[1]) % 256 if len(words) > 1 else shell.status)
 
 
-def _echo(shell: "Interpreter", words: list[str], streams: Streams) -> int:
+def _echo(shell: Process, words: list[str], streams: Streams) -> int:
     streams.out(" ".join(words[2:]) if words[1:2] == ["-n"] else " ".join(words[1:]) + "\n")
     return 0
 
 
-def _printf(shell: "Interpreter", words: list[str], streams: Streams) -> int:
+def _printf(shell: Process, words: list[str], streams: Streams) -> int:
     streams.out(shell_words.printf(words[1], words[2:]))
     return 0
 
 
-def _test(shell: "Interpreter", words: list[str], streams: Streams) -> int:
+def _test(shell: Process, words: list[str], streams: Streams) -> int:
     if words[0] == "[" and words.pop() != "]":
         raise ValueError("missing ]")
     match words[1:]:
@@ -56,7 +53,7 @@ def _test(shell: "Interpreter", words: list[str], streams: Streams) -> int:
     raise ValueError("unknown operand")
 
 
-def _read(shell: "Interpreter", words: list[str], streams: Streams) -> int:
+def _read(shell: Process, words: list[str], streams: Streams) -> int:
     names = [word for word in words[1:] if word != "-r"] or ["REPLY"]
     line = streams.input.read(one_line=True)
     text = line.removesuffix("\n")
@@ -66,28 +63,28 @@ def _read(shell: "Interpreter", words: list[str], streams: Streams) -> int:
     return int(not line.endswith("\n"))
 
 
-def _eval(shell: "Interpreter", words: list[str], streams: Streams) -> int:
+def _eval(shell: Process, words: list[str], streams: Streams) -> int:
     return shell.evaluate(" ".join(words[1:]), streams)
 
 
-def _set(shell: "Interpreter", words: list[str], streams: Streams) -> int:
+def _set(shell: Process, words: list[str], streams: Streams) -> int:
     if words[1:] != ["-C"]:
         raise ValueError("only -C is simulated")
     shell.no_clobber = True
     return 0
 
 
-def _sh(shell: "Interpreter", words: list[str], streams: Streams) -> int:
+def _sh(shell: Process, words: list[str], streams: Streams) -> int:
     if words[1:2] == ["-c"]:
         script, arguments = words[2], words[4:]
     elif words[1:2] in ([], ["-s"]):
         script, arguments = streams.input.read(), words[2:]
     else:
         script, arguments = shell.host.disk.read(words[1]), words[2:]
-    return type(shell)(shell.host, arguments, shell.budget).run(script, streams)
+    return shell.spawn(script, arguments, streams)
 
 
-BUILTINS: dict[str, Callable[["Interpreter", list[str], Streams], int]] = {
+BUILTINS: dict[str, Callable[[Process, list[str], Streams], int]] = {
     ":": lambda *_: 0,
     "true": lambda *_: 0,
     "false": lambda *_: 1,
