@@ -88,6 +88,7 @@ FORMATS = {
     "mat5": _container("MATLAB v5 to v7 file", lambda s: s.head[124:128] in (b"\0\1IM", b"\1\0MI")),
     "hwcast-csi": Format("hwcast CSI file", ".channels.hwcast_csi", ".channels.hwcast_csi"),
     "mat73": _container("MATLAB v7.3 file", ".containers.mat73"),
+    "octave-hdf5": _container("Octave HDF5 file", ".containers.octave_hdf5"),
     "hdf5": _container("HDF5 file", ".containers.hdf5"),
     "pickle": _unread(
         "Python pickle",

@@ -2,6 +2,8 @@
 
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 log = logging.getLogger("hwcast")
 """Notes on what hwcast is doing or has inferred. The command line prints them on stderr."""
@@ -38,3 +40,15 @@ class HwcastWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `HwcastWarning`."""
     warnings.warn(message, HwcastWarning, stacklevel=3)
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """Hold back notes and warnings, for a trial whose work is done again afterwards."""
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", HwcastWarning)
+            yield
+    finally:
+        log.disabled = was_disabled

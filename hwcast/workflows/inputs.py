@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from hwcast.channels import adjustments
 from hwcast.channels.arrays import ArrayResponse
+from hwcast.channels.plausibility import ABSURD_SNR_DB, best_snr_db
 from hwcast.formats.channels.read_options import ReadOptions, Request
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.registry import recognise
@@ -55,14 +57,21 @@ def load_csi(
     reading = ReadOptions.parse(options)
     csi = read_csi(source, hardware, array, reading)
     antennas = csi.tx_antennas if hardware is None or reading.any_antennas else hardware.antennas
-    if not isinstance(source, str | os.PathLike):
+    name = source if isinstance(source, str | os.PathLike) else None
+    with nullcontext() if name is None else naming(name):
         csi.check_usable(antennas)
-        return csi
-    with naming(source):
-        csi.check_usable(antennas)
-    if reason := _UNSCALED.get(str(csi.metadata.get(adjustments.SCALE))):
-        warn(f"{source}: {reason}. --tx-power-dbm and --noise-dbm set the scale.")
+    if not isinstance(source, Csi) and (reason := _unscaled(csi)):
+        warn(f"{name or 'The CSI'}: {reason}. --tx-power-dbm and --noise-dbm set the scale.")
     return csi
+
+
+def _unscaled(csi: Csi) -> str | None:
+    """Say why the channels do not seem to be scaled to SNR. Measured ones keep their readings'."""
+    if adjustments.SCALE in csi.metadata:
+        return _UNSCALED.get(str(csi.metadata[adjustments.SCALE]))
+    if csi.attachments or (best_db := best_snr_db(csi)) > ABSURD_SNR_DB:
+        return None
+    return f"a perfect beam would give most users under {best_db + 0.5:.0f} dB, as raw gains do"
 
 
 def read_csi(

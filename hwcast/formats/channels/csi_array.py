@@ -2,9 +2,20 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from hwcast.channels.arranging import Arrangement
-from hwcast.channels.layouts import Axes, Shape, inferred_axes, named_axes, preset_name
+from hwcast.channels.layouts import (
+    AmbiguousInput,
+    Axes,
+    Shape,
+    inferred_axes,
+    named_axes,
+    preset_name,
+)
+from hwcast.channels.plausibility import looks_like_paths, looks_like_phases
 from hwcast.formats.channels.mikrotik_calibration import is_calibration
 from hwcast.formats.channels.read_options import ReadOptions, Request
 from hwcast.formats.channels.variable_choice import choose_variable
@@ -67,14 +78,43 @@ def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions)
             f"read as {','.join(axes)}, its {shape} array has {plan.tx_antennas:,} transmit "
             f"antennas, but the profile has {antennas}; check --layout, --profile or --antennas"
         )
+    values = variable.read()
     if not variable.is_complex and "re-im" not in axes:
-        hint = " If an axis holds the two parts, name it re-im in --layout."
-        warn("The channels are real numbers, with no phase." + hint * (2 in shape.sizes))
+        hint = " If an axis holds the two parts, name it re-im in --layout." * (2 in shape.sizes)
+        check_real(values, (options.layout or options.columns) is not None, hint)
+    if preset == "sionna" and "cfr" not in (layout or "").lower():
+        _check_steps(values, axes.index("time") if "time" in axes else None, options)
     is_planar = profile is not None and isinstance(profile.array, PlanarArray)
     if is_planar and "deepmimo" in (preset or "") and options.element_order is None:
         log.info("DeepMIMO numbers a panel's elements its own way: see --element-order deepmimo.")
-    csi = Csi(plan.apply(variable.read()), names=tuple(map(str, plan.user_numbers)))
+    csi = Csi(plan.apply(values), names=tuple(map(str, plan.user_numbers)))
     return replace(csi, simulated=True, description=f"{preset} array") if preset else csi
+
+
+def check_real(values: NDArray[Any], is_insisted: bool, hint: str = "") -> None:
+    """Refuse real numbers that look like a table of phases, and warn of any others."""
+    if not is_insisted and looks_like_phases(values):
+        raise AmbiguousInput(
+            "holds real numbers that look like phases, and not like channels. A table of beams is "
+            "for --codebook or 'hwcast evaluate'; if these are channels, say so with --layout or, "
+            "for a table, --columns"
+        )
+    warn("The channels are real numbers, with no phase." + hint)
+
+
+def _check_steps(values: NDArray[Any], axis: int | None, options: ReadOptions) -> None:
+    """Sionna's `cir()` has paths where `cfr()` has time steps, and a bare array does not say."""
+    if axis is None or values.shape[axis] == 1:
+        return
+    doubt = (
+        f"its axis of {values.shape[axis]} may be paths and not time steps. Give --layout "
+        "sionna-cir for the output of cir(), or sionna-cfr for that of cfr()"
+    )
+    is_unlike = looks_like_paths(values, axis)
+    if options.time_step is None and (is_unlike or values.shape[-1] == 1):
+        raise AmbiguousInput(doubt)
+    if is_unlike:
+        warn(f"The array is read as cfr(), but {doubt}.")
 
 
 def _layout(variable: Variable, options: ReadOptions) -> str | None:

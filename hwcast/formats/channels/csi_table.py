@@ -11,12 +11,14 @@ import numpy as np
 from hwcast.channels.layouts import AmbiguousInput
 from hwcast.formats.channels import csi_array
 from hwcast.formats.channels.csi_table_header import (
+    EXPECTED,
     KEY_COLUMNS,
     USER_WORDS,
     key_columns,
     with_given_columns,
     with_inferred_columns,
 )
+from hwcast.formats.channels.csi_table_size import check_size
 from hwcast.formats.channels.read_options import ReadOptions, Request
 from hwcast.formats.containers.variables import Variable
 from hwcast.formats.tables.complex_columns import ComplexColumn, complex_columns, in_element_order
@@ -32,7 +34,6 @@ from hwcast.model.types import ComplexArray, IntArray, PathLike
 
 OPTIONS = ("columns", *csi_array.AXIS_OPTIONS)
 
-_EXPECTED = (*(name for names in KEY_COLUMNS.values() for name in names), "re", "im", "re0", "re1")
 _FRAME_INDEX = ("", "unnamed_0", "index")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _OCCASION = re.compile("time|date|run|trial|repe|packet|frame|sweep|measur|seq")
@@ -41,13 +42,14 @@ _SIMULATED = "simulated channels"
 
 def read_channels(path: PathLike, request: Request) -> Csi:
     """Read a table of channels."""
+    check_size(path, request.options)
     csi = parse_csi(read_text(path, MAX_BYTES), path, request.profile, request.options)
     return replace(csi, description=f"{csi.description or 'text table'} {Path(path).name}")
 
 
 def parse_csi(text: str, path: PathLike, profile: Profile | None, options: ReadOptions) -> Csi:
     """Read a table of channels from its text."""
-    table = parse_table(text, path, _EXPECTED)
+    table = parse_table(text, path, EXPECTED)
     if options.columns is not None:
         table = with_given_columns(table, options.columns)
     elif not table.headers:
@@ -60,7 +62,7 @@ def parse_csi(text: str, path: PathLike, profile: Profile | None, options: ReadO
         options.allow_only(("columns",), "a table whose columns name its axes")
         if index is not None and keys.keys() == {"azimuth"}:
             keys["user"] = index
-        csi = _keyed(table, keys, columns)
+        csi = _keyed(table, keys, columns, options.columns is not None)
     else:
         csi = _matrix(table, index, columns, profile, options)
     return replace(csi, simulated=True) if _SIMULATED in table.preamble else csi
@@ -111,7 +113,8 @@ def _matrix(
     """Read a table that does not say whether its rows are users or elements."""
     columns = in_element_order(columns)
     values = _values(table, columns)
-    variable = Variable.of(values if values.imag.any() else values.real)
+    is_real = not values.imag.any() and all(column.form == ("complex",) for column in columns)
+    variable = Variable.of(values.real if is_real else values)
     words = {column.label[0] if column.label else "" for column in columns}
     users_across = words <= set(USER_WORDS)
     if users_across or words <= set(KEY_COLUMNS["tx"]):
@@ -129,7 +132,9 @@ def _label(column: ComplexColumn) -> str:
     return re.sub("_(?=[0-9])", "", "_".join(map(str, column.label)))
 
 
-def _keyed(table: Table, keys: dict[str, int], columns: list[ComplexColumn]) -> Csi:
+def _keyed(
+    table: Table, keys: dict[str, int], columns: list[ComplexColumn], is_insisted: bool
+) -> Csi:
     """Read a table whose key columns say where each row belongs."""
     users_across = "tx" in keys and len(columns) > 1
     if users_across and "user" in keys:
@@ -141,8 +146,8 @@ def _keyed(table: Table, keys: dict[str, int], columns: list[ComplexColumn]) -> 
     if "tx" not in keys:
         columns = in_element_order(columns)
     values = _values(table, columns)
-    if not values.imag.any():
-        warn("The channels are real numbers, with no phase.")
+    if not values.imag.any() and all(column.form == ("complex",) for column in columns):
+        csi_array.check_real(values.real, is_insisted)
     axes: list[str] = [key for key in ("subcarrier", "rx", "tx") if key in keys]
     places = {key: _positions(table, keys[key], gapless=key != "subcarrier") for key in axes}
     sizes = {key: int(place.max()) + 1 for key, place in places.items()}

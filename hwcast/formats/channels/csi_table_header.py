@@ -22,6 +22,8 @@ KEY_COLUMNS = {
 }
 """The columns that say where a value belongs, with their spellings, the preferred first."""
 
+EXPECTED = (*(name for names in KEY_COLUMNS.values() for name in names), "re", "im", "re0", "re1")
+
 _SUFFIX = re.compile(r"_?(?:id|idx|index|no|nr|num|number|name|[kmg]?hz)$")
 """What may follow a key's name, as in `antenna_id` or `freq_ghz`."""
 _KEY_NAMES = {name for names in KEY_COLUMNS.values() for name in names}
@@ -87,6 +89,11 @@ def with_inferred_columns(table: Table, antennas: int | None) -> Table:
     count = table.width - has_names
     if not is_complex and count != antennas:
         user = "user," * has_names
+        if count == 1:
+            raise InputError(
+                "is one column of real numbers. Powers alone are not channels: with the beams "
+                "that they were read on, 'hwcast measure --readings' recovers channels from them"
+            )
         raise AmbiguousInput(
             f"has {table.width} columns of real numbers and no header, so it is unclear how they "
             f"make complex values. Add a header, or give --columns: {user}re,im if the parts "

@@ -13,9 +13,11 @@ from hwcast.channels.adjustments import ARBITRARY, SCALE
 from hwcast.channels.phase_jumps import steady_phases
 from hwcast.formats.channels.read_options import Request
 from hwcast.formats.sample import Sample
+from hwcast.formats.tables.table_rows import text_blocks
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming, read_bytes, text_encoding
+from hwcast.model.files import naming
+from hwcast.model.limits import check_csi_size
 from hwcast.model.types import ComplexArray, IntArray, PathLike
 
 OPTIONS = ("calibration",)
@@ -61,9 +63,8 @@ def read_log(path: PathLike) -> AoaLog:
     """Collect the good readings from a kernel log, each once."""
     peers: dict[str, dict[str, list[int]]] = {}
     skipped: dict[str, list[int]] = {}
-    data = read_bytes(path)  # A console's log may hold any bytes between its lines.
-    text = data.decode(text_encoding(data), errors="replace")
-    for number, line in enumerate(re.split("\r\n?|\n", text), 1):
+    lines = (line for block in text_blocks(path) for line in block.removesuffix("\n").split("\n"))
+    for number, line in enumerate(lines, 1):
         if mark := _MARK.search(line):
             fields = [field.strip() for field in line[mark.end() :].strip(' \t",\0\x1a').split(",")]
             fault = _fault(fields)
@@ -71,6 +72,7 @@ def read_log(path: PathLike) -> AoaLog:
                 fault = "repeated"
             if fault is None:
                 peers[fields[2].lower()][fields[1]] = [int(value) for value in fields[8:]]
+                check_csi_size(len(peers), 1, 1, ELEMENTS)
             else:
                 skipped.setdefault(fault, []).append(number)
     reasons = ", ".join(f"{len(n):,} {why} (first at line {n[0]})" for why, n in skipped.items())

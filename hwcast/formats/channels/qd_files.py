@@ -1,6 +1,7 @@
 """A Q-D trace in either form, given its file or a folder above it."""
 
 import os
+from pathlib import Path
 
 from hwcast.formats.channels import qd_json, qd_text, qd_trace
 from hwcast.formats.channels.read_options import ReadOptions, Request
@@ -24,11 +25,22 @@ def read_channels(path: PathLike, request: Request) -> Csi:
 
 def read_trace(path: PathLike, options: ReadOptions) -> qd_trace.Trace:
     """Open a trace. Of a folder's two forms JSON is taken, as only it tells arrays from steps."""
-    place = path
     if os.path.isdir(path):
-        json_file, text_folder = qd_json.find_in(path), qd_text.find_in(path)
-        place = (options.node_arrays and text_folder) or json_file or text_folder or path
-    if not qd_json.recognises(Sample(place)) or os.path.isdir(place):
-        return qd_text.read_trace(place, options.node_arrays)
+        json_file, text = qd_json.find_in(path), qd_text.find_in(path)
+    elif qd_json.recognises(Sample(path)):
+        json_file, text = Path(path), None
+    else:
+        json_file, text = qd_json.find_in(Path(path).parent), Path(path)
+    if text and (options.node_arrays or not json_file):
+        return qd_text.read_trace(text, options.node_arrays)
+    assert json_file is not None
+    if text and text.is_file():
+        return qd_text.read_trace(text, _node_arrays(qd_json.read_trace(json_file), text))
     options.allow_only(qd_trace.OPTIONS, "this Q-D trace as JSON Lines")
-    return qd_json.read_trace(place)
+    return qd_json.read_trace(json_file)
+
+
+def _node_arrays(trace: qd_trace.Trace, link_file: Path) -> tuple[int, int] | None:
+    """Count the arrays at the ends of a link's file, from the same trace as JSON."""
+    links = [link for link in trace if link_file.name.lower() == f"tx{link.tx}rx{link.rx}.txt"]
+    return (max(links).tx_array + 1, max(links).rx_array + 1) if links else None

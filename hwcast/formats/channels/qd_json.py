@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from hwcast.formats.channels.qd_trace import FIELDS, SUBFOLDERS, Link, Trace
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming, read_text
+from hwcast.model.limits import check_csi_size
 from hwcast.model.types import FloatArray, PathLike
 
 # Scenarios with sensing targets spell the keys in camel case. Folding makes both alike.
@@ -38,12 +40,15 @@ def find_in(folder: PathLike) -> Path | None:
 def read_trace(path: PathLike) -> Trace:
     """Read every link."""
     trace: dict[Link, list[FloatArray]] = {}
+    receivers: Counter[tuple[int, int]] = Counter()
     with naming(path):
         for line, entry in _objects(read_text(path)):
             with naming(f"line {line}"):
                 link, steps = _link(entry)
                 if link in trace:
                     raise InputError(f"repeats the link from node {link.tx} to node {link.rx}")
+                receivers[link.tx, link.tx_array] += 1
+                check_csi_size(receivers[link.tx, link.tx_array], 1, 1, 1)
             trace[link] = steps
         if not trace:
             raise InputError("holds no links")

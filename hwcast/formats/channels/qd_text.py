@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hwcast.formats.channels.qd_trace import FIELDS, SUBFOLDERS, Link, Trace
+from hwcast.formats.channels.qd_trace import FIELDS, SUBFOLDERS, Link, Trace, setting
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import naming, read_text
@@ -75,6 +75,12 @@ class _TextTrace(Mapping[Link, list[FloatArray]]):
                     raise InputError(f"has {count} blocks, not {per_step} for each time step")
             if count > 1 and self._is_guess:
                 self._is_guess = False
+                steps = setting(path, "numberOfTimeDivisions")
+                if steps and count > steps and count % steps == 0:
+                    raise InputError(
+                        f"{path}: has {count} blocks for the scenario's {steps:g} time steps, so "
+                        "its nodes have several arrays; give their counts with --node-arrays"
+                    )
                 log.info(
                     "Taking each block as a time step; see --node-arrays if nodes have several."
                 )

@@ -74,16 +74,21 @@ def trace_csi(trace: Trace, profile: Profile, array: ArrayResponse, options: Rea
     return csi
 
 
-def check_carrier(path: PathLike, profile: Profile) -> None:
-    """Warn if the scenario's settings lie near the trace, and name another carrier."""
+def setting(path: PathLike, name: str) -> float | None:
+    """Return a number from the scenario's settings, if they lie near the trace."""
     here = Path(path).resolve()
     folders = [here, *here.parents[:4]]
     places = [*(f / _SETTINGS for f in folders[:2]), *(f / "Input" / _SETTINGS for f in folders)]
     try:
         text = next((read_text(place, 2**20) for place in places if place.is_file()), "")
-        carrier_ghz = float(text.partition("carrierFrequency")[2].split()[0]) / 1e9
+        return float(text.partition(name)[2].split()[0])
     except (InputError, IndexError, OSError, ValueError):
-        return
+        return None
+
+
+def check_carrier(path: PathLike, profile: Profile) -> None:
+    """Warn if the scenario's settings name another carrier."""
+    carrier_ghz = (setting(path, "carrierFrequency") or profile.carrier_ghz * 1e9) / 1e9
     if abs(carrier_ghz / profile.carrier_ghz - 1) > 0.15:
         warn(
             f"{path}: was traced at {carrier_ghz:g} GHz, but profile {profile.name} is for "
@@ -101,6 +106,7 @@ def chosen_links(trace: Trace, options: ReadOptions) -> list[Link]:
     if options.tx_array is None and len(arrays) > 1:
         log.info(f"Reading array {tx_array} of node {tx}'s {len(arrays)}; see --tx-array.")
     links = sorted(link for link in trace if (link.tx, link.tx_array) == (tx, tx_array))
+    check_csi_size(len(links), 1, 1, 1)
     nodes = {node for link in trace for node in (link.tx, link.rx)}
     if unlinked := sorted(nodes - {tx} - {link.rx for link in links}):
         warn(f"The trace has no link from node {tx} to node {', '.join(map(str, unlinked[:10]))}.")

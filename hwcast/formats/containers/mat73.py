@@ -60,7 +60,12 @@ def _node(node: Any, budget: Budget, depth: int) -> Node:
         return None
     if attribute(node, "MATLAB_empty"):
         return replace(Variable.of(np.zeros((0, 0))), from_matlab=True)
-    stored = dataset_variable("", node)
+    return reversed_variable(node)
+
+
+def reversed_variable(dataset: Any) -> Variable | None:
+    """Describe a dataset that was written column by column, unless it holds no numbers."""
+    stored = dataset_variable("", dataset)
     if stored is None:
         return None
     return replace(stored, shape=stored.shape[::-1], read=lambda: stored.read().T, from_matlab=True)

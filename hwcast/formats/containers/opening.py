@@ -8,7 +8,7 @@ from hwcast.formats.containers.variables import Variable
 from hwcast.formats.registry import module, recognise
 from hwcast.model.types import PathLike
 
-CONTAINERS = ("npy", "npz", "hdf5", "mat4", "mat5", "mat73")
+CONTAINERS = ("npy", "npz", "hdf5", "mat4", "mat5", "mat73", "octave-hdf5")
 """Names in the registry. Each is a module here with a function `open_variables`."""
 
 
@@ -16,7 +16,7 @@ CONTAINERS = ("npy", "npz", "hdf5", "mat4", "mat5", "mat73")
 def open_variables(path: PathLike, kind: str | None = None) -> Iterator[list[Variable]]:
     """Yield a container's numeric arrays, with separate real and imaginary parts joined."""
     kind = kind or recognise(path)[0]
-    container = module(f".containers.{kind if kind in CONTAINERS else 'hdf5'}")
+    container = module(".containers." + (kind if kind in CONTAINERS else "hdf5").replace("-", "_"))
     with container.open_variables(path) as variables:
         yield with_parts_joined(variables)
 

@@ -24,7 +24,9 @@ _UNIT_OF = {
     **dict.fromkeys(("rad", "radian", "radians"), "rad"),
     **dict.fromkeys(("db", "dbi", "dbm"), "db"),
     **dict.fromkeys(("lin", "linear"), "linear"),
+    **dict.fromkeys(("mw", "uw", "μw", "watt", "watts"), "power"),
 }
+_POWERS = {"power", "pow", "pwr"}
 _WORD = re.compile(r"[0-9]{1,9}|[^\W0-9_]+")
 _PAIRS = (("real", "imaginary"), ("magnitude", "phase"))
 _PARTNER = {"real": "imaginary", "imaginary": "real", "magnitude": "phase", "phase": "magnitude"}
@@ -85,6 +87,7 @@ class ComplexColumn:
             values = 10 ** (values / 20)
         else:
             bad, reason = values < 0, "is negative; if the column is in dB, end its name in _db"
+            values = np.sqrt(values) if unit == "power" else values
         if bad.any():
             raise table.fault(int(np.argmax(bad)), index, reason)
         return values
@@ -117,10 +120,12 @@ def complex_columns(table: Table, skip: Collection[int | None] = ()) -> list[Com
         seen[name] += 1
         part = next((part_of[word] for word in words if word in part_of), "complex")
         unit = next((_UNIT_OF[word] for word in words if word in _UNIT_OF), None)
-        if part == "complex" and unit in ("db", "deg", "rad"):
-            part = "magnitude" if unit == "db" else "phase"
+        if _POWERS.intersection(words) and (unit == "linear" or "w" in words):
+            unit, words = "power", [word for word in words if word != "w"]
+        if part == "complex" and unit in ("db", "power", "deg", "rad"):
+            part = "magnitude" if unit in ("db", "power") else "phase"
         # In dB, a power and an amplitude are the same number.
-        fillers = ("part", "power") if unit == "db" else ("part",)
+        fillers = {"part", *_POWERS} if unit in ("db", "power") else {"part"}
         label = tuple(
             int(word) if word.isascii() and word.isdigit() else word
             for word in words

@@ -2,7 +2,7 @@
 
 import re
 
-from hwcast.formats.sample import Sample
+from hwcast.formats.sample import HEAD_BYTES, Sample
 from hwcast.formats.tables.table_numbers import looks_numeric
 
 _AZIMUTH_HEADER = re.compile(r'(?:^|[,;\t| ])"?(?:pan|azimuth\W?_?\W?(?:deg|°))(?![a-z_])', re.I)
@@ -12,7 +12,9 @@ _USER_HEADER = re.compile(
 
 
 def has_numbers(sample: Sample) -> bool:
-    """Whether a line is made of numbers, for a third or more."""
+    """Whether a line is made of numbers, for a third or more, or is too long to be prose."""
+    if any(len(line) > HEAD_BYTES // 8 for line in sample.lines):
+        return True
     lines = (re.findall(r'[^\s,;|"]+', line[:1000]) for line in sample.lines)
     return any(3 * sum(map(looks_numeric, words)) >= max(len(words), 1) for words in lines)
 

@@ -1,22 +1,26 @@
 """The one reader of delimited text, however it was saved."""
 
+import os
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import TypeVar
 
 import numpy as np
 
 from hwcast.formats.tables.csv_text import unguarded
 from hwcast.formats.tables.table_numbers import NumberStyle, looks_numeric
-from hwcast.formats.tables.table_rows import Row, split_rows
+from hwcast.formats.tables.table_rows import Row, split_rows, text_blocks
+from hwcast.formats.tables.units_row import with_units_joined
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming, read_text
 from hwcast.model.types import ComplexArray, FloatArray, PathLike
 
 MAX_BYTES = 2**28
 _MAX_TITLE_ROWS = 50
+_CELL = re.compile(r"[^\s,;|]+")
 
 _Value = TypeVar("_Value")
 
@@ -127,12 +131,16 @@ class Table:
             raise self.fault(int(bad[0]), column, "is not a finite number; repair or remove it")
 
 
-def read_table(path: PathLike, expect: Collection[str] = ()) -> Table:
-    """Read a table with at least one row of data.
+def read_table(path: PathLike, expect: Collection[str] = (), max_cells: int | None = None) -> Table:
+    """Read a table with at least one row of data. One over `max_cells` is refused quickly.
 
     The header is the first line that has one of the column names in `expect`. Failing that, it
     is the line of text just above the first row of numbers, if there is such a line.
     """
+    if max_cells is not None and os.path.isfile(path) and os.path.getsize(path) > 2 * max_cells:
+        counts = accumulate(len(_CELL.findall(block)) for block in text_blocks(path))
+        if any(count > max_cells for count in counts):
+            raise InputError(f"{path}: has over {max_cells:,} cells, the limit for its kind")
     return parse_table(read_text(path, MAX_BYTES), path, expect)
 
 
@@ -140,6 +148,7 @@ def parse_table(text: str, source: PathLike, expect: Collection[str] = ()) -> Ta
     """Like `read_table`, for text from `read_text`."""
     with naming(source):
         delimiter, rows, comments = split_rows(text)
+        rows = with_units_joined(rows)
         header, start = _find_header(rows, comments, set(map(_key, expect)))
         # Files joined end to end repeat their header.
         body = [row for row in rows[start:] if header is None or row.cells != header.cells]

@@ -2,10 +2,13 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from hwcast.formats.tables.table_numbers import PAIR
 from hwcast.model.errors import InputError
+from hwcast.model.files import read_head, text_encoding
+from hwcast.model.types import PathLike
 
 SPACES = " "
 """The delimiter of a table whose cells are set apart by any run of white space."""
@@ -13,6 +16,7 @@ SPACES = " "
 # Commas come last, as the others leave them free to be decimal marks.
 _DELIMITERS = ("\t", ";", "|", ",")
 _SAMPLE_LINES = 50
+_BLOCK_CHARACTERS = 2**18
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.I)
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NAME\?|NUM!|REF!|DIV/0!|VALUE!|##)|%|//)")
@@ -37,12 +41,34 @@ class Rows(NamedTuple):
 
 def split_rows(text: str) -> Rows:
     """Split text whose lines end in line feeds. The comma in `(re,im)` parts no cells."""
-    text, pairs = PAIR.subn(lambda pair: pair[0].replace(",", _HIDDEN_COMMA), text)
+    text = _hidden(text)
     rows = _split_text(text)
-    if pairs:
+    if _HIDDEN_COMMA in text:
         for row in (*rows.content, *rows.comments):
             row.cells[:] = [cell.replace(_HIDDEN_COMMA, ",") for cell in row.cells]
     return rows
+
+
+def text_blocks(path: PathLike) -> Iterator[str]:
+    """Yield a file's text in blocks of whole lines, so that a large one need not be held."""
+    encoding = text_encoding(read_head(path, 400))
+    with open(path, encoding=encoding, errors="replace") as file:
+        while block := file.read(_BLOCK_CHARACTERS):
+            yield block + file.readline()
+
+
+def stream_rows(path: PathLike, delimiter: str) -> Iterator[Row]:
+    """Yield a file's rows that are neither blank nor comments, a block at a time."""
+    before = 0
+    for block in text_blocks(path):
+        lines = ["" if _COMMENT.match(line) else line for line in _hidden(block).split("\n")]
+        for row in _split(lines, delimiter):
+            yield Row(before + row.line, row.cells)
+        before += len(lines) - 1
+
+
+def _hidden(text: str) -> str:
+    return PAIR.sub(lambda pair: pair[0].replace(",", _HIDDEN_COMMA), text)
 
 
 def _split_text(text: str) -> Rows:

@@ -1,0 +1,97 @@
+"""Refusing a large table of channels as soon as it passes a limit, before it is read whole."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+
+from hwcast.formats.channels.csi_table_header import EXPECTED, key_columns, with_given_columns
+from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.tables.table import Table, parse_table
+from hwcast.formats.tables.table_numbers import looks_complex
+from hwcast.formats.tables.table_rows import Row, stream_rows, text_blocks
+from hwcast.model import limits
+from hwcast.model.errors import InputError, silence
+from hwcast.model.types import PathLike
+
+SMALL_BYTES = 2**20
+_AXES = {
+    "subcarrier": (limits.MAX_SUBCARRIERS, "subcarriers"),
+    "rx": (limits.MAX_RX_ANTENNAS, "receive antennas"),
+    "tx": (limits.MAX_ANTENNAS, "transmit antennas"),
+}
+_USERS = (limits.MAX_USERS, "users and snapshots")
+_SPARE_COLUMNS = 16
+
+
+def check_size(path: PathLike, options: ReadOptions) -> None:
+    """Count along the file, laid out as its first rows are. Other faults are left to the reader."""
+    excess = None
+    if os.path.getsize(path) > SMALL_BYTES:
+        with suppress(InputError), silence():
+            excess = _first_excess(path, options)
+    if excess is not None:
+        line, limit, what = excess
+        raise InputError(
+            f"by line {line:,} it has over {limit:,} {what}, and hwcast's limit is {limit:,}; "
+            "save a part of it"
+        )
+
+
+def _first_excess(path: PathLike, options: ReadOptions) -> tuple[int, int, str] | None:
+    blocks = text_blocks(path)
+    head = next(blocks)
+    for number, line in enumerate(head.split("\n"), 1):
+        # Each user of a transposed table has at most two columns.
+        columns = max(line.count(";"), line.count("\t"), line.count(",") / 2, line.count(" ") / 4)
+        if columns > 2 * limits.MAX_USERS + _SPARE_COLUMNS:
+            return (number, *_USERS)
+    while head.count("\n") < 4 and (more := next(blocks, "")):
+        head += more
+    table = parse_table(head, path, EXPECTED)
+    per_value = 1 if any(map(looks_complex, table.rows[0][:100])) else 2
+    if table.width > per_value * limits.MAX_USERS + _SPARE_COLUMNS:
+        return (table.lines[0], *_USERS)
+    if options.columns is not None:
+        table = with_given_columns(table, options.columns)
+    if not table.headers and table.width in (3, 4):  # Its first two columns may be indices.
+        return _count(_data_rows(path, table), {0: _USERS, 1: _USERS}, count_users=False)
+    keys = key_columns(table) if table.headers else {}
+    axes = {column: _AXES[key] for key, column in keys.items() if key in _AXES}
+    # Of an axis that --layout calls time or paths, the limits count only what is taken.
+    is_thinned = any(word in (options.layout or "") for word in ("time", "path", "step", "tap"))
+    return _count(_data_rows(path, table), axes, count_users=not is_thinned)
+
+
+def _data_rows(path: PathLike, table: Table) -> Iterator[Row]:
+    """Yield the rows of data, without the empty margin and any repeat of the header."""
+    margin, above = None, []
+    for row in stream_rows(path, table.delimiter):
+        if row.line < table.lines[0]:
+            above.append(row.cells)
+        elif row.cells not in above:
+            if margin is None:
+                margin = _first_filled(row.cells) - _first_filled(list(table.rows[0]))
+            if len(row.cells) >= margin + table.width:
+                yield Row(row.line, row.cells[margin:])
+
+
+def _first_filled(cells: list[str]) -> int:
+    return next(index for index, cell in enumerate(cells) if cell)
+
+
+def _count(
+    rows: Iterator[Row], axes: dict[int, tuple[int, str]], count_users: bool
+) -> tuple[int, int, str] | None:
+    """A user has one row for each place along the axes, in whatever order the rows come."""
+    values: dict[int, set[str]] = {column: set() for column in axes}
+    places = 1
+    for count, (line, cells) in enumerate(rows):  # From 0, as a header of numbers may be among them
+        for column, seen in values.items():
+            if cells[column] not in seen:
+                places = places // max(len(seen), 1) * (len(seen) + 1)
+                seen.add(cells[column])
+                if len(seen) > axes[column][0]:
+                    return (line, *axes[column])
+        if count_users and count > limits.MAX_USERS * places:
+            return (line, *_USERS)
+    return None
