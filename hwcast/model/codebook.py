@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming, read_text, write_atomic
 from hwcast.model.profile import Profile
+from hwcast.model.registers import LOWEST_FULL_GAIN, warn_if_estimated
 from hwcast.model.schema import Schema, check_version
 from hwcast.model.sector import Sector
 from hwcast.model.types import ComplexArray, PathLike
@@ -45,8 +46,30 @@ class Codebook(Schema):
 
     @property
     def weights(self) -> ComplexArray:
-        """Every sector's beam, as (sectors, transmit antennas)."""
+        """Every sector's beam, as (sectors, transmit antennas).
+
+        Every figure for a whole codebook starts here, so this says when they are estimates.
+        """
+        self.warn_if_estimated()
         return np.array([sector.vector for sector in self.sectors])
+
+    def warn_if_estimated(self) -> None:
+        """Name the sectors whose weights rest on the Talon's fitted amplitudes."""
+        warn_if_estimated({s.id: s.registers for s in self.sectors if s.registers is not None})
+
+    def powered_as(self, other: Profile) -> Self:
+        """Return the same codes under another profile's power rule, to be scored beside it."""
+        rule, own = other.weight_set, self.profile.weight_set
+        if not (rule.per_element or own.per_element):
+            return self
+        sectors = []
+        for sector in self.sectors:
+            beam = sector.beam(self.profile)
+            if rule.per_element:
+                beam = beam.with_digital(beam.digital * rule.full_drive / own.unit(beam))
+            sectors.append(sector.with_beam(beam if rule.per_element else beam.normalised()))
+        profile = self.profile.model_copy(update={"power": other.power})
+        return self.model_copy(update={"profile": profile, "sectors": tuple(sectors)})
 
     @property
     def simulated(self) -> bool:
@@ -84,10 +107,13 @@ class Codebook(Schema):
         if not isinstance(document, dict):
             raise InputError(f"is not a {FORMAT} file: it is not a JSON object")
         check_version(document, FORMAT, FORMAT_VERSION)
-        del document["format"], document["version"]
+        del document["format"]
+        version = document.pop("version")
         if isinstance(document.get("sectors"), list) and "profile" in document:
             with naming("profile"):
                 profile = document["profile"] = Profile.parse(document["profile"])
+            if version == 1:
+                document["sectors"] = [_with_fitted_gains(entry) for entry in document["sectors"]]
             document["sectors"] = [_with_weights(entry, profile) for entry in document["sectors"]]
         return cls.parse(document)
 
@@ -98,6 +124,22 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
         raise ValueError(f"the key {repeated!r} appears twice in one object")
     return values
+
+
+def _with_fitted_gains(entry: Any) -> Any:
+    """Version 1 took Talon gain codes 2 to 4 for off. Read such a sector's registers afresh."""
+    if not isinstance(entry, dict) or entry.get("registers") is None:
+        return entry
+    with naming(f"sector {entry.get('id')}"):
+        stored = Sector.parse({"weights": ()} | entry)
+    registers = stored.registers
+    assert registers is not None
+    full = registers.live_gains >= LOWEST_FULL_GAIN
+    as_read = tuple((p if on else None,) for p, on in zip(registers.phase_codes, full, strict=True))
+    if not registers.is_estimated or stored.phases != as_read:
+        return entry
+    fresh = Sector.from_registers(stored.id, registers)
+    return entry | fresh.model_dump(include={"phases", "digital", "weights"})
 
 
 def _with_weights(entry: Any, profile: Profile) -> Any:

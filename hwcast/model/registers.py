@@ -1,13 +1,15 @@
 """The six register words of one Talon AD7200 (QCA9500) sector."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
 
-from hwcast.model.beam import OFF
+from hwcast.model.beam import OFF, phasors
+from hwcast.model.errors import warn
 from hwcast.model.schema import Schema
-from hwcast.model.types import IntArray
+from hwcast.model.types import ComplexArray, IntArray
 
 ELEMENTS = 32
 PHASE_LEVELS = 4
@@ -15,7 +17,10 @@ ELEMENTS_PER_AMPLIFIER = 4
 GAIN_ON = 6
 """The element and amplifier gain code that hwcast writes for an element that is on."""
 LOWEST_FULL_GAIN = 5
-"""Element codes 5 to 7 radiate alike. Code 1 radiates nothing measurable; 2 to 4 are unknown."""
+"""In sectors with no code 2 to 4, codes 5 to 7 radiate alike, and code 1 nothing measurable."""
+FITTED_AMPLITUDES = (0.0, 0.0, 0.26, 0.97, 1.08, 0.66, 1.0, 1.0)
+"""Each gain code's amplitude in a sector that has codes 2 to 4, fitted to the few such sectors of
+firmware 4.1.0.55 in seemoo-lab/talon-sector-patterns."""
 SWITCH_BITS = 0x30
 """The top byte of `dtype_x16` in factory sectors that use both halves of the array."""
 
@@ -68,12 +73,40 @@ class SectorRegisters(Schema):
         return np.array([self.dtype_x16 >> 3 * g & 7 for g in range(8)], dtype=np.int64)
 
     @property
+    def live_gains(self) -> IntArray:
+        """Each element's gain code, or 0 where its amplifier is off."""
+        return self.element_gains * np.repeat(self.amplifier_gains > 0, ELEMENTS_PER_AMPLIFIER)
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether `drive` rests on `FITTED_AMPLITUDES`."""
+        return bool(np.isin(self.live_gains, (2, 3, 4)).any())
+
+    @property
+    def drive(self) -> ComplexArray:
+        """What each element radiates, with 1 at gain code 6."""
+        gains = self.live_gains
+        sizes = (
+            np.array(FITTED_AMPLITUDES)[gains] if self.is_estimated else gains >= LOWEST_FULL_GAIN
+        )
+        return np.asarray(sizes * phasors(self.phase_codes, PHASE_LEVELS))
+
+    @property
     def phases(self) -> IntArray:
-        """The on/off reading of the sector: a phase code per element at full gain, else `OFF`."""
-        fed = np.repeat(self.amplifier_gains > 0, ELEMENTS_PER_AMPLIFIER)
-        return np.where(fed & (self.element_gains >= LOWEST_FULL_GAIN), self.phase_codes, OFF)
+        """The phase code of each element that radiates, else `OFF`."""
+        return np.where(self.drive != 0, self.phase_codes, OFF)
 
     @property
     def is_unused(self) -> bool:
         """Whether every element's gain code is 0."""
         return not (self.etype0 or self.etype1 or self.etype2)
+
+
+def warn_if_estimated(table: Mapping[int, SectorRegisters]) -> None:
+    """Say which of these sectors, by ID, are scored with fitted amplitudes."""
+    if ids := [str(n) for n, registers in table.items() if registers.is_estimated]:
+        warn(
+            f"Talon gain codes 2 to 4 appear in sector {', '.join(ids)}. Figures for these rest on "
+            "amplitudes fitted to few measurements (0.26, 0.97, 1.08 and 0.66 of code 6, for codes "
+            "2 to 5), so they are estimates."
+        )

@@ -1,6 +1,7 @@
 """One entry of a codebook."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -58,8 +59,10 @@ class Sector(Schema):
 
     @classmethod
     def from_registers(cls, sector_id: int, registers: SectorRegisters) -> Self:
-        """Record a Talon sector, with its on/off reading as the beam."""
-        sector = cls.from_beam(sector_id, Beam.analog(registers.phases, PHASE_LEVELS))
+        """Record a Talon sector, with what its registers radiate as the beam."""
+        phases, drive = registers.phases[:, None], registers.drive[:, None]
+        beam = Beam(phases, np.ones(1, dtype=np.complex128), PHASE_LEVELS, shifters=drive)
+        sector = cls.from_beam(sector_id, beam.normalised())
         return sector.model_copy(update={"registers": registers})
 
     @property
@@ -72,7 +75,17 @@ class Sector(Schema):
         phases, gains = _from_codes(self.phases, "phases"), _from_codes(self.gains, "gains")
         digital = _from_pairs(self.digital)
         profile.weight_set.check_codes(Beam(phases, digital, profile.phase_levels, gains))
-        return profile.weight_set.coded(phases, gains, digital)
+        beam = profile.weight_set.coded(phases, gains, digital)
+        if self.registers is None:
+            return beam
+        if phases is None or not np.array_equal(phases.T, [self.registers.phases]):
+            raise InputError('its phases contradict its registers; delete "registers" to edit')
+        return replace(beam, shifters=self.registers.drive[:, None])
+
+    def with_beam(self, beam: Beam) -> Self:
+        """Return the same sector with a beam that has its codes and another m."""
+        changes = {"digital": _to_pairs(beam.digital), "weights": _to_pairs(beam.weights)}
+        return self.model_copy(update=changes)
 
     def check_fits(self, profile: Profile) -> None:
         """Refuse a sector that contradicts itself or the profile."""
@@ -81,11 +94,8 @@ class Sector(Schema):
         beam = self.beam(profile)
         if self.registers is None:
             profile.weight_set.check(beam)
-        else:  # What a device already holds is kept, even beyond the profile's element limit.
-            if beam.phases is None or not np.array_equal(beam.phases.T, [self.registers.phases]):
-                raise InputError('its phases contradict its registers; delete "registers" to edit')
-            if beam.active.any():
-                profile.weight_set.check_power(beam)
+        elif beam.active.any():  # What a device holds is kept, even beyond the element limit.
+            profile.weight_set.check_power(beam)
         weights = beam.weights
         if len(self.weights) != len(weights) or np.abs(self.vector - weights).max() > TOLERANCE:
             raise InputError(

@@ -86,7 +86,11 @@ class WeightSet:
         """Return a beam's weights with 1 at full drive."""
         if beam.phases is not None and len(beam.digital) == 1:
             return beam.network[:, 0]
-        return beam.weights / (self.full_drive if self.per_element else self._peak(beam) or 1)
+        return beam.weights / self.unit(beam)
+
+    def unit(self, beam: Beam) -> float:
+        """Return the |xₙ| that is full drive in this beam."""
+        return self.full_drive if self.per_element else self._peak(beam) or 1
 
     def coded(self, phases: IntArray | None, gains: IntArray | None, digital: ComplexArray) -> Beam:
         """Return the beam with these (antennas, chains) codes and exactly this m."""

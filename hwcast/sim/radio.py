@@ -8,10 +8,10 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse, profile_array
 from hwcast.channels.simulated import room_paths
 from hwcast.formats.documents.profile_toml import load_profile
-from hwcast.model.beam import Beam
 from hwcast.model.csi import Csi
-from hwcast.model.registers import PHASE_LEVELS, SectorRegisters
+from hwcast.model.registers import SectorRegisters
 from hwcast.model.scoring import power_db
+from hwcast.model.sector import Sector
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.sim.conditions import Conditions, Event
 
@@ -81,4 +81,4 @@ class Radio:
 
 @lru_cache(maxsize=1024)
 def _weights(registers: SectorRegisters) -> ComplexArray:
-    return Beam.analog(registers.phases, PHASE_LEVELS).weights
+    return Sector.from_registers(0, registers).vector

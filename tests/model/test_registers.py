@@ -49,10 +49,10 @@ def test_random_phases_survive_encoding_and_idle_amplifiers_are_off():
 
 @pytest.mark.parametrize("gain", range(8))
 @pytest.mark.parametrize("amplifier", [0, 6])
-def test_an_element_counts_as_on_from_code_5_under_a_live_amplifier(gain, amplifier):
+def test_an_element_counts_as_on_from_code_2_under_a_live_amplifier(gain, amplifier):
     planes = {f"etype{bit}": gain >> bit & 1 for bit in range(3)}
     registers = SectorRegisters(psh_hi=0, psh_lo=2, dtype_x16=amplifier, **planes)
-    assert registers.phases[0] == (2 if gain >= 5 and amplifier else OFF)
+    assert registers.phases[0] == (2 if gain >= 2 and amplifier else OFF)
     assert registers.is_unused == (gain == 0)
 
 

@@ -84,7 +84,7 @@ def load_baseline(source: Codebook | PathLike, profile: Profile) -> Codebook:
             f"The baseline was made for profile {baseline.profile.name}. Its weights are applied "
             f"to the elements of {profile.name} as they are."
         )
-    return baseline
+    return baseline.powered_as(profile)
 
 
 def stored_packet(codebook: Codebook) -> Packet:
@@ -167,7 +167,7 @@ def rematches(
     """
 
     def worst_db(grid: Grid, **changes: Any) -> list[float]:
-        rivals = (redesign(**changes), baseline)
+        rivals = (redesign(**changes).powered_as(codebook.profile), baseline)
         return [envelope(book.weights, array, grid).min_gain_db for book in rivals]
 
     results, limit = {}, most_elements(baseline)

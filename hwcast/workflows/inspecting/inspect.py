@@ -49,6 +49,7 @@ def inspect(
 
 def _codebook(path: PathLike, about: Description) -> Description:
     codebook = load_codebook(path)
+    codebook.warn_if_estimated()
     profile = codebook.profile
     facts = {
         "profile": profile.name,

@@ -13,13 +13,14 @@ from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import sweep_log, talon_sectors
 from hwcast.formats.talon.sweep_log import SweepLog
-from hwcast.model.beam import OFF, Beam
+from hwcast.model.beam import OFF
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming
 from hwcast.model.profile import Profile
-from hwcast.model.registers import LOWEST_FULL_GAIN, PHASE_LEVELS, SectorRegisters
+from hwcast.model.registers import warn_if_estimated
+from hwcast.model.sector import Sector
 from hwcast.model.types import PathLike
 from hwcast.sounding import recovery, stored
 from hwcast.sounding.prior import Memory
@@ -146,18 +147,8 @@ def _round(codebook: Codebook, heard: dict[str, list[Sweep]]) -> Readings:
     table = talon_sectors.to_registers(codebook)
     swept = {sector_id for sweeps in heard.values() for sweep in sweeps for sector_id in sweep}
     ids = [n for n in sorted(swept & table.keys()) if (table[n].phases != OFF).any()]
-    if unknown := [n for n in ids if _has_partial_gain(table[n])]:
-        warn(
-            f"Sector {', '.join(map(str, unknown))} is left out: it has gain codes 2 to 4, whose "
-            "effect is not known."
-        )
-    ids = [n for n in ids if n not in unknown]
+    warn_if_estimated({n: table[n] for n in ids})
     if not ids:
         raise InputError("the logs hold no reading of a usable sector of their codebook")
-    weights = [Beam.analog(table[n].phases, PHASE_LEVELS).weights for n in ids]
+    weights = [Sector.from_registers(n, table[n]).vector for n in ids]
     return Readings.from_sweeps(heard, ids, weights)
-
-
-def _has_partial_gain(registers: SectorRegisters) -> bool:
-    gains = registers.element_gains
-    return bool(((gains > 1) & (gains < LOWEST_FULL_GAIN)).any())
