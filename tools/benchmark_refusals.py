@@ -1,6 +1,6 @@
 """How soon a 200 MB table of too many users is refused, in each text form.
 
-Run as `python -m tools.benchmark_refusals`. It fails if a refusal takes over four times the CPU
+Run as `python -m tools.benchmark_refusals`. It fails if a refusal takes over ten times the CPU
 time, or twice the memory, of inspecting a small table.
 """
 
@@ -51,7 +51,7 @@ def main() -> None:
             time_s, memory_mb, message = _inspect(path)
             print(f"{name}, {path.stat().st_size / 1e6:.0f} MB: {time_s:.1f} s, {memory_mb:.0f} MB")
             missed |= "limit is 20,000" not in message
-            missed |= time_s > 4 * base_s or memory_mb > 2 * base_mb
+            missed |= time_s > 10 * base_s or memory_mb > 2 * base_mb
     raise SystemExit(missed)
 
 

@@ -58,11 +58,11 @@ def _node(group: Any, budget: Budget, depth: int) -> Node:
         items = [fields[name] for name in sorted(fields, key=lambda name: int(name[1:]))]
         return Cells(items, tuple(read_dataset(value["dims"]).tolist()[::-1]))
     if kind == "struct":  # A struct array keeps each field as cells.
-        return {
-            name: replace(cells, brackets="()") if len(cells.items) != 1 else cells.items[0]
-            for name, cells in fields.items()
-            if isinstance(cells, Cells)
-        }
+        columns = {name: cells for name, cells in fields.items() if isinstance(cells, Cells)}
+        rows = zip(*(cells.items for cells in columns.values()), strict=True)
+        items = [dict(zip(columns, row, strict=True)) for row in rows]
+        shape = next((cells.shape for cells in columns.values()), (0,))
+        return items[0] if len(items) == 1 else Cells(items, shape, "()")
     return fields if kind == "scalar struct" else None
 
 
