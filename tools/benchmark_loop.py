@@ -87,7 +87,7 @@ class Room:
 
     def loss_db(self, method: str, probes: int, memory: Memory | None = None) -> float:
         if method == ACO:
-            channels = aco.measure(self._read, PROFILE.antennas, probes)
+            channels = aco.measure(self._read, PROFILE, probes)
         else:
             channels = self.sound(method, probes, memory)[1].channels
         truth = self.world.radio.channels

@@ -11,30 +11,32 @@ import numpy as np
 
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.errors import InputError
+from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
 from hwcast.sounding.readings import Readings, mean_db
 
 PHASES = 4
 
 
-def measure(read: Callable[[list[Beam]], Readings], antennas: int, budget: int) -> ComplexArray:
+def measure(read: Callable[[list[Beam]], Readings], profile: Profile, budget: int) -> ComplexArray:
     """Return (stations, antennas) channels from at most `budget` four-phase probes.
 
     If the budget does not reach every element, the strongest get their phases, as in ACO, and the
     others count as 0. All stations share the reference that is strongest for its worst station.
     """
+    antennas = profile.antennas
     pairs = min((budget - antennas) // PHASES, antennas - 1)
     if pairs < 1:
         raise InputError(f"ACO needs at least {antennas + PHASES} probes, not {budget}")
-    power = _power(read, np.where(np.eye(antennas, dtype=bool), 0, OFF))
+    power = _power(read, profile, np.where(np.eye(antennas, dtype=bool), 0, OFF))
     share = power / np.maximum(power.sum(axis=1, keepdims=True), 1e-300)
     reference = int(np.lexsort((share.sum(axis=0), share.min(axis=0)))[-1])
     others = np.array([n for n in np.argsort(-share.sum(axis=0)) if n != reference][:pairs])
 
     probes = np.full((pairs, PHASES, antennas), OFF, dtype=np.int64)
     probes[:, :, reference] = 0
-    probes[np.arange(pairs), :, others] = np.arange(PHASES)
-    paired = _power(read, probes.reshape(-1, antennas)).reshape(-1, pairs, PHASES)
+    probes[np.arange(pairs), :, others] = np.arange(PHASES) * profile.phase_levels // PHASES
+    paired = _power(read, profile, probes.reshape(-1, antennas)).reshape(-1, pairs, PHASES)
     # |r + h·jᵖ|² is a constant plus a cosine in p, whose phase is that of h against r.
     phase = np.angle(np.fft.fft(paired)[:, :, 1])
 
@@ -44,7 +46,9 @@ def measure(read: Callable[[list[Beam]], Readings], antennas: int, budget: int) 
     return channels
 
 
-def _power(read: Callable[[list[Beam]], Readings], probes: IntArray) -> FloatArray:
+def _power(
+    read: Callable[[list[Beam]], Readings], profile: Profile, probes: IntArray
+) -> FloatArray:
     """A probe that was never heard counts as 0."""
-    readings = read([Beam.analog(phases, PHASES) for phases in probes])
+    readings = read([profile.weight_set.beam(phases) for phases in probes])
     return np.asarray(10 ** (mean_db(readings.level_db) / 10))

@@ -68,9 +68,8 @@ def _contender(
         channels = channels[np.argsort(-likeness)[:size]]
     problem = Problem(channels[:, None, None], profile, int(rng.integers(2**32)), CONTENDER_EFFORT)
     beam = solve(problem).beam
-    assert beam.phases is not None
-    turned = (beam.phases + nearest_phases(beam.digital, beam.levels)) % beam.levels
-    return _filled(np.where(beam.phases == OFF, OFF, turned).max(axis=1), channels, profile)
+    phases = np.where(beam.active, nearest_phases(beam.weights, beam.levels), OFF)
+    return _filled(phases, channels, profile)
 
 
 def _filled(phases: IntArray, channels: ComplexArray, profile: Profile) -> IntArray:

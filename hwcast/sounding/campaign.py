@@ -15,12 +15,21 @@ from hwcast.sounding.adaptive import adaptive_probes
 from hwcast.sounding.prior import Memory
 from hwcast.sounding.probes import as_beams, searching_probes, spread_probes, take
 from hwcast.sounding.readings import Readings
-from hwcast.sounding.recovery import LEAST_PROBES, Estimate, held_out_count, one_thread, recover
+from hwcast.sounding.recovery import (
+    LEAST_PROBES,
+    Estimate,
+    held_out_count,
+    least_probes,
+    one_thread,
+    recover,
+)
 
 Report = Callable[[int, int], None]
 """Told how many probes are done, and how many are planned."""
 
 ROUND = 24
+ADAPTIVE_PROBES = 128
+"""Beyond this many, chosen probes are no better than random ones, except for faint stations."""
 FAINT_SHARE = 0.4
 """A station that hears less than this share of the first, random round is near the floor."""
 
@@ -58,14 +67,14 @@ def sound(
     """
     readings: Readings | None = None
     estimate: Estimate | None = None
-    done, total = 0, plan.probes
+    done, fitted, total = 0, 0, plan.probes
     spread = spread_probes(profile, rng)
     while True:
         report(done, total)
         rounds_left = -(-(total - done) // plan.slots)
         size = -(-(total - done) // rounds_left)
         probes = take(spread, size)
-        if readings is not None and plan.adaptive:
+        if readings is not None and _adapts(readings, array, plan):
             held_out = max(0, done + size - (total - held_out_count(total)))
             probes = _next_probes(profile, array, readings, estimate, probes, held_out, plan, rng)
         latest = _read_rest(read, as_beams(profile, probes), earlier, done)
@@ -73,9 +82,13 @@ def sound(
         done += size
         hearing = readings.hearing()
         finished = done == total
-        estimate = None
-        if hearing.names and done >= LEAST_PROBES and (finished or plan.adaptive):
-            estimate = recover(hearing, array, memory, check=finished)
+        # Long runs are refitted ever more rarely, which keeps their cost in proportion.
+        stale = done <= ADAPTIVE_PROBES or done >= 2 * fitted
+        if estimate is not None and estimate.memory.names != hearing.names:
+            estimate, stale = None, True
+        wanted = finished or (stale and _adapts(readings, array, plan))
+        if wanted and hearing.names and done >= least_probes(profile.antennas):
+            estimate, fitted = recover(hearing, array, memory, check=finished), done
         if not finished:
             continue
         trusted = [] if estimate is None else list(compress(hearing.names, ~estimate.poor))
@@ -83,11 +96,22 @@ def sound(
         if total >= plan.max_probes or not doubtful:
             break
         log.info(f"The fit is poor for {', '.join(doubtful)} after {done} probes; probing more.")
-        total = min(total + max(plan.slots, 2 * held_out_count(total)), plan.max_probes)
+        total = min(total + max(plan.slots, 2 * held_out_count(total), total // 5), plan.max_probes)
     if estimate is None:
         raise DeviceError("no station heard any probe; move the stations closer to the array")
     report(done, total)
     return readings, estimate
+
+
+def _is_faint(readings: Readings, plan: Plan) -> bool:
+    return bool((readings.counts[:, : plan.slots] > 0).mean(axis=1).min() < FAINT_SHARE)
+
+
+def _adapts(readings: Readings, array: ArrayResponse | None, plan: Plan) -> bool:
+    """Whether to choose the next probes. A panel's paths, and phases, need no such help."""
+    is_panel = array is not None and array.has_elevation
+    helps = not is_panel and len(readings.probes) < ADAPTIVE_PROBES and not readings.coherent.all()
+    return plan.adaptive and (helps or _is_faint(readings, plan))
 
 
 def _read_rest(
@@ -113,7 +137,7 @@ def _next_probes(
 ) -> IntArray:
     """Improve on a round of random probes, of which the last `held_out` will check the fit."""
     size = len(probes)
-    is_faint = (readings.counts[:, : plan.slots] > 0).mean(axis=1).min() < FAINT_SHARE
+    is_faint = _is_faint(readings, plan)
     if estimate is None:
         return searching_probes(profile, array, size, rng) if is_faint else probes
     if is_faint:  # Random probes would go unheard, and check nothing.

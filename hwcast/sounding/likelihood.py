@@ -5,10 +5,11 @@ sweep had |z| below the decoding floor, or was lost each time. Fields are in uni
 station's RMS reading, so that one set of constants serves every link budget.
 """
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chndtr, i0e, i1e
 
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
@@ -18,6 +19,9 @@ NEPERS_PER_DB = np.log(10) / 20
 OUTLIER_CHANCE = 0.002
 LEAST_LOSS_CHANCE = 0.02
 CLEAR_OF_FLOOR_DB = 3.0
+LEAST_REPEATS = 8
+ROUGHNESS = 0.35
+"""The share of a channel's power by which a first guess is taken to be off."""
 _TINY = 1e-300
 
 
@@ -35,6 +39,10 @@ class Observed:
         (stations, 1): the weakest reading, which the decoding floor cannot exceed.
     lost
         The chance that a probe above the floor goes missing as often as this one did.
+    turn
+        The reading's phase as a unit complex number, or 0 if it has none.
+    repeated
+        (stations, 1): whether there are repeats enough to know the noise.
     """
 
     scale: FloatArray
@@ -43,6 +51,8 @@ class Observed:
     noise: FloatArray
     floor: FloatArray
     lost: FloatArray
+    turn: ComplexArray
+    repeated: BoolArray
 
     @classmethod
     def of(cls, readings: Readings) -> Self:
@@ -64,6 +74,8 @@ class Observed:
             2 * blur**2 / np.maximum(counts, 1),
             10 ** (floor_db / 20) / scale,
             np.maximum(np.maximum(loss, LEAST_LOSS_CHANCE) ** readings.missing, OUTLIER_CHANCE),
+            np.sign(np.nansum(np.exp(1j * np.radians(readings.phases_deg)), axis=2)),
+            np.maximum(counts - 1, 0).sum(axis=1, keepdims=True) >= LEAST_REPEATS,
         )
 
     def rows(self, index: IntArray) -> Self:
@@ -79,6 +91,35 @@ def rice_log_density(amplitude: FloatArray, centre: FloatArray, variance: FloatA
     """Return the log density of |u|² at `amplitude`², where u is CN(`centre`, `variance`)."""
     ring = np.log(i0e(2 * amplitude * centre / variance))
     return np.asarray(ring - np.log(variance) - (amplitude - centre) ** 2 / variance)
+
+
+def log_density(observed: Observed, mean: ComplexArray, variance: FloatArray) -> FloatArray:
+    """Return the log density of each reading, if its noisy field is CN(`mean`, `variance`)."""
+    density = rice_log_density(observed.amplitude, np.abs(mean), variance)
+    if not observed.turn.any():
+        return density
+    miss = np.abs(observed.amplitude * observed.turn - mean) ** 2
+    return np.where(observed.turn != 0, -np.log(variance) - miss / variance, density)
+
+
+def match(
+    beams: ComplexArray, observed: Observed, fields: NDArray[np.complexfloating[Any, Any]]
+) -> tuple[ComplexArray, FloatArray]:
+    """Scale the (guesses, stations, probes) fields of rough guesses at a channel to the readings.
+
+    The guesses have unit power per element. Returns (stations, guesses) gains and log likelihoods.
+    """
+    blur = ROUGHNESS * np.maximum(np.sum(np.abs(beams) ** 2, axis=1), 1e-12)
+    amplitude = np.where(observed.heard, observed.amplitude, 0.7 * observed.floor)
+    counts = observed.heard | (observed.lost < 1)
+    blurred = np.sqrt(np.abs(fields) ** 2 + blur) * counts
+    gains = (amplitude * blurred).sum(axis=2) / (blurred**2).sum(axis=2)
+    variance = blur * gains[..., None] ** 2 + observed.noise
+    if observed.turn.any():
+        overlap = (amplitude * observed.turn * fields.conj()).sum(axis=2)
+        gains = gains * np.exp(1j * np.angle(overlap))
+    fit = log_density(replace(observed, amplitude=amplitude), gains[..., None] * fields, variance)
+    return gains.T + 0j, (fit * counts).sum(axis=2).T
 
 
 def update(
@@ -97,7 +138,7 @@ def update(
     coherence = i1e(concentration) / i0e(concentration)
     stretch = 1 - gain + gain * amplitude * coherence / np.maximum(size, 1e-12)
     spread = gain * noise + (gain * amplitude) ** 2 * (1 - coherence**2)
-    explained = (1 - OUTLIER_CHANCE) * np.exp(rice_log_density(amplitude, size, total))
+    explained = (1 - OUTLIER_CHANCE) * np.exp(log_density(observed, mean, total))
     by_chance = OUTLIER_CHANCE / (1 + amplitude**2) ** 2
 
     unheard = ~observed.heard
@@ -109,7 +150,9 @@ def update(
 
     likelihood = explained + by_chance
     share = explained / likelihood
-    shift = (stretch - 1) * mean
+    phased = observed.turn != 0
+    shift = np.where(phased, gain * (amplitude * observed.turn - mean), (stretch - 1) * mean)
+    spread = np.where(phased, gain * noise, spread)
     after = share * spread + (1 - share) * (variance + share * np.abs(shift) ** 2)
     return mean + share * shift, after, np.log(likelihood)
 

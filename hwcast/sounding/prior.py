@@ -42,8 +42,8 @@ class Memory:
 
 def steering(array: ArrayResponse | None, antennas: int) -> tuple[FloatArray, ComplexArray]:
     """Return a grid of azimuths, and the array's response in each at unit mean element power."""
-    if array is None:  # Each element alone, which favours no direction.
-        return np.zeros(antennas), unit_power(np.eye(antennas, dtype=np.complex128))
+    if array is None:
+        return np.zeros(0), np.zeros((0, antennas), dtype=np.complex128)
     low, high = array.azimuth_range_deg
     azimuths = np.linspace(low, high, max(2, round((high - low) / GRID_STEP_DEG) + 1))
     return azimuths, unit_power(array.response(azimuths, quiet=True))
@@ -136,7 +136,7 @@ class Prior:
             expected = ((atoms.conj() @ weight) * atoms).sum(axis=2).real
             gains = self.path_power * along
             self.path_power *= _growth(np.abs(along) ** 2, expected)
-            self.path_power += LEAST_SCATTER / len(self.atoms)
+            self.path_power += LEAST_SCATTER / max(len(self.atoms), 1)
             shape = self._rest_shape()
             found = (shape * np.abs(residual) ** 2).sum(axis=1)
             self.rest_power *= _growth(found, np.einsum("kn,knn->k", shape, weight).real)
@@ -144,7 +144,8 @@ class Prior:
             found = (residual.conj() * apply(self.last, residual)).sum(axis=1).real
             self.last_power *= _growth(found, np.einsum("kab,kba->k", self.last, weight).real)
         self.paths = gains @ self.atoms
-        self._learn_errors(information, pull)
+        if len(self.atoms):
+            self._learn_errors(information, pull)
 
     def _learn_errors(self, information: ComplexArray, pull: ComplexArray) -> None:
         identity = np.eye(self.atoms.shape[1])

@@ -11,10 +11,12 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.model.beam import OFF, Beam, nearest_phases
+from hwcast.model.beam import OFF, Beam, nearest_phases, phasors
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
+from hwcast.model.rounding import nearest_codes
 from hwcast.model.types import ComplexArray, IntArray
+from hwcast.sounding.geometry.directions import grid_of
 
 
 def check_profile(profile: Profile) -> None:
@@ -38,10 +40,12 @@ def probe_list(profile: Profile, count: int, seed: int = 0) -> list[Beam]:
 
 
 def as_beams(profile: Profile, probes: IntArray) -> list[Beam]:
-    """Turn rows of one phase index or `OFF` per element into beams at full gain."""
-    drive = np.ones(profile.rf_chains, dtype=np.complex128)
-    wired = np.where(profile.connections, probes[..., None], OFF)
-    return [Beam(phases, drive, profile.phase_levels).normalised() for phases in wired]
+    """Turn rows of one phase index or `OFF` per element into the nearest beams at full gain."""
+    states = profile.weight_set
+    if states.is_nominal:
+        return [states.beam(phases) for phases in probes]
+    phases, gains = nearest_codes(states, phasors(probes, profile.phase_levels), probes != OFF)
+    return [states.beam(*codes) for codes in zip(phases, gains, strict=True)]
 
 
 def radiated(beams: list[Beam]) -> ComplexArray:
@@ -90,9 +94,14 @@ def searching_probes(
     """Steer at directions all over the array's range, to reach stations that random beams miss."""
     if array is None:
         return random_probes(profile, count, rng)
-    low, high = np.clip(array.azimuth_range_deg, -90, 90)
-    azimuths_deg = low + (high - low) * (rng.permutation(count) + rng.random(count)) / count
-    fields = array.response(azimuths_deg, quiet=True)
+    shares = (rng.permutation(count) + rng.random(count)) / count
+    if array.has_elevation:
+        grid = grid_of(array)
+        odds = np.cumsum(np.exp(2 * grid.log_odds))
+        fields = grid.shapes[np.searchsorted(odds, shares * odds[-1])].astype(np.complex128)
+    else:
+        low, high = np.clip(array.azimuth_range_deg, -90, 90)
+        fields = array.response(low + (high - low) * shares, quiet=True)
     phases = nearest_phases(fields.conj(), profile.phase_levels)
     # Mostly the strongest elements, but not always the same ones.
     rank = np.argsort(-np.abs(fields) * rng.uniform(0.5, 1, fields.shape)).argsort()

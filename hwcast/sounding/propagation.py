@@ -5,7 +5,7 @@ refitted to the true likelihood in the light of all the others. While a field's 
 its site stays weak, so the fit does not commit early, as least squares on amplitudes does.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -19,6 +19,9 @@ STEP = 0.7
 LEAST_SITE_SHARE = 0.02
 MISFITS = np.geomspace(1e-3, 0.25, 9)
 """Candidates for the share of a station's power that no single complex channel explains."""
+BLURS = np.array([1, 0.5, 2, 0.15, 4, 0.03, 9])
+"""Candidates for a factor on the variance of readings whose noise is not known from repeats."""
+MOST_FLATTENED = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +34,8 @@ class Belief:
         (fits, antennas) and (fits, antennas, antennas).
     precision, pull
         (fits, probes): each site's precision, and that times its mean.
-    misfit
-        (fits, 1): see `MISFITS`.
+    misfit, blur
+        (fits, 1): see `MISFITS` and `BLURS`.
     evidence
         (fits,): the log likelihood of the readings under the prior.
     """
@@ -42,6 +45,7 @@ class Belief:
     precision: FloatArray
     pull: ComplexArray
     misfit: FloatArray
+    blur: FloatArray
     evidence: FloatArray
 
     def rows(self, index: IntArray) -> Self:
@@ -78,36 +82,34 @@ def propagate(
 ) -> Belief:
     """Fit one channel per row of `observed` to the readings of (probes, antennas) `beams`.
 
-    With a `start`, which may know only the first probes, its sites are kept and the misfit is
-    estimated anew.
+    With a `start`, which may know only the first probes, its sites are kept and the misfit and
+    blur are estimated anew.
     """
     count, probes = observed.amplitude.shape
     precision = np.zeros((count, probes))
     pull = np.zeros((count, probes), dtype=np.complex128)
-    misfit = np.full((count, 1), MISFITS[2])
+    misfit, blur = np.full((count, 1), MISFITS[2]), np.ones((count, 1))
     if start is not None:
         known = start.precision.shape[1]
-        precision[:, :known], pull[:, :known], misfit = start.precision, start.pull, start.misfit
+        precision[:, :known], pull[:, :known] = start.precision, start.pull
+        misfit, blur = start.misfit, start.blur
     prior_precision = inverse(prior_covariance)
     prior_pull = apply(prior_precision, prior_mean)
-    # With each probe's outer product flattened, both heavy steps are one real matrix product.
-    outer = np.einsum("ma,mb->mab", beams.conj(), beams, order="C").reshape(probes, -1)
-    outer = outer.view(np.float64)
+    products = _OuterProducts(beams)
 
     for iteration in range(iterations + 1):
-        from_sites = (precision @ outer).view(np.complex128).reshape(prior_precision.shape)
-        covariance = inverse(prior_precision + from_sites)
+        covariance = inverse(prior_precision + products.weighted(precision))
         total_pull = prior_pull + pull @ beams.conj()
         mean = apply(covariance, total_pull)
         field = mean @ beams.T
-        variance = covariance.reshape(count, -1).view(np.float64) @ outer.T
+        variance = products.variances(covariance)
         # The "cavity": what is believed of each field without its own readings.
         cavity_variance = 1 / np.maximum(1 / variance - precision, 1e-9)
         cavity = cavity_variance * (field / variance - pull)
         if start is not None and iteration == 1:
-            misfit = _likeliest_misfit(observed, cavity, cavity_variance)
+            misfit, blur = _likeliest_noise(observed, cavity, cavity_variance)
         wanted, wanted_variance, log_likelihood = likelihood.update(
-            observed, cavity, cavity_variance, misfit
+            replace(observed, noise=blur * observed.noise), cavity, cavity_variance, misfit
         )
         if iteration < iterations:
             new = np.maximum(
@@ -121,12 +123,46 @@ def propagate(
     evidence = per_site.sum(axis=1)
     evidence += np.linalg.slogdet(covariance)[1] - np.linalg.slogdet(prior_covariance)[1]
     evidence += (total_pull.conj() * mean - prior_pull.conj() * prior_mean).real.sum(axis=1)
-    return Belief(mean, covariance, precision, pull, misfit, evidence)
+    return Belief(mean, covariance, precision, pull, misfit, blur, evidence)
 
 
-def _likeliest_misfit(observed: Observed, cavity: ComplexArray, variance: FloatArray) -> FloatArray:
-    """Choose the misfit under which the other probes best predict each probe that was heard."""
-    total = variance + observed.noise + MISFITS[:, None, None]
-    scores = likelihood.rice_log_density(observed.amplitude, np.abs(cavity), total)
-    scores = np.logaddexp(scores, np.log(likelihood.OUTLIER_CHANCE))
-    return np.asarray(MISFITS[(scores * observed.heard).sum(axis=2).argmax(axis=0), None])
+class _OuterProducts:
+    """The two heavy steps. Each is one real matrix product, if the flattened products fit."""
+
+    def __init__(self, beams: ComplexArray) -> None:
+        self._beams, self._flat = beams, None
+        if beams.size * beams.shape[1] <= MOST_FLATTENED:
+            outer = np.einsum("ma,mb->mab", beams.conj(), beams, order="C")
+            self._flat = outer.reshape(len(beams), -1).view(np.float64)
+
+    def weighted(self, weights: FloatArray) -> ComplexArray:
+        """Return the sum of the probes' outer products for each row of weights."""
+        beams, size = self._beams, self._beams.shape[1]
+        if self._flat is None:
+            return np.array([(beams.conj().T * row) @ beams for row in weights])
+        return np.asarray(weights @ self._flat).view(np.complex128).reshape(-1, size, size)
+
+    def variances(self, covariances: ComplexArray) -> FloatArray:
+        """Return the variance of each probe's field under each covariance."""
+        beams = self._beams
+        if self._flat is None:
+            return np.array([((beams @ c) * beams.conj()).sum(axis=1).real for c in covariances])
+        return np.asarray(covariances.reshape(len(covariances), -1).view(np.float64) @ self._flat.T)
+
+
+def _likeliest_noise(
+    observed: Observed, cavity: ComplexArray, variance: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Choose the misfit and blur under which the other probes best predict each one heard."""
+    blurs = BLURS[:1] if observed.repeated.all() else BLURS
+    misfit, blur = (each.reshape(-1, 1, 1) for each in np.meshgrid(MISFITS, blurs))
+    # Noise in proportion to the reading itself would make more of it look likelier than it is.
+    predicted = (np.abs(cavity) ** 2 + variance) / np.maximum(observed.amplitude**2, 1e-12)
+    noise = observed.noise * np.where(observed.repeated, 1, predicted)
+    scores = likelihood.log_density(observed, cavity, variance + blur * noise + misfit)
+    scores = (np.logaddexp(scores, np.log(likelihood.OUTLIER_CHANCE)) * observed.heard).sum(axis=2)
+    # Where few readings can tell, lean towards an ordinary meter and a channel that holds still.
+    unusual = np.log(blur[:, 0]) ** 2 / 4 + 20 * misfit[:, 0]
+    scores -= np.where(observed.repeated[:, 0], np.where(blur[:, 0] == 1, 0, np.inf), unusual)
+    best = scores.argmax(axis=0)
+    return misfit[best, 0], blur[best, 0]

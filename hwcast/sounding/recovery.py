@@ -1,6 +1,5 @@
-"""Recovering each station's complex channel from its SNR readings, and checking the result."""
+"""Recovering each station's complex channel from its readings, and checking the result."""
 
-from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -11,47 +10,54 @@ from threadpoolctl import ThreadpoolController
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.errors import InputError
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
-from hwcast.sounding.likelihood import NEPERS_PER_DB, Observed
-from hwcast.sounding.prior import Memory, Prior, steering
-from hwcast.sounding.propagation import Belief, propagate
+from hwcast.sounding.found import held_out_errors_db
+from hwcast.sounding.geometry.panel import Panel
+from hwcast.sounding.likelihood import Observed
+from hwcast.sounding.prior import Memory
 from hwcast.sounding.readings import Readings
-from hwcast.sounding.starts import best_start
+from hwcast.sounding.retrieval import Retrieval
 
 LEAST_PROBES = 8
 MAX_PROBES = 2048
 MAX_STATIONS = 64
 LEAST_HEARD = 16
 MOST_HELD_OUT = 12
-POOR_FIT_DB = 2.5
-"""A held-out error above this is poor. Noise alone gives about 0.4, and a blind guess about 5."""
-LEARNING_ROUNDS = 3
-ITERATIONS = 4
-DECISIVE_EVIDENCE = 2.0
+DETERMINED = 0.1
+"""Complex readings have no false optimum, so a fit to them with less doubt needs no check."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Recovered channels, each up to a common phase, in the units of `Csi`.
+    """Recovered channels, each up to a common phase, on the scale of the readings.
 
-    `held_out_error_db` is each station's error on the last probes, as predicted by a fit that had
-    not seen them: the RMS of the amplitude errors over the RMS amplitude, in dB of SNR. It is NaN
-    if that check was skipped, and infinite if the station heard none of those probes.
-    `heard` is how many probes each station heard.
+    Attributes
+    ----------
+    held_out_error_db
+        Each station's error on the last probes, as predicted by a fit that had not seen them. It
+        is NaN if that check was skipped, and infinite if the station heard none of those probes.
+    heard
+        How many probes each station heard.
+    noise_db
+        The standard deviation of one reading: from repeats, or without them from the fit.
+    poor
+        The stations whose channel is not to be trusted.
     """
 
     memory: Memory
     held_out_error_db: FloatArray
     heard: IntArray
+    noise_db: FloatArray
+    poor: BoolArray
 
     @property
     def channels(self) -> ComplexArray:
         """(stations, antennas)."""
         return self.memory.channels
 
-    @property
-    def poor(self) -> BoolArray:
-        """The stations whose channel is not to be trusted."""
-        return (self.held_out_error_db > POOR_FIT_DB) | (self.heard < LEAST_HEARD)
+
+def least_probes(antennas: int) -> int:
+    """Return the fewest probes that recovery takes."""
+    return min(LEAST_PROBES, antennas)
 
 
 def held_out_count(probes: int) -> int:
@@ -71,35 +77,34 @@ def recover(
     `array`, if any, guides the fit as far as the readings bear it out. `memory` is from an
     earlier estimate of the same transmitter. The held-out probes join the fit after the check.
     """
-    total = len(readings.probes)
-    if not LEAST_PROBES <= total <= MAX_PROBES:
-        raise InputError(
-            f"recovery needs {LEAST_PROBES} to {MAX_PROBES} probes, and there are {total}"
-        )
-    if not 1 <= len(readings.names) <= MAX_STATIONS:
-        raise InputError(
-            f"recovery needs 1 to {MAX_STATIONS} stations that heard a probe, and there are "
-            f"{len(readings.names)}"
-        )
-    beams, observed = readings.probes, Observed.of(readings)
+    readings = readings.part(np.flatnonzero(readings.probes.any(axis=1)))
+    _check_size(readings)
+    (total, antennas), names = readings.probes.shape, readings.names
+    size = np.linalg.norm(readings.probes) / np.sqrt(total)
+    beams, observed = readings.probes / size, Observed.of(readings)
     seen = total - held_out_count(total) if check else total
-    error_db = np.full(len(readings.names), np.nan)
+    error_db, limit_db = np.full((2, len(names)), np.nan)
     with one_thread():
-        azimuths_deg, atoms = steering(array, beams.shape[1])
-        prior = Prior.blank(atoms, readings.names, memory)
-        belief = _fit(beams[:seen], observed.first(seen), azimuths_deg, prior)
-        if check:
-            error_db = _error_db(belief.mean @ beams.T, observed, seen)
-            # The new probes may undo a false optimum, so a fresh fit competes with the checked one.
-            fresh = _fit(beams, observed, azimuths_deg, deepcopy(prior))
-            belief = _refine(beams, observed, prior, belief)
-            stations = np.arange(len(error_db))
-            better = fresh.evidence > belief.evidence + DECISIVE_EVIDENCE
-            belief = belief.joined(fresh).rows(stations + len(stations) * better)
-    scale = observed.scale
-    covariance = belief.covariance * scale[..., None] ** 2
-    found = Memory(readings.names, belief.mean * scale, covariance, *prior.shared_errors)
-    return Estimate(found, error_db, observed.heard.sum(axis=1))
+        fitter: Panel | Retrieval
+        if array is not None and array.has_elevation:
+            fitter = Panel(array, names, memory)
+        else:
+            fitter = Retrieval(array, antennas, names, memory)
+        found = fitter.fit(beams[:seen], observed.first(seen))
+        if seen < total:
+            error_db, limit_db = held_out_errors_db(found, beams, observed, seen)
+            found = fitter.fit(beams, observed, trusted=bool((error_db < limit_db).all()))
+    heard = observed.heard.sum(axis=1)
+    # Without a model, the last of as many complex readings as elements cannot be predicted.
+    uncheckable = readings.coherent & (observed.heard[:, :seen].sum(axis=1) < 1.25 * antennas)
+    uncheckable &= (error_db > limit_db) & (heard >= antennas) & (found.doubt < DETERMINED)
+    error_db = np.where(uncheckable, np.nan, error_db)
+    too_few = heard < np.minimum(LEAST_HEARD, np.where(readings.coherent, 1, 3) * antennas)
+    noise_db = readings.noise_db * np.where(observed.repeated[:, 0], 1, np.sqrt(found.blur))
+    scale = observed.scale / size
+    covariance = found.covariance * scale[..., None] ** 2
+    posterior = Memory(names, found.channels * scale, covariance, *found.elements)
+    return Estimate(posterior, error_db, heard, noise_db, (error_db > limit_db) | too_few)
 
 
 def one_thread() -> Any:
@@ -112,25 +117,14 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _fit(beams: ComplexArray, observed: Observed, azimuths_deg: FloatArray, prior: Prior) -> Belief:
-    return _refine(beams, observed, prior, best_start(beams, observed, azimuths_deg, prior))
-
-
-def _refine(beams: ComplexArray, observed: Observed, prior: Prior, belief: Belief) -> Belief:
-    """Alternate between the channels and their prior."""
-    zero = np.zeros_like(belief.mean)
-    for _ in range(LEARNING_ROUNDS):
-        prior.learn(*belief.information(beams))
-        belief = propagate(beams, observed, zero, prior.covariance(), ITERATIONS, belief)
-    return belief
-
-
-def _error_db(fields: ComplexArray, observed: Observed, seen: int) -> FloatArray:
-    predicted = np.abs(fields)
-    # A missing probe contradicts only a prediction above the floor, and only if loss is unlikely.
-    expected = np.where(observed.lost < 0.05, np.minimum(predicted, observed.floor), predicted)
-    measured = np.where(observed.heard, observed.amplitude, expected)
-    error = ((predicted - measured)[:, seen:] ** 2).mean(axis=1)
-    power = np.maximum((measured[:, seen:] ** 2).mean(axis=1), 1e-300)
-    checked = observed.heard[:, seen:].any(axis=1)
-    return np.where(checked, np.sqrt(error / power) / NEPERS_PER_DB, np.inf)
+def _check_size(readings: Readings) -> None:
+    total, antennas = readings.probes.shape
+    if not least_probes(antennas) <= total <= MAX_PROBES:
+        raise InputError(
+            f"recovery needs {least_probes(antennas)} to {MAX_PROBES} probes, and there are {total}"
+        )
+    if not 1 <= len(readings.names) <= MAX_STATIONS:
+        raise InputError(
+            f"recovery needs 1 to {MAX_STATIONS} stations that heard a probe, and there are "
+            f"{len(readings.names)}"
+        )

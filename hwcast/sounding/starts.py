@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
-from hwcast.sounding.likelihood import Observed, rice_log_density
+from hwcast.sounding.likelihood import Observed, match
 from hwcast.sounding.prior import REST, Prior, unit_power
 from hwcast.sounding.propagation import Belief, propagate
 
@@ -35,7 +35,7 @@ def best_start(
     is one, and two that owe nothing to the array model.
     """
     guesses = [
-        *_single_paths(beams, observed, azimuths_deg, prior),
+        *(_single_paths(beams, observed, azimuths_deg, prior) if len(azimuths_deg) else ()),
         *_spectral(beams, observed, prior),
         *(_unchanged(beams, observed, prior) if prior.last.any() else ()),
     ]
@@ -74,25 +74,11 @@ def _adopt(prior: Prior, guess: _Guess, which: BoolArray) -> None:
     prior.paths[which] = 0 if guess.direction is None else (guess.mean / prior.errors)[which]
 
 
-def _match(
-    beams: ComplexArray, observed: Observed, shapes: ComplexArray
-) -> tuple[FloatArray, FloatArray]:
-    """Scale (stations, shapes, antennas) channels to the readings: the gains, and the fit."""
-    blur = 0.35
-    predicted = np.abs(shapes @ beams.T)
-    amplitude = np.where(observed.heard, observed.amplitude, 0.7 * observed.floor)[:, None]
-    blurred = np.sqrt(predicted**2 + blur)
-    gains = (amplitude * blurred).sum(axis=2) / (blurred**2).sum(axis=2)
-    variance = blur * gains[..., None] ** 2 + observed.noise[:, None]
-    fit = rice_log_density(amplitude, gains[..., None] * predicted, variance)
-    return gains, fit.sum(axis=2)
-
-
 def _single_paths(
     beams: ComplexArray, observed: Observed, azimuths_deg: FloatArray, prior: Prior
 ) -> list[_Guess]:
     atoms = prior.calibrated
-    gains, fit = _match(beams, observed, atoms)
+    gains, fit = match(beams, observed, (atoms @ beams.T).swapaxes(0, 1))
     stations = np.arange(len(fit))
     guesses = []
     for _ in range(DIRECTIONS):
@@ -103,8 +89,8 @@ def _single_paths(
         spread = 0.15 * (near / near.sum(axis=1, keepdims=True) + 1 / len(azimuths_deg))
         gain = gains[stations, direction]
         mean = gain[:, None] * atoms[stations, direction]
-        power = gain**2
-        guesses.append(_Guess(mean, power[:, None] * spread, REST * power, 0 * gain, direction))
+        power = np.abs(gain) ** 2
+        guesses.append(_Guess(mean, power[:, None] * spread, REST * power, 0 * power, direction))
     return guesses
 
 
@@ -114,7 +100,7 @@ def _spectral(beams: ComplexArray, observed: Observed, prior: Prior) -> list[_Gu
     emphasis = (power - 1) / (power + 0.5)
     vectors = np.linalg.eigh((beams.conj().T * emphasis[:, None]) @ beams)[1]
     ones = np.ones(len(power))
-    scatter = np.full(prior.path_power.shape, 0.05 / len(prior.atoms))
+    scatter = np.full(prior.path_power.shape, 0.05 / max(len(prior.atoms), 1))
     return [
         _Guess(0.5 * unit_power(vectors[:, :, column]), scatter, 0.75 * ones, 0 * ones)
         for column in (-1, -2)
@@ -125,9 +111,9 @@ def _unchanged(beams: ComplexArray, observed: Observed, prior: Prior) -> list[_G
     """The last channel, as it was or somewhat changed."""
     values, vectors = np.linalg.eigh(prior.last)
     shape = vectors[:, :, -1] * np.sqrt(np.maximum(values[:, -1:], 0))
-    gain = _match(beams, observed, shape[:, None])[0][:, 0]
-    power = gain**2
-    everywhere = np.full(prior.path_power.shape, 1 / len(prior.atoms)) * power[:, None]
+    gain = match(beams, observed, (shape @ beams.T)[None])[0][:, 0]
+    power = np.abs(gain) ** 2
+    everywhere = np.full(prior.path_power.shape, 1 / max(len(prior.atoms), 1)) * power[:, None]
     return [
         _Guess(gain[:, None] * shape, change * everywhere, 0.2 * change * power, power)
         for change in (0.02, 0.3)

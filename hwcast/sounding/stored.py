@@ -53,7 +53,7 @@ def to_csi(
         attachments["readings_phase_deg"] = readings.phase_deg
     if memory is not None:
         attachments |= {f"memory_{name}": getattr(memory, name) for name in _MEMORY_FIELDS}
-    columns = (estimate.heard, readings.only(names).noise_db, estimate.held_out_error_db)
+    columns = (estimate.heard, estimate.noise_db, estimate.held_out_error_db)
     fits = {
         name: {
             "heard": int(n),

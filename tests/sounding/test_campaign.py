@@ -84,9 +84,9 @@ def test_aco_is_exact_without_noise_and_keeps_to_its_budget():
         sent.extend(probes)
         return exact(probes)
 
-    assert error_db(aco.measure(read, 32, 999), truth).max() < -100
+    assert error_db(aco.measure(read, TALON, 999), truth).max() < -100
     assert len(sent) == 156
-    assert np.count_nonzero(aco.measure(read, 32, 64)[0]) == 9
+    assert np.count_nonzero(aco.measure(read, TALON, 64)[0]) == 9
     assert len(sent) == 156 + 64
 
 

@@ -29,7 +29,7 @@ def test_update_matches_numerical_integration(amplitude):
     mean = (weight * PLANE).sum() / mass
     variance = (weight * abs(PLANE - mean) ** 2).sum() / mass
 
-    values = (1.0, amplitude is not None, amplitude or 0.0, NOISE, FLOOR, LOST)
+    values = (1.0, amplitude is not None, amplitude or 0.0, NOISE, FLOOR, LOST, 0j, True)
     observed = Observed(*(np.array([[value]]) for value in values))
     found = likelihood.update(
         observed, np.array([[MEAN]]), np.array([[VARIANCE]]), np.zeros((1, 1))

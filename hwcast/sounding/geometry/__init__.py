@@ -1,0 +1,1 @@
+"""Fitting a few paths in azimuth and elevation, through element errors that all share."""
