@@ -26,14 +26,11 @@ ROOT = Path(__file__).parents[1]
 
 # Where each function's **options go. A keyword may leave these for the signature itself.
 PROFILE = ["hwcast.model.profile:Profile"]
-PROBING = ["hwcast.workflows.looping.testbed:Probing"]
 FORWARDED = {
     "design": PROFILE,
     "cover": PROFILE,
     "load_profile": PROFILE,
     "load_csi": ["hwcast.formats.channels.read_options:ReadOptions"],
-    "measure": PROBING,
-    "loop": ["hwcast.workflows.looping.loop:open_loop", *PROBING],
     "Csi.from_array": ["hwcast.model.csi:Csi"],
 }
 METHODS = ("Codebook.load", "Codebook.save", "Csi", "Csi.from_array", "Login")

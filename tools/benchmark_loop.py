@@ -21,7 +21,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse, GeometricResponse, profile_array
-from hwcast.devices.talon.transaction import Transaction
+from hwcast.devices.talon.device import TalonDevice
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.patterns.array_csv import read_array
 from hwcast.model.array_model import LinearArray
@@ -30,13 +30,15 @@ from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.sim.conditions import Conditions
 from hwcast.sim.router.world import World
 from hwcast.sounding import aco
-from hwcast.sounding.campaign import Plan, sound
+from hwcast.sounding.campaign import ROUND, Plan, sound
 from hwcast.sounding.prior import Memory
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import Estimate, recover
 from hwcast.workflows.designing.design import design
 from hwcast.workflows.looping.connect import Connections
-from hwcast.workflows.looping.testbed import ROUND, Probing, Testbed
+from hwcast.workflows.looping.rigs.logbook import Logbook
+from hwcast.workflows.looping.rigs.table import TableTestbed
+from hwcast.workflows.looping.testbed import Probing
 from tools.reference_data import shared_file
 
 PROFILE = load_profile("talon")
@@ -68,14 +70,13 @@ class Room:
     """One seeded room, connected and ready to probe."""
 
     world: World
-    testbed: Testbed
-    change: Transaction
+    testbed: TableTestbed
     seed: int
 
     def __post_init__(self) -> None:
         survey = self.testbed.survey()
         self._slots = self.testbed.spare(survey, (), ROUND)
-        self._read = self.testbed.reader(self.change, self._slots, survey.names)
+        self._read = self.testbed.reader(self._slots, survey.names)
 
     def sound(
         self, method: str, probes: int, memory: Memory | None = None
@@ -111,10 +112,13 @@ def _perfect_db(channels: bytes) -> float:
 def open_room(seed: int, air: str = "") -> Iterator[Room]:
     world = World(seed=seed, conditions=Conditions.from_text(air), array=measured_array())
     with TemporaryDirectory() as journals, Connections(world=world) as connections:
-        testbed = Testbed(connections, "sim://", (), PROFILE, MODEL, Probing())
-        testbed.access_point.journal_folder = Path(journals)
-        with testbed.transaction() as change:
-            yield Room(world, testbed, change, seed)
+        device = TalonDevice("sim://", connections)
+        device.router.journal_folder = Path(journals)
+        listeners = device.listeners([f"sim://{host.name}" for host in world.stations], 10, False)
+        logbook = Logbook(Path(journals, "readings.jsonl"))
+        testbed = TableTestbed(device, listeners, PROFILE, MODEL, Probing(), logbook)
+        with testbed.session():
+            yield Room(world, testbed, seed)
 
 
 def losses(cases: Sequence[tuple[str, int]], seeds: range, air: str) -> Losses:

@@ -5,6 +5,9 @@ A driver is a module, named in `registry.py`, with one or both of::
     def open_device(url: str, context: Context) -> Device
     def open_stations(url: str, context: Context) -> Sequence[Station]
 
+It may add `diagnose(url, context) -> Sequence[Check] | None` to replace `doctor`'s own checks,
+and `NEEDS_STATIONS = True` to have a command without any refused before it connects.
+
 Opening connects and writes nothing. A bad URL is an `InputError`, and trouble a `DeviceError`.
 The loop then calls `prepare`, `remember`, and `apply` and `read` in turn, all on the caller's
 thread. Unless a design is kept it calls `put_back`, and it always calls `close`.
@@ -14,9 +17,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Protocol, TypeAlias, TypeVar
+from typing import Literal, Protocol, Self, TypeAlias, TypeVar
+
+import numpy as np
 
 from hwcast.devices.links.shell import Login, Shell
+from hwcast.model.beam import OFF, Beam
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, IntArray
 
@@ -43,6 +49,18 @@ class Setting:
     weights: ComplexArray
     digital: ComplexArray
 
+    @classmethod
+    def of(cls, beam: Beam, profile: Profile) -> Self:
+        """Describe a beam in which each element has one shifter. The arrays are copies."""
+        assert beam.phases is not None
+        phases = beam.phases.max(axis=1)
+        gains = np.where(phases == OFF, OFF, 0) if beam.gains is None else beam.gains.max(axis=1)
+        digital = np.ones(1, dtype=np.complex128)
+        if profile.rf_chains > 1:
+            digital = beam.digital / np.abs(beam.digital).max()
+        drive = profile.weight_set.radiated(phases, gains)
+        return cls(phases, gains, drive * (profile.connections @ digital), digital)
+
 
 @dataclass(frozen=True)
 class Check:
@@ -51,6 +69,7 @@ class Check:
     name: str
     status: Literal["ok", "failed", "not checked"]
     detail: str
+    needed_for: str = "everything"
 
 
 class Equipment:
@@ -60,9 +79,12 @@ class Equipment:
     ----------
     name
         For messages and tables. It holds no secret.
+    has_timeouts
+        Whether it gives up by itself after `Context.timeout_s`.
     """
 
     name: str
+    has_timeouts = True
     simulated = False
 
     def prepare(self, profile: Profile) -> None:
@@ -156,6 +178,9 @@ class Context(Protocol):
 
     def shell(self, device: str) -> Shell:
         """Open a shell at an `ssh://`, `serial://` or `sim://` URL."""
+
+    def reopen(self, shell: Shell) -> Shell:
+        """Close a shell whose link was lost, and log in again."""
 
     def journal_folder(self, shell: Shell) -> Path | None:
         """Return where this router's journal belongs, or None for the user's state folder."""

@@ -15,6 +15,9 @@ from hwcast.model.errors import InputError
 ENTRY_POINT_GROUP = "hwcast.devices"
 DRIVERS = {
     "exec": "hwcast.devices.program",
+    "serial": "hwcast.devices.talon.device",
+    "sim": "hwcast.sim.driver",
+    "ssh": "hwcast.devices.talon.device",
 }
 
 

@@ -14,17 +14,26 @@ from hwcast.model.errors import InputError
 from hwcast.sounding.readings import Sweep
 
 Entry = TypeVar("Entry")
-Written = TypeVar("Written", contravariant=True)
+Held = TypeVar("Held", covariant=True)
 
 
-class Change(Protocol[Written]):
+class Saved(Protocol[Held]):
+    @property
+    def sectors(self) -> Mapping[int, Held]: ...
+
+
+class Change(Protocol[Entry]):
     """Sole use of a table. Leaving its block without `commit` undoes every change."""
+
+    @property
+    def saved(self) -> Saved[Entry]:
+        """What the sectors that it has changed held before."""
 
     @property
     def locks(self) -> Mapping[str, int]:
         """The sector that hwcast has locked for each station, now or earlier."""
 
-    def write(self, sectors: Mapping[int, Written]) -> None:
+    def write(self, sectors: Mapping[int, Entry]) -> None:
         """Save these sectors, write them and read them back."""
 
     def put_back(self, sector_ids: Iterable[int] | None = None) -> None:
@@ -81,7 +90,10 @@ class SectorDevice(Device, Generic[Entry]):
     address: str
 
     def apply(self, beam: Setting) -> None:
-        raise InputError(
+        raise self.cannot_hold()
+
+    def cannot_hold(self) -> InputError:
+        return InputError(
             f"{self.name} chooses among its sectors by itself, so it cannot hold one beam for an "
             "instrument to read; measure it with stations that log its sweeps"
         )

@@ -101,6 +101,12 @@ class Csi:
         return int(self.channels.shape[3])
 
     @property
+    def level_unit(self) -> str | None:
+        """The unit of 10 log₁₀ |wᴴHx|², such as dBm, if no noise level makes that an SNR."""
+        unit = self.metadata.get("level_unit")
+        return None if unit is None else str(unit)
+
+    @property
     def silent_rows(self) -> IntArray:
         """The rows whose channel is zero throughout."""
         return np.flatnonzero(~self.channels.any(axis=(1, 2, 3)))

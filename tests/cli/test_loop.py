@@ -99,7 +99,7 @@ def test_an_idle_link_is_measured_only_by_reassociating(cli, tmp_path):
         (("loop", *SMALL, "--watch", "--margin", 0), "margin_db"),
         (("loop", *SMALL, "--plot", "a.bmp"), ".png"),
         (("loop", *SMALL, "-o", "a.h5", "--save-csi", "a.h5"), "named twice"),
-        (("loop", *SMALL, "--profile", "nr-fr2"), "--profile talon"),
+        (("loop", *SMALL, "--phase-levels", 8), "--profile talon"),
         (("loop", "--device", "sim://?state=a.json", "-o", "a.json"), "named twice"),
     ],
 )

@@ -20,7 +20,14 @@ from hwcast.cli.options.common import (
     solver_options,
 )
 from hwcast.cli.options.groups import sectors_option
-from hwcast.cli.options.probing import probing_options, station_option
+from hwcast.cli.options.probing import (
+    device_option,
+    device_profile,
+    logbook_files,
+    probing_options,
+    rig_options,
+    station_option,
+)
 from hwcast.devices.links.shell import Login
 from hwcast.model.errors import InputError, Terminated
 from hwcast.model.files import check_output
@@ -95,11 +102,12 @@ file_options = option_group(
 
 @click.command("loop")
 @profile_options
-@devices.device_option
+@device_option
 @station_option
 @sectors_option
 @click.option("--select", is_flag=True, help="Lock each station to its new sector, if it is kept.")
 @probing_options
+@rig_options
 @array_option
 @solver_options
 @watch_options
@@ -113,6 +121,7 @@ def command(
     sectors: int | str,
     select: bool,
     probing: dict[str, Any],
+    rig: dict[str, Any],
     array: ArrayFiles | None,
     solving: SolverFlags,
     watching: dict[str, Any] | None,
@@ -120,24 +129,25 @@ def command(
     files: _Files,
     as_json: bool,
 ) -> None:
-    """Measure the stations, design their beam, push it, and measure the result.
+    """Measure the stations, design their beam, apply it, and measure the result.
 
-    The beam stays only if the worst station does better with it than with the router's best
-    sector for the group. With no hardware, try: hwcast loop --device sim://
+    The beam stays only if the worst station does better with it than with a router's best sector
+    for the group, or any other array's best steered beam. With no hardware, try:
+    hwcast loop --device sim://
     """
     from hwcast.cli.reports.loop import say_check
     from hwcast.workflows.looping.loop import loop
     from hwcast.workflows.looping.watch import Check, watch
 
     local = [file for url in (device, *stations) for file in devices.local_files(url)]
-    _check_files(files, array, local)
+    _check_files(files, array, local + logbook_files(rig))
     options: dict[str, Any] = {
-        "profile": profile,
+        "profile": device_profile(profile, device),
         "array": array,
         "sectors": sectors,
         "select": select,
     }
-    options |= {"login": login, "progress": output.progress, **asdict(solving), **probing}
+    options |= {"login": login, "progress": output.progress, **asdict(solving), **probing, **rig}
     if watching is None:
         _report(loop(device, stations, **options), files, array, as_json, save=True)
         return
@@ -146,7 +156,7 @@ def command(
         with closing(watch(device, stations, **watching, **options)) as events:
             for event in events:
                 if not isinstance(event, Check):
-                    # The files go on describing the design that is on the router.
+                    # The files go on describing the design that is on the device.
                     save = event.kept or event.withdrawn or not passes
                     _report(event, files, array, as_json, save=save)
                     passes += 1
@@ -177,7 +187,7 @@ def _check_files(files: _Files, array: ArrayFiles | None, taken: list[str]) -> N
 def _report(
     result: "LoopResult", files: _Files, array: ArrayFiles | None, as_json: bool, *, save: bool
 ) -> None:
-    """Print before saving: the router has changed, whether or not a file can be written."""
+    """Print before saving: the device has changed, whether or not a file can be written."""
     from hwcast.cli.reports.loop import result_json, say_result
     from hwcast.workflows.inputs import save_csi
 

@@ -10,7 +10,15 @@ from hwcast.cli import output
 from hwcast.cli.options import devices
 from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.common import FILE, json_option, profile_options
-from hwcast.cli.options.probing import probing_options, say_absent, station_option
+from hwcast.cli.options.probing import (
+    device_help,
+    device_profile,
+    logbook_files,
+    probing_options,
+    rig_options,
+    say_absent,
+    station_option,
+)
 from hwcast.devices.links.shell import Login
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
@@ -18,22 +26,28 @@ from hwcast.model.files import check_output, fresh_path
 from hwcast.model.profile import Profile
 from hwcast.workflows.arrays import ArrayFiles
 
-_LIVE = ("stations", "probes", "max_probes", "wait_s", "reassociate", "seed", "break_lock")
+_LIVE: tuple[str, ...] = (
+    "stations",
+    "probes",
+    "max_probes",
+    "wait_s",
+    "reassociate",
+    "seed",
+    "break_lock",
+)
+_LIVE += ("sources", "listen", "settle_s", "timeout_s", "drift", "save_readings", "resume")
 _NOT_FOR = {
     "--device": ("codebooks", "sender"),
-    "--log": _LIVE,
-    "--readings": (*_LIVE, "sweeps", "codebooks", "sender"),
+    "--log": (*_LIVE, "noise_dbm"),
+    "--readings": (*_LIVE, "noise_dbm", "sweeps", "codebooks", "sender"),
 }
 
 
 @click.command("measure")
-@click.option(
-    "--device",
-    metavar="URL",
-    help="The access point: ssh://root@HOST, serial:///dev/ttyUSB0, or sim:// for a simulated one.",
-)
+@click.option("--device", metavar="URL", help=device_help)
 @station_option
 @probing_options
+@rig_options
 @click.option(
     "--readings",
     type=FILE,
@@ -73,6 +87,7 @@ def command(
     device: str | None,
     stations: tuple[str, ...],
     probing: dict[str, Any],
+    rig: dict[str, Any],
     readings: Path | None,
     logs: tuple[Path, ...],
     codebooks: tuple[Path, ...],
@@ -83,10 +98,10 @@ def command(
     path: Path | None,
     as_json: bool,
 ) -> None:
-    """Measure each station's channel from the SNRs of probe beams.
+    """Measure each station's channel from its readings of probe beams.
 
-    The probes go into the access point's spare sectors, which are always put back. With no
-    hardware, try: hwcast measure --device sim://
+    A router's probes go into its spare sectors, which are always put back. With no hardware,
+    try: hwcast measure --device sim://
     """
     from hwcast.workflows.inputs import csi_writer
     from hwcast.workflows.looping.measure import measure
@@ -96,18 +111,21 @@ def command(
     local = [file for url in filter(None, (device, *stations)) for file in devices.local_files(url)]
     path = path or fresh_path("csi.h5")
     check_output(path, readings, array, *logs, *codebooks)
-    if path.resolve() in (Path(file).resolve() for file in local):
-        raise InputError(f"{path}: stands for a device; give the CSI a file of its own")
+    if path.resolve() in (Path(file).resolve() for file in local + logbook_files(rig)):
+        raise InputError(
+            f"{path}: stands for a device or its readings; give the CSI a file of its own"
+        )
     write = csi_writer(path)
     if device:
         csi = measure(
             device,
             stations,
-            profile=profile,
+            profile=device_profile(profile, device),
             array=array,
             login=login,
             progress=output.progress,
             **probing,
+            **rig,
         )
     elif readings:
         csi = recover(readings, profile=profile, array=array)
@@ -120,7 +138,9 @@ def command(
         output.note(f"{path}: holds the channels only; an .h5 file keeps the raw readings too.")
     if as_json:
         found = {key: csi.metadata[key] for key in ("probes", "fit", "absent")}
-        output.say_json({"csi": str(path), "simulated": csi.simulated, **found})
+        output.say_json(
+            {"csi": str(path), "simulated": csi.simulated, "level_unit": csi.level_unit, **found}
+        )
     else:
         _say_fits(csi)
         output.say(f"Wrote {path}")
@@ -158,3 +178,5 @@ def _say_fits(csi: Csi) -> None:
     output.say_table(headers, rows, "lrrrl")
     output.say()
     say_absent(csi.metadata["absent"])
+    if csi.level_unit:
+        output.say(f"Levels are in {csi.level_unit}, as read. --noise-dbm makes them SNRs.")

@@ -1,5 +1,6 @@
 """Flags of the commands that talk to a router."""
 
+import re
 import sys
 from collections.abc import Iterable
 from itertools import groupby
@@ -9,7 +10,10 @@ import click
 from hwcast.cli.options.common import option_group
 from hwcast.cli.output import note
 from hwcast.devices.links.shell import Login
+from hwcast.devices.registry import scheme_of
 from hwcast.devices.url import parse_url
+
+ROUTER_SCHEMES = ("ssh", "serial", "sim")
 
 device_option = click.option(
     "--device",
@@ -65,8 +69,10 @@ def note_if_forgetful(device: str) -> None:
 
 def local_files(device: str) -> list[str]:
     """Return the files on this computer that stand for the device, which no output may replace."""
-    url = parse_url(device)
-    return [url.path] if url.scheme == "serial" else list(filter(None, [url.options.state]))
+    if scheme_of(device) == "serial":
+        return [parse_url(device).path]
+    has_state = scheme_of(device) == "sim" and re.search("[?&]state=", device)
+    return [str(parse_url(device).options.state)] if has_state else []
 
 
 def name_sectors(sector_ids: Iterable[int]) -> str:

@@ -16,6 +16,8 @@ def result_json(result: LoopResult) -> dict[str, Any]:
     plain = ("router", "time_s", "kept", "withdrawn", "reason", "worst_db", "worst_original_db")
     return {
         "event": "design",
+        "applied": result.applied,
+        "level_unit": result.csi.level_unit,
         **{name: getattr(result, name) for name in plain},
         "simulated": result.csi.simulated,
         "probes": result.csi.metadata["probes"],
@@ -29,9 +31,13 @@ def result_json(result: LoopResult) -> dict[str, Any]:
 def say_result(result: LoopResult) -> None:
     """Print one pass for a person."""
     stations, csi = result.stations, result.csi
-    router = devices.name_router(result.router, csi.simulated)
+    aim = result.original.provenance.get("steered_deg") if result.original else None
+    device = devices.name_router(result.router, csi.simulated)
+    if aim:
+        device = result.router + " (simulated)" * csi.simulated
+    scale = f"Levels in {csi.level_unit}, as read" if csi.level_unit else "SNRs in dB"
     count = devices.name_stations(csi.users)
-    output.say(f"Measured {count} of {router} with {csi.metadata['probes']} probes. SNRs in dB:")
+    output.say(f"Measured {count} of {device} with {csi.metadata['probes']} probes. {scale}:")
     output.say()
     columns: dict[str, list[object]] = {"Station": [station.name for station in stations]}
     if len(result.codebook.sectors) > 1:
@@ -40,15 +46,24 @@ def say_result(result: LoopResult) -> None:
     columns["Measured"] = [_level(station.measured_db) for station in stations]
     if any(station.previous_db is not None for station in stations):
         columns["Before"] = [_level(station.previous_db) for station in stations]
-    columns["Best original"] = [_level(station.original_db) for station in stations]
-    columns["(sector)"] = [
-        "-" if s.original_sector is None else s.original_sector for s in stations
-    ]
+    columns["Best steered" if aim else "Best original"] = [_level(s.original_db) for s in stations]
+    if not aim:
+        columns["(sector)"] = [
+            "-" if s.original_sector is None else s.original_sector for s in stations
+        ]
     columns["Fit"] = ["poor" if station.poor_fit else "good" for station in stations]
     align = "l" + "r" * (len(columns) - 2) + "l"
     output.say_table(list(columns), zip(*columns.values(), strict=True), align)
     output.say()
     say_absent(result.absent)
+    if aim:
+        outcome = {
+            "design": "Kept the design",
+            "earlier": "Went back to the beam that was in place",
+            "steered": f"Applied the beam steered to {aim[0]:g}°/{aim[1]:g}° instead of the design",
+        }
+        output.say(f"{outcome[result.applied]}: {result.reason}.")
+        return
     if result.kept:
         ids = devices.name_sectors(sector.id for sector in result.codebook.sectors)
         output.say(f"Kept the design in {ids}: {result.reason}.")
@@ -63,7 +78,7 @@ def say_result(result: LoopResult) -> None:
 def say_check(check: Check) -> None:
     """Print one line of a watch."""
     line = f"{check.time_s:6.0f} s  worst {check.worst}: {_level(check.worst_db)}"
-    line += " dB" * math.isfinite(check.worst_db)
+    line += f" {check.unit}" * math.isfinite(check.worst_db)
     if check.absent:
         line += f"; absent: {', '.join(check.absent)}"
     output.say(line + (f"; redesigning, as {check.trigger}" if check.trigger else ""))

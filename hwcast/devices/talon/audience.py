@@ -3,8 +3,10 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
+from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.talon.driver import Talon
 from hwcast.devices.talon.station import Station
 from hwcast.formats.talon.sweep_log import snr_by_sector
@@ -27,6 +29,8 @@ class Audience:
     ----------
     reassociate
         Whether silent stations may be made to rejoin, or a function that asks the user.
+    reopen
+        Connects to a router again after its link was lost.
     """
 
     def __init__(
@@ -35,6 +39,7 @@ class Audience:
         stations: Iterable[Station],
         wait_s: int,
         reassociate: bool | Callable[[str], bool] = False,
+        reopen: Callable[[Talon], Talon] = lambda router: router,
     ) -> None:
         self.access_point = access_point
         self.stations = {station.mac: station for station in stations}
@@ -42,11 +47,23 @@ class Audience:
         """Why each absent station is so."""
         self._wait_s = wait_s
         self._reassociate = reassociate
+        self._reopen = reopen
         self._unreachable: set[str] = set()
         self._forced: set[str] = set()
         self._unforceable: set[str] = set()
         self._waited_s = 0
         self._start_s = time.monotonic()
+
+    @property
+    def urls(self) -> dict[str, str]:
+        return {mac: str(station.url) for mac, station in self.stations.items()}
+
+    def reconnect(self) -> None:
+        """Try each station whose shell has failed. It stays absent until it hears a sweep."""
+        for mac in sorted(self._unreachable):
+            with suppress(DeviceError):
+                self.stations[mac] = Station(self._reopen(self.stations[mac].router))
+                self._unreachable.remove(mac)
 
     @property
     def elapsed_s(self) -> float:
@@ -128,7 +145,7 @@ class Audience:
         present = {mac: heard[mac] for mac in reachable if heard[mac]}
         silence = f"heard no sweep from the access point for {self._wait_s} s"
         if not reachable:
-            raise DeviceError("no station is left to measure with")
+            raise LinkLostError("no station is left to measure with")
         if not present:
             if doubts := [
                 self.stations[mac].doubt for mac in reachable if self.stations[mac].doubt

@@ -1,23 +1,42 @@
-"""From a device URL to a router, over whichever route the URL names."""
+"""From URLs and a user's objects to devices and stations, over whichever route they name."""
 
 import os
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
+from hwcast.devices import registry
+from hwcast.devices.contracts import Device, Equipment, Reading, Shared, Station
 from hwcast.devices.links.shell import Login, Shell
+from hwcast.devices.objects import FunctionStation, ObjectDevice, Panel
+from hwcast.devices.tables import SectorDevice
 from hwcast.devices.talon.driver import Talon
 from hwcast.devices.talon.journal import Journal
 from hwcast.devices.url import DeviceUrl, parse_url
-from hwcast.model.errors import InputError
+from hwcast.devices.watchdog import guarded
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.model.errors import DeviceError, HwcastError, InputError, warn
+from hwcast.model.profile import Profile
+from hwcast.model.types import PathLike
+from hwcast.sounding.probes import check_profile
 
 if TYPE_CHECKING:
     from hwcast.sim.router.server import Served
     from hwcast.sim.router.world import World
 
+DeviceSource: TypeAlias = str | Panel
+StationSource: TypeAlias = str | Station | Callable[[], Reading]
+StationSources: TypeAlias = StationSource | Sequence[StationSource] | Mapping[str, StationSource]
+Outcome = TypeVar("Outcome")
+
+TIMEOUT_S = 30.0
+_DRIVER_TIMEOUTS = 4
+"""One call of a driver may hold a few waits, each with a timeout and a message of its own."""
 _PASSING_ROUTER_MAC = "02:00:00:00:00:01"
 
 
@@ -27,9 +46,15 @@ class Connections:
     Unless `world` is given, the first such URL sets its `state`, `seed`, `stations` and `air`.
     """
 
-    def __init__(self, login: Login | None = None, world: "World | None" = None) -> None:
+    def __init__(
+        self, login: Login | None = None, world: "World | None" = None, timeout_s: float = TIMEOUT_S
+    ) -> None:
         self.world = world
-        self._login = login or Login()
+        self.login = login or Login()
+        self.timeout_s = timeout_s
+        self.profile: Profile | None = None
+        self._shared: dict[Hashable, Any] = {}
+        self._passwords: dict[str, str] = {}
         self._stack = ExitStack()
         self._sim_url: DeviceUrl | None = None
         self._sim_journals: Path | None = None
@@ -40,28 +65,130 @@ class Connections:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def shell(self, device: str) -> Shell:
-        """Open a shell on a device."""
-        url = parse_url(device)
+    def device(self, source: DeviceSource, profile: PathLike | Profile | None = None) -> Device:
+        """Open a device, settle `profile`, and have the device accept it."""
+        self.profile = None if profile is None else load_profile(profile)
+        device = self.open_device(source)
+        if self.profile is None:
+            default = device.default_profile()
+            if default is None:
+                raise InputError(
+                    f"say what hardware {device.name} is with --profile (profile= in Python); "
+                    "'hwcast profiles' lists the built-in ones"
+                )
+            self.profile = load_profile(default)
+        self.prepare(device)
+        check_profile(self.profile)
+        return device
+
+    def open_device(self, source: DeviceSource) -> Device:
+        """Open a device. One that is not a URL stays its owner's to close."""
+        if not isinstance(source, str):
+            return source if isinstance(source, Device) else ObjectDevice(source)
+        device: Device = self._open(source, "open_device", "a station, not a device")
+        self._stack.callback(self._close, device)
+        return device
+
+    def stations(self, device: Device | None, sources: StationSources) -> list[Station]:
+        """Open and prepare the stations that read one beam at a time, or else the device's own."""
+        if isinstance(device, SectorDevice):
+            raise device.cannot_hold()
+        stations: list[Station] = []
+        for name, source in named_sources(sources):
+            if isinstance(source, str):
+                found = list(self._open(source, "open_stations", "a device, not a station"))
+                for station in found:
+                    self._stack.callback(self._close, station)
+            elif isinstance(source, Station):
+                found = [source]
+            else:
+                found = [FunctionStation(name or f"station{len(stations) + 1}", source)]
+            for station in found if name else ():
+                station.name = name if len(found) == 1 else f"{name}/{station.name}"
+            stations += found
+        if not stations and device is not None:
+            stations = list(device.stations())
+        if not stations:
+            raise InputError("name each station to measure with --station URL")
+        for station in stations:
+            self.prepare(station)
+        return stations
+
+    def prepare(self, equipment: Equipment) -> None:
+        if self.profile is not None:
+            self.call(equipment, "preparing", partial(equipment.prepare, self.profile), HwcastError)
+
+    def call(
+        self,
+        equipment: Equipment,
+        action: str,
+        function: Callable[[], Outcome],
+        expected: type[HwcastError] = DeviceError,
+    ) -> Outcome:
+        """Call a device or station, and turn a hang or a stray exception into `DeviceError`."""
+        timeout_s = self.timeout_s * (_DRIVER_TIMEOUTS if equipment.has_timeouts else 1)
+        return guarded(f"{equipment.name}: {action}", function, timeout_s, expected)
+
+    def shared(self, key: Hashable, create: Callable[[], Shared]) -> Shared:
+        """Return the command's one link under this key. It closes after all that use it."""
+        if key not in self._shared:
+            self._shared[key] = self._stack.enter_context(closing(create()))
+        link: Shared = self._shared[key]
+        return link
+
+    def shell(self, device: str, again: bool = False) -> Shell:
+        """Open a shell on a device; `again`, with the password that was typed before."""
+        url, login = parse_url(device), self.login
+        if ask := login.ask_password:
+
+            def password(prompt: str) -> str:
+                if not (again and prompt in self._passwords):
+                    self._passwords[prompt] = ask(prompt)
+                return self._passwords[prompt]
+
+            login = replace(login, ask_password=password)
         routes = {"ssh": self._ssh, "serial": self._serial, "sim": self._sim}
-        return self._stack.enter_context(closing(routes[url.scheme](url)))
+        return self._stack.enter_context(closing(routes[url.scheme](url, login)))
+
+    def reopen(self, shell: Shell) -> Shell:
+        """Close a shell whose link was lost, and log in again."""
+        shell.close()
+        return self.shell(shell.url.without("fault"), again=True)
+
+    def journal_folder(self, shell: Shell) -> Path | None:
+        """Return where this router's journal belongs, or None for the user's state folder."""
+        return self._sim_journals if shell.url.scheme == "sim" else None
 
     def router(self, device: str | Shell) -> Talon:
         """Open and identify a router."""
         shell = self.shell(device) if isinstance(device, str) else device
-        return Talon(shell, self._sim_journals if shell.url.scheme == "sim" else None)
+        return Talon(shell, self.journal_folder(shell))
 
-    def _ssh(self, url: DeviceUrl) -> Shell:
+    def _open(self, url: str, function: str, otherwise: str) -> Any:
+        """No watchdog is set here, since a person may be typing a password."""
+        driver, scheme = registry.driver(url), registry.scheme_of(url)
+        if not hasattr(driver, function):
+            raise InputError(f"this {scheme}: URL names {otherwise}")
+        opening = partial(getattr(driver, function), url, self)
+        return guarded(f"opening the {scheme}: URL", opening, None, HwcastError)
+
+    def _close(self, equipment: Equipment) -> None:
+        try:
+            self.call(equipment, "closing", equipment.close)
+        except DeviceError as error:
+            warn(f"{error}.")
+
+    def _ssh(self, url: DeviceUrl, login: Login) -> Shell:
         with _quiet_asyncssh_import():
             from hwcast.devices.links.ssh import SshShell
-        return SshShell(url, self._login)
+        return SshShell(url, login)
 
-    def _serial(self, url: DeviceUrl) -> Shell:
+    def _serial(self, url: DeviceUrl, login: Login) -> Shell:
         from hwcast.devices.links.serial_console import SerialShell
 
-        return SerialShell(url, self._login)
+        return SerialShell(url, login)
 
-    def _sim(self, url: DeviceUrl) -> Shell:
+    def _sim(self, url: DeviceUrl, _: Login) -> Shell:
         from hwcast.sim.router.local_shell import LocalShell
 
         options = url.options
@@ -83,6 +210,15 @@ class Connections:
         folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="hwcast-"))
         self._sim_journals = Path(folder)
         return _open_world(None, options.stations, options.seed, options.air, _PASSING_ROUTER_MAC)
+
+
+def named_sources(sources: StationSources) -> list[tuple[str, StationSource]]:
+    """List stations however they were given, each with the user's name for it, or ""."""
+    if isinstance(sources, Mapping):
+        return [(str(name), source) for name, source in sources.items()]
+    if isinstance(sources, str) or not isinstance(sources, Iterable):
+        return [("", sources)]
+    return [("", source) for source in sources]
 
 
 @contextmanager

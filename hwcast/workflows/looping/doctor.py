@@ -1,155 +1,134 @@
-"""Checking, one layer at a time and without changing it, what a router is ready for."""
+"""Checking, one layer at a time and without changing a beam, what a rig is ready for."""
 
-import posixpath
-import shlex
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
 
-from hwcast.devices.links.shell import LinkLostError, Login, Shell
-from hwcast.devices.talon import sweep_firmware
-from hwcast.devices.talon.board import BoardFile
-from hwcast.devices.talon.driver import InterfaceDownError, Talon
-from hwcast.devices.talon.journal import Journal
-from hwcast.devices.talon.router_lock import lock_holder
-from hwcast.model.errors import DeviceError
-from hwcast.workflows.looping.connect import Connections
+from hwcast.devices import registry
+from hwcast.devices.contracts import Check, Equipment, Station
+from hwcast.devices.links.shell import Login
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.model.errors import DeviceError, HwcastError, InputError
+from hwcast.model.profile import Profile
+from hwcast.model.types import PathLike
+from hwcast.sounding.probes import check_profile
+from hwcast.workflows.looping.connect import (
+    TIMEOUT_S,
+    Connections,
+    DeviceSource,
+    StationSources,
+    named_sources,
+)
+from hwcast.workflows.looping.rigs.rig import checked_reading
 
-NEEDED_FOR = {
-    "shell": "everything",
-    "interface": "everything",
-    "sectors": "push",
-    "board file": "push --persist",
-    "driver": "measuring",
-    "firmware": "measuring",
-    "journal": "",
-}
-"""Each check, in order, with what depends on it. Measuring is the stations' part."""
-
-
-@dataclass(frozen=True)
-class Check:
-    """One finding. After a failure, `detail` gives the cause and the remedy."""
-
-    name: str
-    status: Literal["ok", "failed", "not checked"]
-    detail: str
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The checks of `NEEDED_FOR`."""
+    """The checks. `is_router` tells that a driver made them itself, for one router."""
 
     checks: tuple[Check, ...]
+    is_router: bool = False
 
     @property
     def can_push(self) -> bool:
-        return self._passed("shell", "interface", "sectors")
+        """Whether the device can take a beam."""
+        return self._passed("push")
 
     @property
     def can_measure(self) -> bool:
-        """Whether the router, as a station, can log sector sweeps."""
-        return self._passed("shell", "interface", "driver", "firmware")
+        """Whether the stations can be read, or a router, as a station, can log sector sweeps."""
+        return self._passed("measuring")
 
-    def _passed(self, *names: str) -> bool:
-        return all(check.status == "ok" for check in self.checks if check.name in names)
+    def _passed(self, purpose: str) -> bool:
+        return all(c.status == "ok" for c in self.checks if c.needed_for in ("everything", purpose))
 
 
-def doctor(device: str, *, login: Login | None = None) -> Diagnosis:
-    """Check a router. Trouble with the device is a finding, not an error."""
-    found: dict[str, Check] = {}
-    with Connections(login) as connections:
+def doctor(
+    device: DeviceSource,
+    stations: StationSources = (),
+    *,
+    profile: PathLike | Profile | None = None,
+    timeout_s: float = TIMEOUT_S,
+    login: Login | None = None,
+) -> Diagnosis:
+    """Check a device and its stations, or a station alone. Their trouble is a finding."""
+    with Connections(login, timeout_s=timeout_s) as connections:
+        connections.profile = None if profile is None else load_profile(profile)
+        driver: Any = registry.driver(device) if isinstance(device, str) else None
+        own = driver.diagnose(device, connections) if hasattr(driver, "diagnose") else None
+        if own is not None:
+            if stations:
+                raise InputError("check one router at a time: give each in turn as --device")
+            return Diagnosis(tuple(own), is_router=True)
+        examiner, sources = _Examiner(connections), named_sources(stations)
+        if isinstance(device, str) and not hasattr(driver, "open_device"):
+            sources.insert(0, ("", device))
+        else:
+            examiner.device(device, with_own_stations=not sources)
+        for name, source in sources:
+            examiner.stations({name: source} if name else [source])
+        return Diagnosis(tuple(examiner.checks))
+
+
+class _Examiner:
+    def __init__(self, connections: Connections) -> None:
+        self._connections = connections
+        self.checks: list[Check] = []
+
+    def device(self, source: DeviceSource, with_own_stations: bool) -> None:
+        connections = self._connections
+        device = self._try("device", "everything", partial(connections.open_device, source))
+        if device is None:
+            return
+        label = ", simulated" * device.simulated
+        self.checks.append(Check("device", "ok", f"{device.name} answers{label}"))
+        self.checks.append(self._profile(device, connections.profile or device.default_profile()))
+        self._own_checks(device, "")
+        for station in device.stations() if with_own_stations else ():
+            self.stations([station])
+        if with_own_stations and not device.stations():
+            self.checks.append(Check("station", "not checked", "none is named", "measuring"))
+
+    def stations(self, sources: StationSources) -> None:
+        opening = partial(self._connections.stations, None, sources)
+        for station in self._try("station", "measuring", opening) or ():
+            self._own_checks(station, "measuring")
+            found = self._try(station.name, "measuring", partial(self._reading, station))
+            if found is not None:
+                self.checks.append(Check(station.name, "ok", found, "measuring"))
+
+    def _profile(self, device: Equipment, profile: Profile | str | None) -> Check:
+        if profile is None:
+            return Check("profile", "not checked", "name one with --profile", "")
         try:
-            for check in _checks(connections, device):
-                found[check.name] = check
-        except LinkLostError as error:
-            found["shell"] = _failed("shell", error)
-    return Diagnosis(tuple(found.get(name, Check(name, "not checked", "")) for name in NEEDED_FOR))
+            self._connections.profile = hardware = load_profile(profile)
+            self._connections.prepare(device)
+            check_profile(hardware)
+        except HwcastError as error:
+            return Check("profile", "failed", str(error))
+        return Check("profile", "ok", f"{hardware.name}: {hardware.summary}")
 
+    def _reading(self, station: Station) -> str:
+        reading = self._connections.call(station, "reading", station.read)
+        value = checked_reading(station.name, reading)
+        if value is None:
+            return "it answers, and hears nothing of the beam now applied"
+        return f"it reads {value:.4g}" + f" {station.unit}" * isinstance(value, float)
 
-def _checks(connections: Connections, device: str) -> Iterator[Check]:
-    stage = "shell"
-    try:
-        shell = connections.shell(device)
-        shell.batch(["echo"])
-        yield Check("shell", "ok", f"{shell.url} runs commands")
-        stage = "interface"
-        router = connections.router(shell)
-    except DeviceError as error:
-        yield _failed(stage, error)
-        return
-    identity = router.identity
-    label = ", simulated" if identity.simulated else ""
-    yield Check("interface", "ok", f"{identity.interface}, {identity.mac}{label}")
-    yield _sectors(router)
-    yield _board(shell)
-    yield from _sweep_log(router)
-    yield _journal(router)
+    def _own_checks(self, equipment: Equipment, purpose: str) -> None:
+        def collect() -> None:
+            for check in equipment.checks():
+                self.checks.append(replace(check, needed_for=purpose or check.needed_for))
 
+        checking = partial(self._connections.call, equipment, "checking", collect)
+        self._try(equipment.name, purpose or "everything", checking)
 
-def _failed(name: str, error: DeviceError) -> Check:
-    """Report an error, less the URL before it. A lost link is the shell's failure alone."""
-    if isinstance(error, LinkLostError) and name != "shell":
-        raise error
-    return Check(name, "failed", str(error).partition(": ")[2])
-
-
-def _sectors(router: Talon) -> Check:
-    try:
-        router.read_sectors([0])
-        stations = len(router.stations())
-    except DeviceError as error:
-        return _failed("interface" if isinstance(error, InterfaceDownError) else "sectors", error)
-    return Check("sectors", "ok", f"sector commands work; stations associated: {stations}")
-
-
-def _board(shell: Shell) -> Check:
-    board = BoardFile(shell, shell.url.options.board)
-    try:
-        board.read_valid()
-    except DeviceError as error:
-        return _failed("board file", error)
-    return Check("board file", "ok", f"{board.path} can be patched")
-
-
-def _sweep_log(router: Talon) -> Iterator[Check]:
-    folder = router.identity.debugfs
-    path = posixpath.join(folder, "sweep_dump")
-    has_folder, has_file, dump = router.shell.batch(
-        [
-            f"[ -d {shlex.quote(folder)} ]",
-            f"[ -e {shlex.quote(path)} ]",
-            f"cat {shlex.quote(path)}",
-        ]
-    )
-    if not has_file.ok:
-        cause = (
-            f"{path} is missing, so this is the stock wil6210 driver; flash the lede-ad7200 image"
-            if has_folder.ok
-            else f"{folder} is missing; run 'mount -t debugfs none /sys/kernel/debug' on the "
-            "router, or name the wil6210 folder with ?debugfs=PATH"
-        )
-        yield Check("driver", "failed", cause)
-        return
-    yield Check("driver", "ok", f"it has {path}")
-    finding = sweep_firmware.examine(router.shell, dump)
-    if finding.proven:
-        yield Check("firmware", "ok", f"its sweep log holds {finding.readings} readings")
-    else:
-        yield Check("firmware", "failed", finding.fault or sweep_firmware.UNPROVEN)
-
-
-def _journal(router: Talon) -> Check:
-    journal = Journal(router)
-    if trouble := journal.trouble():
-        return Check("journal", "failed", trouble)
-    if holder := lock_holder(router.shell, router.identity.mac):
-        return Check(
-            "journal",
-            "failed",
-            f"hwcast run by {holder} is changing this router, or was interrupted while it did; "
-            "wait, or run 'hwcast restore' there",
-        )
-    if journal.path.exists():
-        return Check("journal", "ok", f"'hwcast restore' can undo the pushes in {journal.path}")
-    return Check("journal", "ok", "this account has no change on record")
+    def _try(self, name: str, purpose: str, step: Callable[[], Outcome]) -> Outcome | None:
+        try:
+            return step()
+        except DeviceError as error:
+            self.checks.append(Check(name, "failed", str(error), purpose))
+            return None

@@ -2,17 +2,25 @@
 
 import math
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
 
 from pydantic import Field
 
+from hwcast.devices.links.shell import LinkLostError
+from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.files import naming
 from hwcast.model.schema import Schema
 from hwcast.sounding.stored import DEAF
 from hwcast.sounding.survey import Survey
-from hwcast.workflows.looping.loop import Controller, LoopResult, open_loop
+from hwcast.workflows.looping.connect import DeviceSource, StationSources
+from hwcast.workflows.looping.loop import LoopResult, open_loop
+from hwcast.workflows.looping.testbed import Testbed
+
+RECONNECT_S = 300.0
+"""Long enough for a router to reboot."""
+LONGEST_RETRY_S = 10.0
 
 
 class _Watching(Schema):
@@ -31,11 +39,12 @@ class Check:
     reference_db: float
     absent: tuple[str, ...]
     trigger: str | None
+    unit: str = "dB"
 
 
 def watch(
-    device: str,
-    stations: Sequence[str] = (),
+    device: DeviceSource,
+    stations: StationSources = (),
     *,
     margin_db: float = 3.0,
     interval_s: int = 5,
@@ -46,46 +55,74 @@ def watch(
 
     The loop runs again, from a warm start, when the worst station is `margin_db` below its level
     after the last pass, when one of the weakest has risen by as much, when a station comes back,
-    or when the router has lost the design. The router is locked only during a pass.
+    or when the router has lost the design. The router is locked only during a pass. Links that
+    drop are opened again.
     """
     with naming("watch"):
         settings = _Watching.parse(
             {"margin_db": margin_db, "interval_s": interval_s, "duration_s": duration_s}
         )
+    if options.get("sources"):
+        raise InputError("a watch reads all stations at once, so it cannot take --source")
     with open_loop(device, stations, **options) as controller:
-        audience = controller.testbed.audience
+        testbed, watcher = controller.testbed, None
         # A simulator's time passes at once, which would flood a watch that has no end.
-        paced = duration_s is None and audience.access_point.identity.simulated
+        paced = duration_s is None and testbed.simulated
+        lost_at_s = None
         while True:
-            result = controller.improve()
-            yield result
-            watcher = _Watcher(controller, result, settings.margin_db)
-            while True:
-                if audience.elapsed_s + settings.interval_s >= (settings.duration_s or math.inf):
+            event: LoopResult | Check
+            try:
+                if lost_at_s is not None:
+                    testbed.reconnect(device_too=True)
+                    if watcher is None:
+                        testbed.is_intact()
+                if watcher is None:
+                    event = controller.improve()
+                    watcher = _Watcher(testbed, event, settings.margin_db)
+                elif testbed.elapsed_s + settings.interval_s >= (settings.duration_s or math.inf):
                     return
-                for _ in range(settings.interval_s):
-                    audience.pause()
-                if paced:
-                    time.sleep(max(settings.interval_s, 1))
-                check = watcher.check()
-                yield check
-                if check.trigger:
-                    break
+                else:
+                    for _ in range(settings.interval_s):
+                        testbed.pause()
+                    if paced:
+                        time.sleep(max(settings.interval_s, 1))
+                    event = watcher.check()
+                    watcher = None if event.trigger else watcher
+            except DeviceError as error:
+                if lost_at_s is None and not _is_lost_link(error):
+                    raise
+                if lost_at_s is None:
+                    lost_at_s = time.monotonic()
+                    warn(f"{str(error).rstrip('.')}. Reconnecting for up to {RECONNECT_S:g} s.")
+                away_s = time.monotonic() - lost_at_s
+                if away_s >= RECONNECT_S or testbed.elapsed_s >= (settings.duration_s or math.inf):
+                    raise
+                time.sleep(min(away_s, LONGEST_RETRY_S))
+                continue
+            if lost_at_s is not None:
+                log.info("Reconnected.")
+                lost_at_s = None
+            yield event
+
+
+def _is_lost_link(error: BaseException | None) -> bool:
+    """A rollback may have wrapped the error that began it."""
+    return isinstance(error, LinkLostError) or (
+        error is not None and _is_lost_link(error.__context__)
+    )
 
 
 class _Watcher:
     """Follows the sectors that one pass left the stations with."""
 
-    def __init__(self, controller: Controller, result: LoopResult, margin_db: float) -> None:
-        self._controller, self._margin_db = controller, margin_db
+    def __init__(self, testbed: Testbed, result: LoopResult, margin_db: float) -> None:
+        self._testbed, self._margin_db = testbed, margin_db
         self._sectors: dict[str, int | None] = {}
         levels = {}
         for station in result.stations:
             level_db = station.measured_db if result.kept else station.previous_db
-            self._sectors[station.name] = controller.serving.get(
-                station.name, station.original_sector
-            )
-            if level_db is None or station.name not in controller.serving:
+            self._sectors[station.name] = testbed.serving.get(station.name, station.original_sector)
+            if level_db is None or result.withdrawn or station.name not in testbed.serving:
                 level_db = station.original_db
             levels[station.name] = level_db
         self._reference_db = min(levels.values(), default=-math.inf)
@@ -96,19 +133,27 @@ class _Watcher:
         self._weakest |= dict.fromkeys(result.absent.keys() - self._away, -math.inf)
 
     def check(self) -> Check:
-        testbed = self._controller.testbed
+        testbed = self._testbed
+        self._away |= testbed.absent.keys()
+        testbed.reconnect(device_too=False)
         worst_db, worst, trigger = self._look()
         if trigger:  # One odd second is no reason to disturb the link.
             worst_db, worst, trigger = self._look()
-        absent = testbed.audience.absent
+        absent = testbed.absent
         self._away |= absent.keys()
         back = sorted(self._away - absent.keys())
-        if not self._controller.is_intact():
+        if not testbed.is_intact():
             trigger = "the router no longer holds the design"
         elif back:
             trigger = f"{', '.join(back)} came back"
         check = Check(
-            testbed.audience.elapsed_s, worst, worst_db, self._reference_db, tuple(absent), trigger
+            testbed.elapsed_s,
+            worst,
+            worst_db,
+            self._reference_db,
+            tuple(absent),
+            trigger,
+            testbed.unit or "dB",
         )
         if worst_db > self._reference_db + self._margin_db:
             self._reference_db = worst_db
@@ -116,7 +161,7 @@ class _Watcher:
 
     def _look(self) -> tuple[float, str, str | None]:
         """Return the worst level, whose it is, and any change that calls for a new design."""
-        survey = self._controller.testbed.survey()
+        survey = self._testbed.survey()
         names = [name for name in survey.names if name in self._sectors] or survey.names
         worst_db, worst = min((survey.level(n, self._sectors.get(n))[0], n) for n in names)
         if worst_db >= self._reference_db - self._margin_db:

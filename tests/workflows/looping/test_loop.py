@@ -150,7 +150,7 @@ def test_a_design_that_has_fallen_below_the_originals_is_withdrawn(air):
             controller._designer = lambda csi, start: design(csi, max_active=1, effort=0.01)
             second = controller.improve()
         assert min(s.previous_db for s in second.stations) < second.worst_original_db - 1
-        assert (second.kept, second.withdrawn, controller.codebook) == (False, True, None)
+        assert (second.kept, second.withdrawn, controller.testbed.codebook) == (False, True, None)
         assert state(world) == before
         restore(SIM)
         assert state(world) == before
