@@ -40,10 +40,21 @@ def reordered(csi: Csi, order: str | Sequence[int], profile: Profile | None) -> 
     return replace(csi, channels=csi.channels[..., indices])
 
 
+def above_noise(csi: Csi, noise_dbm: float) -> Csi:
+    """Turn measured levels into SNRs. The raw readings, on the old scale, are left behind."""
+    if csi.level_unit is None:
+        raise InputError("--noise-dbm needs --tx-power-dbm as well")
+    metadata = {k: v for k, v in csi.metadata.items() if k not in ("level_unit", "readings")}
+    channels = csi.channels * 10 ** (-noise_dbm / 20)
+    return replace(csi, channels=channels, metadata=metadata, attachments={})
+
+
 def scaled_to_snr(
     csi: Csi, tx_power_dbm: float, noise_dbm: float | None, profile: Profile | None
 ) -> Csi:
     """Scale raw gains by the transmit power over the noise, both across the whole band."""
+    if csi.level_unit:
+        raise InputError("holds received levels, so it takes --noise-dbm without --tx-power-dbm")
     if _LINK_BUDGET in csi.metadata:
         raise InputError("is scaled to SNR already; leave out --tx-power-dbm and --noise-dbm")
     if noise_dbm is None:

@@ -21,6 +21,11 @@ def join_snapshots(snapshots: Sequence[Csi], sources: Sequence[str]) -> Csi:
                 f"{source}: has (subcarriers, rx, tx) = {csi.channels.shape[1:]}, but "
                 f"{sources[0]} has {first.channels.shape[1:]}; snapshots must agree in these"
             )
+        if csi.level_unit != first.level_unit:
+            raise InputError(
+                f"{source}: is in {csi.level_unit or 'SNR'}, but {sources[0]} is in "
+                f"{first.level_unit or 'SNR'}; bring them to one scale with convert --noise-dbm"
+            )
     check_csi_size(sum(csi.users for csi in snapshots), *first.channels.shape[1:])
     azimuths = [csi.azimuths_deg for csi in snapshots if csi.azimuths_deg is not None]
     scales = [csi.metadata[SCALE] for csi in snapshots if SCALE in csi.metadata]
@@ -31,5 +36,6 @@ def join_snapshots(snapshots: Sequence[Csi], sources: Sequence[str]) -> Csi:
         simulated=any(csi.simulated for csi in snapshots),
         description=f"{len(snapshots)} files: {', '.join(sources[:5])}"
         + ", …" * (len(sources) > 5),
-        metadata={SCALE: scales[0]} if scales else {},
+        metadata=({SCALE: scales[0]} if scales else {})
+        | ({"level_unit": first.level_unit} if first.level_unit else {}),
     )

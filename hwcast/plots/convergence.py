@@ -20,6 +20,8 @@ def draw(panel: SubFigure, scene: Scene) -> None:
     history = recorded(codebook)
     assert history is not None
     axes, (name, unit) = panel.subplots(), LABELS.get(history.quantity, ("Objective", "dB"))
+    if history.quantity == "min_snr_db" and "level_unit" in codebook.provenance:
+        name, unit = "Worst user's level", style.short(str(codebook.provenance["level_unit"]))
     axes.step(history.steps, history.values, "o-", where="post", color=style.PALETTE[0], ms=3.5)
     low, high = min(history.values), max(history.values)
     margin = max(0.08 * (high - low), 0.25)

@@ -71,9 +71,13 @@ def draw(panel: SubFigure, scene: Scene) -> None:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         axes.set_xlabel("Users, weakest first")
-    axes.set_ylabel("SNR (dB)")
-    _draw_rates(axes, codebook.profile, low, high)
-    panel.suptitle(f"SNR per user (the worst has {style.signed(result.min_snr_db, '.2f')} dB)")
+    axes.set_ylabel(f"{result.quantity} ({result.unit})")
+    if result.level_unit:
+        axes.grid(axis="y")
+    else:
+        _draw_rates(axes, codebook.profile, low, high)
+    worst = f"{style.signed(result.min_snr_db, '.2f')} {result.unit}"
+    panel.suptitle(f"{result.quantity} per user (the worst has {worst})")
     style.legend(panel, entries, 3 if (values < low).any() else 4)
 
 

@@ -69,7 +69,7 @@ def _unscaled(csi: Csi) -> str | None:
     """Say why the channels do not seem to be scaled to SNR. Measured ones keep their readings'."""
     if adjustments.SCALE in csi.metadata:
         return _UNSCALED.get(str(csi.metadata[adjustments.SCALE]))
-    if csi.attachments or (best_db := best_snr_db(csi)) > ABSURD_SNR_DB:
+    if csi.level_unit or csi.attachments or (best_db := best_snr_db(csi)) > ABSURD_SNR_DB:
         return None
     return f"a perfect beam would give most users under {best_db + 0.5:.0f} dB, as raw gains do"
 
@@ -154,6 +154,8 @@ def _adjusted(csi: Csi, profile: Profile | None, options: ReadOptions) -> Csi:
         csi = replace(csi, channels=csi.channels.conj())
     if options.tx_power_dbm is not None:
         csi = adjustments.scaled_to_snr(csi, options.tx_power_dbm, options.noise_dbm, profile)
+    elif options.noise_dbm is not None:
+        csi = adjustments.above_noise(csi, options.noise_dbm)
     return adjustments.without_silent(csi) if options.drop_silent else csi
 
 
@@ -161,6 +163,15 @@ def _write_table(csi: Csi, path: PathLike) -> None:
     from hwcast.formats.channels import csi_table
 
     write_atomic(path, csi_table.encode(csi))
+    _warn_of_lost_unit(csi, path)
+
+
+def _warn_of_lost_unit(csi: Csi, path: PathLike) -> None:
+    if csi.level_unit:
+        warn(
+            f"{path}: cannot record that the levels are in {csi.level_unit}, so they will be taken "
+            "for SNRs. Write an .h5 file, or give the noise level with --noise-dbm."
+        )
 
 
 def _write_bare(csi: Csi, path: PathLike) -> None:
@@ -178,6 +189,7 @@ def _write_bare(csi: Csi, path: PathLike) -> None:
 
         scipy.io.savemat(content, {"H": values})
     write_atomic(path, content.getvalue())
+    _warn_of_lost_unit(csi, path)
     named = csi.names != tuple(map(str, range(csi.users)))
     lost = ["the users' names"] * named + ["the label 'simulated'"] * csi.simulated
     if lost:

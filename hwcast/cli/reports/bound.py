@@ -21,9 +21,9 @@ def bound_report(codebook: Codebook, csi: Csi) -> tuple[str, dict[str, Any]]:
     """Return the bound as text for a person, and as JSON values."""
     from hwcast.workflows.evaluating.bound import bound
 
-    result = bound(codebook, csi)
+    result, unit = bound(codebook, csi), csi.level_unit or "dB"
     subject = "beam" if result.sectors == 1 else f"codebook of {result.sectors} sectors"
-    limit = f"No {subject} on this hardware can exceed {_rounded_up(result.bound_db)} dB"
+    limit = f"No {subject} on this hardware can exceed {_rounded_up(result.bound_db)} {unit}"
     limit += " for the users served" * bool(result.left_out)
     if math.isfinite(result.gap_db):
         lines = [f"{limit}; this one is within {_rounded_up(result.gap_db)} dB."]
@@ -32,7 +32,7 @@ def bound_report(codebook: Codebook, csi: Csi) -> tuple[str, dict[str, Any]]:
     if part := result.weakest_sector:
         lines.append(
             f"For the {part.users:,} user{'s' * (part.users > 1)} of sector {part.sector}, the "
-            f"weakest, no beam can exceed {_rounded_up(part.bound_db)} dB."
+            f"weakest, no beam can exceed {_rounded_up(part.bound_db)} {unit}."
         )
     if result.omissions:
         lines.append(

@@ -28,6 +28,8 @@ def groups_json(codebook: Codebook, found: Assessment) -> dict[str, Any]:
         "multicast": {**stored_packet(codebook).model_dump(), **asdict(found.multicast)},
         "soonest_multicast": asdict(found.soonest),
     }
+    if found.result.level_unit:
+        values |= {"multicast": None, "soonest_multicast": None}
     if found.steered_per_sector_db is not None:
         values["steered_per_sector"] = {
             "min_snr_db": found.steered_per_sector_db,
@@ -40,7 +42,8 @@ def groups_json(codebook: Codebook, found: Assessment) -> dict[str, Any]:
 
 def baseline_json(path: Path, result: Evaluation, comparison: Comparison) -> dict[str, Any]:
     gain_db = result.min_snr_db - comparison.min_snr_db
-    return {"baseline": {"codebook": str(path), **asdict(comparison), "gain_db": gain_db}}
+    values = asdict(comparison) | ({"multicast": None} if result.level_unit else {})
+    return {"baseline": {"codebook": str(path), **values, "gain_db": gain_db}}
 
 
 def say_sectors(codebook: Codebook, result: Evaluation) -> None:
@@ -49,7 +52,9 @@ def say_sectors(codebook: Codebook, result: Evaluation) -> None:
     worst = [min(users, key=lambda user: user.snr_db) for users in members.values()]
     columns: Columns = {
         "Sector": list(members),
-        "Worst SNR (dB)": [f"{user.snr_db:.2f}" for user in worst],
+        f"Worst {'level' if result.level_unit else 'SNR'} ({result.unit})": [
+            f"{user.snr_db:.2f}" for user in worst
+        ],
         **link_columns(codebook.profile, worst),
         "Users": [listed([user.name for user in users], 8) for users in members.values()],
     }
@@ -93,14 +98,14 @@ def say_baseline(path: Path, result: Evaluation, comparison: Comparison, sectors
     choice = " with each user on its best sector" * (sectors > 1)
     output.say(
         f"Gain over {path}{choice}: {gain(result.min_snr_db, comparison.min_snr_db)} "
-        f"(its worst user gets {comparison.min_snr_db:.2f} dB)"
+        f"(its worst user gets {comparison.min_snr_db:.2f} {result.unit})"
     )
     if sectors > 1:
         output.say(
             f"Gain over its best single sector: "
             f"{gain(result.min_snr_db, comparison.single_min_snr_db)} (sector "
             f"{comparison.single_sector}, whose worst user gets "
-            f"{comparison.single_min_snr_db:.2f} dB)"
+            f"{comparison.single_min_snr_db:.2f} {result.unit})"
         )
 
 

@@ -153,14 +153,15 @@ class Showing:
         if self.baseline is not None and comparison is not None:
             path, baseline = self.baseline
             groups.say_baseline(path, result, comparison, len(baseline.sectors))
-        groups.say_multicast(codebook, found)
+        if not result.level_unit:
+            groups.say_multicast(codebook, found)
 
 
 def _say_other_beams(found: Assessment) -> None:
     def say(rival: str, theirs_db: float, detail: str = "") -> None:
         output.say(
             f"Gain over {rival}: {report.gain(found.result.min_snr_db, theirs_db)} "
-            f"({detail}its worst user gets {theirs_db:.2f} dB)"
+            f"({detail}its worst user gets {theirs_db:.2f} {found.result.unit})"
         )
 
     if found.steered_per_sector_db is not None:

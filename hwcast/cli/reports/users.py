@@ -23,6 +23,7 @@ def report_json(
     return {
         "profile": codebook.profile.name,
         "simulated": csi.simulated,
+        "level_unit": result.level_unit,
         "min_snr_db": result.min_snr_db,
         "bottleneck": result.bottleneck.name,
         "steered": asdict(steered),
@@ -67,10 +68,10 @@ def say_users(
         columns["Sector"] = ["" if user.name in result.unserved else user.sector for user in shown]
     if isinstance(offsets := margins.get("offsets_db"), dict):
         columns["Offset (dB)"] = [offsets.get(user.name, "") for user in shown]
-    columns["SNR (dB)"] = [f"{user.snr_db:.2f}" for user in shown]
+    columns[f"{result.quantity} ({result.unit})"] = [f"{user.snr_db:.2f}" for user in shown]
     columns |= link_columns(profile, shown)
     if baseline_db:
-        columns["Baseline (dB)"] = [f"{baseline_db[place]:.2f}" for place in places]
+        columns[f"Baseline ({result.unit})"] = [f"{baseline_db[place]:.2f}" for place in places]
     columns[""] = [
         "bottleneck" if user is worst else "not served" * (user.name in result.unserved)
         for user in shown
@@ -85,18 +86,20 @@ def say_worst(codebook: Codebook, result: Evaluation, steered: SteeredBaseline) 
     """Print who is left out, the worst of the others, and the gain over a steered beam."""
     worst = result.bottleneck
     rate = f"{worst.rate_mbps:,.0f} Mbit/s"
-    if codebook.profile.rate_table is None:
+    if result.level_unit:
+        link = "as read; --noise-dbm gives SNRs and rates"
+    elif codebook.profile.rate_table is None:
         link = f"Shannon rate {rate}"
     else:
         link = "too weak for any MCS" if worst.mcs is None else f"MCS {worst.mcs}, {rate}"
     if result.unserved:
         names = [user.name for user in result.users if user.name in result.unserved]
         output.say(f"Not served, and left out of the figures below: {listed(names, MAX_ROWS)}")
-    output.say(f"Worst user: {worst.snr_db:.2f} dB ({link})")
+    output.say(f"Worst user: {worst.snr_db:.2f} {result.unit} ({link})")
     aim = direction(steered.azimuth_deg, steered.elevation_deg)
     output.say(
         f"Gain over the best steered beam: {gain(result.min_snr_db, steered.min_snr_db)} "
-        f"(steered to {aim}, its worst user gets {steered.min_snr_db:.2f} dB)"
+        f"(steered to {aim}, its worst user gets {steered.min_snr_db:.2f} {result.unit})"
     )
 
 
@@ -109,7 +112,9 @@ def say_columns(columns: Columns, align: str) -> None:
 
 
 def link_columns(profile: Profile, users: list[UserResult]) -> Columns:
-    """Return the MCS, where the profile has them, and the rate of each user."""
+    """Return the MCS, where the profile has them, and the rate of each user that has one."""
+    if math.isnan(users[0].rate_mbps):
+        return {}
     rates: list[object] = [f"{user.rate_mbps:,.0f}" for user in users]
     if profile.rate_table is None:
         return {"Shannon rate (Mbit/s)": rates}

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field, NonNegativeInt, model_validator
+from pydantic import Field, NonNegativeInt
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.errors import InputError
@@ -40,12 +40,6 @@ class ReadOptions(Schema):
 
     any_antennas: bool = False
     """Not a flag: no profile was named, so the default guides inference but does not bind."""
-
-    @model_validator(mode="after")
-    def _check_power(self) -> Self:
-        if self.noise_dbm is not None and self.tx_power_dbm is None:
-            raise ValueError("--noise-dbm needs --tx-power-dbm as well")
-        return self
 
     def allow_only(self, names: Collection[str], what: str) -> None:
         """Refuse options that would have no effect on `what`."""

@@ -45,7 +45,7 @@ def warn_of_drag(csi: Csi, profile: Profile) -> None:
     """Name the users who hold one beam for all back, although no beam could serve them."""
     users = user_numbers(csi)
     hopeless = np.isin(users, users[_ceilings_db(csi.channels) < floor_db(profile)])
-    if hopeless.any() and not hopeless.all():
+    if hopeless.any() and not hopeless.all() and not csi.level_unit:
         warn(
             f"No beam can give {csi.label(np.flatnonzero(hopeless))} the {floor_db(profile):g} dB "
             "that it takes to be served, and one beam for all holds the others back by trying. "

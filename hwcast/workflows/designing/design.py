@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
-from hwcast.model.errors import InputError
+from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import best_snr, power_db, snr
 from hwcast.model.sector import Sector
@@ -92,6 +92,12 @@ def design(
     origins, report = starting_beams(start, hardware, count), stage(progress, 0, 99)
     packet = {"packet_bytes": packet_bytes, "overhead_us": overhead_us}
     packet = {key: value for key, value in packet.items() if value is not None}
+    if count is None and channels.level_unit:
+        warn(
+            f"Airtime depends on SNR, and these levels are in {channels.level_unit}, so this is one "
+            "beam for all. Give the noise level with --noise-dbm, or a number of --sectors."
+        )
+        count, packet = 1, {}
     if count is None:
         plan = plan_auto(demands, recipe, Packet.parse(packet), origins, report)
     elif packet:
@@ -127,4 +133,5 @@ def _codebook(plan: Plan, demands: Demands, profile: Profile, asked: dict[str, A
         unserved=[demands.names[user] for user in left_out],
         csi_sha256=csi.sha256(),
         simulated=csi.simulated,
+        **{"level_unit": csi.level_unit} if csi.level_unit else {},
     )

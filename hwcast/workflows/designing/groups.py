@@ -22,7 +22,9 @@ def plan_groups(
     users = np.arange(len(demands.names))
     if count == 1:
         return one_beam(demands.all_rows, recipe, start, report)._replace(groups=[users])
-    able = servable(demands.as_given, recipe, stage(report, 0, 10))
+    able = np.ones(len(users), dtype=bool)
+    if not demands.csi.level_unit:  # Only an SNR can show that a user is beyond reach.
+        able = servable(demands.as_given, recipe, stage(report, 0, 10))
     if able.any():
         warn_unserved(demands, users[~able], recipe.profile)
         users = users[able]

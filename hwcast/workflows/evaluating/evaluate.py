@@ -11,7 +11,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.limits import MAX_SEED
 from hwcast.model.profile import Profile
-from hwcast.model.rates import link_at
+from hwcast.model.rates import Link, link_at
 from hwcast.model.scoring import best_snr, power_db
 from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
 from hwcast.solvers.baselines.steering import best_steered_beam
@@ -39,12 +39,23 @@ class Evaluation:
 
     On the very channels that a codebook was designed for, it is `as_designed`: each user is with
     its own group, and `unserved` names those that the design left out. On any others, each user
-    takes its best sector.
+    takes its best sector. With a `level_unit`, each `snr_db` is a level in that unit, such as dBm,
+    and has no MCS or rate (NaN).
     """
 
     users: tuple[UserResult, ...]
     as_designed: bool = False
     unserved: frozenset[str] = frozenset()
+    level_unit: str | None = None
+
+    @property
+    def unit(self) -> str:
+        return self.level_unit or "dB"
+
+    @property
+    def quantity(self) -> str:
+        """What tables and plots call the users' figures."""
+        return "SNR" if self.level_unit is None else "Level"
 
     @property
     def served(self) -> tuple[UserResult, ...]:
@@ -94,12 +105,13 @@ def evaluate(
         row, level = worst_rows[index, user], float(snr_db[index, user])
         azimuth = None if channels.azimuths_deg is None else float(channels.azimuths_deg[row])
         sector_id, link = codebook.sectors[index].id, link_at(level, profile)
+        link = Link(np.nan, None) if channels.level_unit else link
         name = channels.names[row]
         users.append(UserResult(name, azimuth, sector_id, level, link.mcs, link.rate_mbps, count))
     if owners is None:
-        return Evaluation(tuple(users))
+        return Evaluation(tuple(users), level_unit=channels.level_unit)
     unserved = frozenset(users[user].name for user in np.flatnonzero(owners < 0))
-    return Evaluation(tuple(users), True, unserved)
+    return Evaluation(tuple(users), True, unserved, channels.level_unit)
 
 
 def designed_room(codebook: Codebook, array: ArrayResponse) -> Csi | None:

@@ -45,6 +45,6 @@ def csi_facts(csi: Csi) -> dict[str, Any]:
         "subcarriers": csi.subcarriers,
         "rx_antennas": csi.rx_antennas,
         "tx_antennas": csi.tx_antennas,
-        "scale": csi.metadata.get(SCALE, "SNR"),
+        "scale": csi.level_unit or csi.metadata.get(SCALE, "SNR"),
         "sha256": csi.sha256(),
     }
