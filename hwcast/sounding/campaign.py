@@ -13,7 +13,7 @@ from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
 from hwcast.sounding.adaptive import adaptive_probes
 from hwcast.sounding.prior import Memory
-from hwcast.sounding.probes import as_beams, searching_probes, spread_probes, take
+from hwcast.sounding.probes import as_beams, probe_source, searching_probes
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import (
     LEAST_PROBES,
@@ -68,12 +68,12 @@ def sound(
     readings: Readings | None = None
     estimate: Estimate | None = None
     done, fitted, total = 0, 0, plan.probes
-    spread = spread_probes(profile, rng)
+    draw = probe_source(profile, rng)
     while True:
         report(done, total)
         rounds_left = -(-(total - done) // plan.slots)
         size = -(-(total - done) // rounds_left)
-        probes = take(spread, size)
+        probes = draw(size)
         if readings is not None and _adapts(readings, array, plan):
             held_out = max(0, done + size - (total - held_out_count(total)))
             probes = _next_probes(profile, array, readings, estimate, probes, held_out, plan, rng)

@@ -70,6 +70,7 @@ def held_out_errors_db(
 
     # Without repeats, the noise is whatever the fit left unexplained.
     noise = found.blur * observed.noise.mean(axis=1) + found.misfit * ~observed.repeated[:, 0]
-    noise_db = np.sqrt(noise / 2 / overall) / NEPERS_PER_DB
+    # It counts twice: once in the held-out readings, and once in the fit to the others.
+    noise_db = np.sqrt(noise / overall) / NEPERS_PER_DB
     blind_db = np.maximum(np.sqrt(measured.var(axis=1) / overall) / NEPERS_PER_DB, LEAST_BLIND_DB)
     return error_db, np.minimum(np.hypot(POOR_FIT_DB, noise_db), BLIND_SHARE * blind_db)

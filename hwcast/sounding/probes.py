@@ -4,7 +4,7 @@ Every probe has as many elements on as the profile allows. Readings then compare
 and with a designed beam, however the radio's total power depends on the number of elements.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -36,7 +36,7 @@ def check_profile(profile: Profile) -> None:
 def probe_list(profile: Profile, count: int, seed: int = 0) -> list[Beam]:
     """Return probes that can be chosen before any reading."""
     check_profile(profile)
-    return as_beams(profile, take(spread_probes(profile, np.random.default_rng(seed)), count))
+    return as_beams(profile, probe_source(profile, np.random.default_rng(seed))(count))
 
 
 def as_beams(profile: Profile, probes: IntArray) -> list[Beam]:
@@ -53,22 +53,20 @@ def radiated(beams: list[Beam]) -> ComplexArray:
     return np.array([beam.weights for beam in beams])
 
 
-def take(probes: Iterator[IntArray], count: int) -> IntArray:
-    """Return the next `count` probes."""
-    return np.array(list(islice(probes, count)))
+def probe_source(profile: Profile, rng: np.random.Generator) -> Callable[[int], IntArray]:
+    """Return a function that gives the next so many probes, which look random from anywhere."""
+    if profile.active_limit < profile.antennas:
+        return lambda count: random_probes(profile, count, rng)
+    probes = _orthogonal_runs(profile.antennas, profile.phase_levels, rng)
+    return lambda count: np.array(list(islice(probes, count)))
 
 
-def spread_probes(profile: Profile, rng: np.random.Generator) -> Iterator[IntArray]:
-    """Yield probes for ever that look random from every direction, and repeat no information.
+def _orthogonal_runs(size: int, levels: int, rng: np.random.Generator) -> Iterator[IntArray]:
+    """Yield orthogonal sets of probes for ever, each turned by one random phase per element.
 
-    With every element on, each run of as many probes as elements is an orthogonal set, turned by
-    one random phase per element.
+    One set of complex readings then gives a channel with no more noise than a reading has.
     """
-    size, levels = profile.antennas, profile.phase_levels
-    if profile.active_limit < size:
-        while True:
-            yield from random_probes(profile, size, rng)
-    if size.bit_count() == 1 and levels % 2 == 0 and levels < 16:
+    if size.bit_count() == 1 and levels % 2 == 0 and levels < 16:  # Too coarse for a DFT.
         basis = nearest_phases(hadamard(size, complex), levels)
     else:
         basis = nearest_phases(np.fft.fft(np.eye(size)), levels)

@@ -4,12 +4,18 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.sounding.likelihood import Observed
 
 UNHEARD_SHARE = 0.7
 """Where below the floor an unheard probe is taken to lie, if the guess puts it higher."""
+
+
+def inverted(lower: FloatArray) -> FloatArray:
+    """Invert each lower triangular matrix."""
+    return np.array([lapack.dtrtri(each.T)[0].T for each in lower])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +77,12 @@ class Equations:
         values = values * np.sqrt(weight)
         if len(beams) <= 2 * beams.shape[1]:
             return cls(rows, values, None, 0 * values, weight)
-        basis, merged = np.linalg.qr(rows.view(np.float64))
+        # A QR factorisation, by way of Cholesky's, which is several times as fast.
+        real = rows.view(np.float64)
+        gram = real.mT @ real
+        gram += (1e-10 * gram.max(axis=(1, 2), keepdims=True) + 1e-12) * np.eye(gram.shape[1])
+        lower = np.linalg.cholesky(gram)
+        basis, merged = real @ inverted(lower).mT, lower.mT
         kept = np.einsum("koe,ko->ke", basis, values)
         leftover = values - np.einsum("koe,ke->ko", basis, kept)
         return cls(np.ascontiguousarray(merged).view(np.complex128), kept, basis, leftover, weight)

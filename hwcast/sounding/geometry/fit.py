@@ -9,13 +9,13 @@ from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
 from hwcast.sounding.found import Found
 from hwcast.sounding.geometry.directions import aligned, rms, shapes_at, slopes_at
-from hwcast.sounding.geometry.equations import Equations
+from hwcast.sounding.geometry.equations import Equations, inverted
 from hwcast.sounding.likelihood import Observed
 
 ERRORS = np.array([0.015, 0.04])
@@ -135,7 +135,7 @@ class PathFit:
         by_rest = rows.view(np.float64) @ rows.view(np.float64).mT / 2
         covariance = by_paths @ by_paths.mT + own.rest_power[:, None, None] * by_rest
         covariance += np.eye(values.shape[1])
-        self._whiten = _inverse_factors(covariance)
+        self._whiten = inverted(np.linalg.cholesky(covariance))
         self.precision = self._whiten.mT @ self._whiten
         if share:
             values = self._fit_errors(rows * (self.known * paths)[:, None], values)
@@ -185,9 +185,8 @@ class PathFit:
         sizes = self._error_sizes = np.tile(np.sqrt(self.error_variances), len(self.known))
         white = self._whiten @ (by_errors.conj().view(np.float64) * sizes)
         flat = white.reshape(-1, len(sizes))
-        factor = self._error_factor = _inverse_factors((flat.T @ flat + np.eye(len(sizes)))[None])[
-            0
-        ]
+        information = flat.T @ flat + np.eye(len(sizes))
+        factor = self._error_factor = inverted(np.linalg.cholesky(information[None]))[0]
         mixed = blas.dtrmm(1.0, factor.T, flat.T, trans_a=True).T
         amounts = (self._whiten @ values[..., None]).ravel() @ mixed @ factor
         self.errors = (amounts * sizes).view(np.complex128)
@@ -223,8 +222,3 @@ class PathFit:
         missed = (residual / expected) ** 2 * inverse
         usual = np.maximum(inverse / expected - own.excess, variance)
         own.excess = np.maximum(missed - OUTLIER_SIGMAS**2 * usual, 0)
-
-
-def _inverse_factors(matrices: FloatArray) -> FloatArray:
-    """Return the lower triangular W with Wᵀ W = matrix⁻¹, for each positive definite matrix."""
-    return np.array([lapack.dtrtri(each.T)[0].T for each in np.linalg.cholesky(matrices)])

@@ -9,7 +9,7 @@ from hwcast.sounding.geometry.directions import grid_of, shapes_at
 from hwcast.sounding.geometry.fit import MOST_UNEXPLAINED, PathFit
 from hwcast.sounding.geometry.search import find_paths, refit
 from hwcast.sounding.likelihood import Observed
-from hwcast.sounding.prior import Memory
+from hwcast.sounding.prior import Memory, unit_power
 from hwcast.sounding.retrieval import Retrieval
 
 MOST_DOUBT = 0.12
@@ -49,13 +49,18 @@ class Panel:
         return paths.found().with_stations(retrieved, better)
 
     def _calibration(self, retrieved: Found) -> ComplexArray:
-        """Return element phases that make the surest channel a single path.
+        """Return element phases that bring the retrieved channels close to single paths.
 
-        Its direction is open, so take one that keeps the other stations in the array's view.
+        The surest channel's direction is open, so take one that keeps the others in view.
         """
         grid = grid_of(self._array)
-        turns = np.sign(retrieved.channels)
-        options = turns[retrieved.doubt.argmin()] * shapes_at(self._array, REFERENCES_DEG).conj()
-        seen = np.abs((turns * options[:, None].conj()) @ grid.shapes.conj().T)
-        merit = (seen * np.exp(0.1 * grid.log_odds)).max(axis=2).sum(axis=1)
-        return np.asarray(np.exp(1j * np.angle(options[merit.argmax()])))
+        sure = unit_power(retrieved.channels[retrieved.doubt < MOST_DOUBT])
+        surest = np.sign(retrieved.channels[retrieved.doubt.argmin()])
+        options = surest * shapes_at(self._array, REFERENCES_DEG).conj()
+        seen = (sure * options[:, None].conj()) @ grid.shapes.conj().T
+        merit = np.abs(seen) * np.exp(0.1 * grid.log_odds)
+        option = merit.max(axis=2).sum(axis=1).argmax()
+        directions = merit[option].argmax(axis=1)
+        paths = seen[option, np.arange(len(sure)), directions, None] * grid.shapes[directions]
+        # Averaging over the stations keeps any one's reflections out of the elements.
+        return np.asarray(np.exp(1j * np.angle((sure * paths.conj()).sum(axis=0))))
