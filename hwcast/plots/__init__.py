@@ -24,7 +24,7 @@ KINDS = ("patterns", "snr", "coverage", "elements", "convergence")
 
 def check_path(path: PathLike, *others: PathLike | None) -> None:
     """Refuse a picture's path before any work. `others` are the command's other files."""
-    if _format(path) not in FORMATS:
+    if format_of(path) not in FORMATS:
         raise InputError(f"{path}: a picture's name must end in .png, .svg or .pdf")
     check_output(path, *others)
     if any(other and os.path.realpath(other) == os.path.realpath(path) for other in others):
@@ -68,9 +68,10 @@ def plot(
     region = None if azimuth_deg is None else Region(azimuth_deg, elevation_deg)
     shown = scene.gather(codebook, csi, array, baseline, region)
     drawn = figure.choose(shown, wanted)
-    write_atomic(path, figure.render(shown, drawn, _format(path)))
+    write_atomic(path, figure.render(shown, drawn, format_of(path)))
     return drawn
 
 
-def _format(path: PathLike) -> str:
+def format_of(path: PathLike) -> str:
+    """Return the kind of file that a picture's name asks for."""
     return Path(path).suffix.lower().removeprefix(".")

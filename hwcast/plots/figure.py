@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import matplotlib.style
 from matplotlib.figure import Figure
@@ -62,14 +62,18 @@ def arrange(scene: Scene, kinds: Sequence[str]) -> Figure:
 
 def render(scene: Scene, kinds: Sequence[str], file_format: str) -> bytes:
     """Return the picture's file. The same scene gives the same bytes."""
+    return rendered(lambda: arrange(scene, kinds), file_format)
+
+
+def rendered(draw: Callable[[], Figure], file_format: str) -> bytes:
+    """Draw a figure in hwcast's style, and return its file."""
     content = io.BytesIO()
     with (
         matplotlib.style.context(["default", style.SETTINGS]),
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")
-        figure = arrange(scene, kinds)
-        figure.savefig(content, format=file_format, metadata=_UNDATED.get(file_format))
+        draw().savefig(content, format=file_format, metadata=_UNDATED.get(file_format))
     for warning in caught:
         if "missing from" not in str(warning.message):
             warnings.warn(warning.message, stacklevel=2)
