@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hwcast.model.csi import Csi
     from hwcast.model.profile import Profile
     from hwcast.plots import plot
+    from hwcast.workflows.arrays import load_array
     from hwcast.workflows.designing.coverage import cover
     from hwcast.workflows.designing.design import design
     from hwcast.workflows.evaluating.evaluate import evaluate
@@ -41,6 +42,7 @@ __all__ = [
     "design",
     "evaluate",
     "export",
+    "load_array",
     "load_codebook",
     "load_csi",
     "load_profile",
@@ -64,6 +66,7 @@ _HOMES = {
     "design": "workflows.designing.design",
     "evaluate": "workflows.evaluating.evaluate",
     "export": "workflows.export",
+    "load_array": "workflows.arrays",
     "load_codebook": "formats.codebooks.codebook_files",
     "load_csi": "workflows.inputs",
     "load_profile": "formats.documents.profile_toml",

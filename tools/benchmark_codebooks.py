@@ -20,7 +20,7 @@ from hwcast.channels.directions import Grid, Region
 from hwcast.channels.measured import MeasuredResponse
 from hwcast.cli.output import say_table
 from hwcast.formats.codebooks.codebook_files import load_codebook
-from hwcast.formats.patterns.array_csv import read_array
+from hwcast.formats.patterns.reading import read_array
 from hwcast.model.scoring import power_db
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.solvers.grouping import partitions

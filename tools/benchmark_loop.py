@@ -23,7 +23,7 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse, GeometricResponse, profile_array
 from hwcast.devices.talon.device import TalonDevice
 from hwcast.formats.documents.profile_toml import load_profile
-from hwcast.formats.patterns.array_csv import read_array
+from hwcast.formats.patterns.reading import read_array
 from hwcast.model.array_model import LinearArray
 from hwcast.model.scoring import power_db
 from hwcast.model.types import ComplexArray, FloatArray

@@ -13,7 +13,8 @@ from scipy.optimize import least_squares
 
 from hwcast.channels.arrays import ArrayResponse, FittedResponse, profile_array
 from hwcast.formats.documents.profile_toml import load_profile
-from hwcast.formats.patterns.array_csv import read_array, read_fields
+from hwcast.formats.patterns.array_csv import read_fields
+from hwcast.formats.patterns.reading import read_array
 from hwcast.model.array_model import FittedArray
 from hwcast.model.files import write_atomic
 from hwcast.model.types import ComplexArray, FloatArray

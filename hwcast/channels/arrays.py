@@ -5,7 +5,15 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwcast.model.array_model import FittedArray, LinearArray, PlanarArray, PositionedArray
+from hwcast.channels.elements import element_fields, warn_if_beyond
+from hwcast.channels.sampled.mesh import unit_vectors
+from hwcast.model.array_model import (
+    ElementTable,
+    FittedArray,
+    LinearArray,
+    PlanarArray,
+    PositionedArray,
+)
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray
@@ -78,10 +86,11 @@ class GeometricResponse(ArrayResponse):
         directions = unit_vectors(azimuth_deg, elevation_deg)
         path = np.einsum("dc,nc->dn", directions, self.positions_wavelengths)
         fields: ComplexArray = self._amplitudes * np.exp(1j * (2 * np.pi * path + self._offsets))
-        if self._element == "tr38901":  # 3GPP TR 38.901, Table 7.3-1
-            loss_db = np.minimum(12 * (azimuth_deg / 65) ** 2 + 12 * (elevation_deg / 65) ** 2, 30)
-            fields *= 10 ** ((8 - loss_db[:, None]) / 20)
-        return fields
+        return fields * element_fields(self._element, azimuth_deg, elevation_deg)[:, None]
+
+    def _warn_if_unknown(self, azimuth: FloatArray, elevation: FloatArray) -> None:
+        if isinstance(self._element, ElementTable):
+            warn_if_beyond(self._element, azimuth.ravel(), elevation.ravel())
 
 
 class FittedResponse(ArrayResponse):
@@ -109,13 +118,6 @@ def profile_array(profile: Profile) -> ArrayResponse:
     if isinstance(profile.array, FittedArray):
         return FittedResponse(profile.array)
     return GeometricResponse(profile.array, profile.antennas)
-
-
-def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> FloatArray:
-    """Return directions as (x, y, z) along a new last axis: boresight is +x, and up is +z."""
-    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
-    flat = np.cos(elevation)
-    return np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)], axis=-1)
 
 
 def _positions(model: LinearArray | PlanarArray | PositionedArray, antennas: int) -> FloatArray:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hwcast.channels.arrays import ArrayResponse, unit_vectors
+from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.sampled.interpolation import Interpolator, merged
-from hwcast.channels.sampled.mesh import Cut, Mesh, mesh_of
+from hwcast.channels.sampled.mesh import Cut, Mesh, mesh_of, unit_vectors
 from hwcast.model.errors import InputError, warn
 from hwcast.model.types import ComplexArray, FloatArray
 

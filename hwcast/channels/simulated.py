@@ -1,6 +1,7 @@
 """Seeded channel models. Everything here is labelled as simulated."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,22 +19,32 @@ PATH_LOSS_SPREAD_DB = 2.0
 PAPER_PATHS = 5
 MAX_PATHS = 1_000
 
+Direction: TypeAlias = float | tuple[float, float]
+"""An azimuth, or an azimuth and an elevation, in degrees."""
+
 
 def from_angles(
-    array: ArrayResponse, azimuths_deg: Sequence[float], *, rx_antennas: int, snr_db: float
+    array: ArrayResponse, angles_deg: Sequence[Direction], *, rx_antennas: int, snr_db: float
 ) -> Csi:
-    """Place one line-of-sight user at each azimuth, all equally far and facing the transmitter.
+    """Place one line-of-sight user in each direction, all equally far and facing the transmitter.
 
     `snr_db` is what one element of unit gain would give one receive antenna.
     """
-    check_csi_size(len(azimuths_deg), 1, rx_antennas, array.antennas)
-    azimuths = np.asarray(azimuths_deg, dtype=np.float64)[:, None]
-    gains = np.full(azimuths.shape, _amplitude(snr_db), dtype=np.complex128)
+    check_csi_size(len(angles_deg), 1, rx_antennas, array.antennas)
+    try:
+        pairs = [angle if np.ndim(angle) else (angle, 0) for angle in angles_deg]
+        azimuths, elevations = np.array(pairs, dtype=np.float64).reshape(len(pairs), 2).T
+    except (TypeError, ValueError):
+        raise InputError("each angle is an azimuth, or an (azimuth, elevation) pair") from None
+    if (np.abs(elevations) > 90).any():
+        raise InputError("elevations must lie within ±90°")
+    fields = _amplitude(snr_db) * array.response(azimuths, elevations)
+    angles = "azimuths and elevations" if elevations.any() else "angles"
     return Csi(
-        _sum_paths(array, gains, azimuths, np.zeros(azimuths.shape), rx_antennas),
-        azimuths_deg=azimuths[:, 0],
+        np.repeat(fields[:, None, None], rx_antennas, axis=2),
+        azimuths_deg=azimuths,
         simulated=True,
-        description=f"line of sight at given angles, on the {array.description}",
+        description=f"line of sight at given {angles}, on the {array.description}",
     )
 
 

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hwcast.channels.arrays import ArrayResponse, unit_vectors
+from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.sampled.geometry import find_geometry
-from hwcast.channels.sampled.mesh import Surface
+from hwcast.channels.sampled.mesh import Surface, unit_vectors
 from hwcast.model.array_model import PositionedArray
 from hwcast.model.types import ComplexArray, FloatArray
 

@@ -23,10 +23,14 @@ PICKLE_REMEDY = (
 )
 _LISTED = "docs/formats.md lists what hwcast reads"
 _WRITTEN = "it is one that hwcast writes but does not read"
+_AS_TABLE = (
+    "for --array, write each port's fields as a table with the columns theta_deg, phi_deg, "
+    "re_etheta, im_etheta, re_ephi and im_ephi"
+)
 _NOT: dict[Content, str] = {
     "channels": "not CSI",
     "codebook": "not a codebook that hwcast reads",
-    "array": "not an array response",
+    "array": "not an array response that hwcast reads",
 }
 
 
@@ -44,7 +48,8 @@ class Format(NamedTuple):
     codebook
         A module with `read_codebook(path) -> Codebook`.
     array
-        A module with `read_array(path)`, which returns an array response.
+        A module with `read_patterns(path, request) -> Patterns`, or with `read_array(path)`, which
+        returns a finished array response.
     remedy
         What to do with such a file, said when it does not hold what is wanted.
     """
@@ -74,7 +79,11 @@ def module(name: str) -> Any:
 
 
 def _container(title: str, test: Callable[[Sample], object] | str) -> Format:
-    return Format(title, test, channels=".channels.csi_array")
+    return Format(title, test, channels=".channels.csi_array", array=".patterns.array_variables")
+
+
+def _patterns(title: str, test: Callable[[Sample], object] | str, reads: str) -> Format:
+    return Format(title, test, array=reads, remedy="give it to --array")
 
 
 def _unread(title: str, remedy: str, *beginnings: bytes) -> Format:
@@ -87,6 +96,7 @@ FORMATS = {
     "npz": _container("NumPy archive", starts(b"PK\3\4", b"PK\5\6")),
     "mat5": _container("MATLAB v5 to v7 file", lambda s: s.head[124:128] in (b"\0\1IM", b"\1\0MI")),
     "hwcast-csi": Format("hwcast CSI file", ".channels.hwcast_csi", ".channels.hwcast_csi"),
+    "hwcast-array": _patterns("hwcast array response", *[".patterns.hwcast_array"] * 2),
     "mat73": _container("MATLAB v7.3 file", ".containers.mat73"),
     "octave-hdf5": _container("Octave HDF5 file", ".containers.octave_hdf5"),
     "hdf5": _container("HDF5 file", ".containers.hdf5"),
@@ -113,6 +123,27 @@ FORMATS = {
         codebook=".talon.talon_board",
     ),
     "export": _unread("exported codebook", _WRITTEN, b"\xd4\xc3\xb2\xa1", b"#!/bin/sh\n# Loads "),
+    "cst-ffs": _patterns(
+        "CST far-field source", matches(r"(?i)\A\W{0,20}CST Far.?field Source"), ".patterns.cst_ffs"
+    ),
+    "feko-ffe": _patterns(
+        "FEKO far field",
+        matches(r"(?i)\A(?s:.{0,500}?)##File Type\W+Far.?Field"),
+        ".patterns.feko_ffe",
+    ),
+    "hfss-ffd": _patterns("HFSS far field", *[".patterns.hfss_ffd"] * 2),
+    "cst-ascii": _patterns("CST far-field export", *[".patterns.cst_ascii"] * 2),
+    "hfss-index": _patterns("HFSS index of far fields", ".patterns.hfss_index", ".patterns.ports"),
+    "grasp-cut": Format(
+        "GRASP cut",
+        lambda s: module(".patterns.unread").is_grasp_cut(s),
+        remedy=_AS_TABLE,
+    ),
+    "nec": Format(
+        "NEC output file",
+        matches(r"NUMERICAL ELECTROMAGNETICS? CODE|- RADIATION PATTERNS -"),
+        remedy=_AS_TABLE,
+    ),
     "hwcast-study-results": Format(
         "record of a study's results",
         lambda s: module(".documents.study_results").find_journal(s),
@@ -178,6 +209,7 @@ FORMATS = {
         channels=".channels.csi_table",
         array=".patterns.array_csv",
     ),
+    "pattern-folder": _patterns("folder of element patterns", *[".patterns.ports"] * 2),
     "folder": Format(
         "folder with no Q-D trace (Tx0Rx1.txt or qdOutput.json)",
         lambda s: s.is_folder,

@@ -6,7 +6,7 @@ Lengths are in wavelengths at the profile's carrier.
 
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Discriminator, Field, PositiveInt, Tag, model_validator
 
 from hwcast.model.schema import Schema
 
@@ -15,8 +15,35 @@ Spacing = Annotated[float, Field(gt=0, le=1e4)]
 LogTerm = Annotated[float, Field(ge=-40, le=40)]
 
 
+ELEMENTS = ("isotropic", "tr38901")
+MAX_ELEMENT_DIRECTIONS = 3_000
+
+
+class ElementTable(Schema):
+    """An element's gain in dBi at some directions, which stands in for the file that gave it."""
+
+    source: str = Field(default="a table", max_length=300)
+    azimuth_deg: tuple[Annotated[float, Field(ge=-360, le=360)], ...]
+    elevation_deg: tuple[Annotated[float, Field(ge=-90, le=90)], ...]
+    gain_db: tuple[Annotated[float, Field(ge=-200, le=200)], ...] = Field(
+        min_length=2, max_length=MAX_ELEMENT_DIRECTIONS
+    )
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if not len(self.azimuth_deg) == len(self.elevation_deg) == len(self.gain_db):
+            raise ValueError("azimuth_deg, elevation_deg and gain_db must be equally long")
+        return self
+
+
+Element: TypeAlias = Annotated[
+    Annotated[Literal["isotropic", "tr38901"], Tag("name")] | Annotated[ElementTable, Tag("table")],
+    Discriminator(lambda value: "table" if isinstance(value, dict | ElementTable) else "name"),
+]
+
+
 class _Geometry(Schema):
-    element: Literal["isotropic", "tr38901"] = "isotropic"
+    element: Element = "isotropic"
     phase_offsets_deg: tuple[float, ...] | None = None
     """Each element's own phase, added to its response in every direction."""
     gain_offsets_db: tuple[Annotated[float, Field(ge=-200, le=200)], ...] | None = None

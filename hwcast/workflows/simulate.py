@@ -19,7 +19,7 @@ def simulate(
     *,
     model: str | None = None,
     users: int | None = None,
-    angles_deg: Sequence[float] | None = None,
+    angles_deg: Sequence[simulated.Direction] | None = None,
     paths: int | None = None,
     snr_db: float | None = None,
     array: ArraySource | None = None,
@@ -32,7 +32,7 @@ def simulate(
     model
         "room" (the default) or the paper's "geometric" channels, with `paths` paths per user.
     angles_deg
-        Instead of a model, one line-of-sight user at each of these azimuths.
+        Instead of a model, one line-of-sight user at each azimuth or (azimuth, elevation).
     snr_db
         What one average element gives a user. By default, the profile's `simulated_snr_db`.
     array

@@ -135,7 +135,7 @@ def test_files_of_other_kinds_are_named_for_what_they_are(cli):
     kinds |= {"folder": "no Q-D trace", "pipe": "is a pipe", "absent.npy": "cannot be read"}
     kinds["x" * 300] = "cannot be read"
     for path, words in kinds.items():
-        assert words in cli("convert", path, "-o", "out.h5", code=2).stderr
+        assert words in cli("design", "--csi", path, code=2).stderr
 
 
 def test_no_command_gives_one_flag_two_meanings():

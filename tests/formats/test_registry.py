@@ -53,7 +53,10 @@ def test_every_named_module_has_its_function():
     for found in registry.FORMATS.values():
         for content in ("channels", "codebook", "array"):
             if getattr(found, content):
-                assert callable(getattr(found.reader(content), f"read_{content}"))
+                module = found.reader(content)
+                assert hasattr(module, f"read_{content}") or (
+                    content == "array" and module.read_patterns
+                )
 
 
 def test_recognising_an_array_imports_no_reader(tmp_path):

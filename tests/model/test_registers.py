@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hwcast.formats.codebooks.codebook_files import load_codebook
-from hwcast.formats.patterns.array_csv import read_array
+from hwcast.formats.patterns.reading import read_array
 from hwcast.model.beam import OFF
 from hwcast.model.errors import InputError
 from hwcast.model.registers import SectorRegisters

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hwcast.formats.patterns.array_csv import read_array
+from hwcast.formats.patterns.reading import read_array
 from hwcast.model.errors import InputError
 from hwcast.sounding.probes import random_probes
 from hwcast.sounding.recovery import recover

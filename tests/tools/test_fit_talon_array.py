@@ -3,7 +3,8 @@ import pytest
 
 import hwcast
 from hwcast.channels.arrays import profile_array
-from hwcast.formats.patterns.array_csv import read_array, read_fields
+from hwcast.formats.patterns.array_csv import read_fields
+from hwcast.formats.patterns.reading import read_array
 from tools import fit_talon_array as fitting
 
 

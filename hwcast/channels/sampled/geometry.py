@@ -71,7 +71,7 @@ def find_geometry(
         bar = (1.5 + 24 / len(steps.moves)) * steps.roughness(found) + _STEADY / 5
     fitting = [positions for roughness, positions in given if roughness <= bar]
     positions = fitting[0] if fitting else found
-    is_ambiguous = not fitting and rivals.min() <= 2 * np.ptp(positions, axis=0).max() + 1
+    is_ambiguous = not fitting and rivals.min() <= 2 * np.ptp(positions, axis=0).max() + 0.5
     common = steps.left(positions).sum(axis=1, keepdims=True)
     is_coherent = bool(common.real.sum() >= (1 - _EXACT) * np.abs(common).sum())
     if not is_coherent:

@@ -6,12 +6,20 @@ Directions are unit vectors, so poles, seams and scattered points need no specia
 from abc import ABC, abstractmethod
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hwcast.model.types import FloatArray, IntArray
 
 FARTHEST_DEG = 25.0
 """No direction is known that lies further than this from every sample."""
 _MAX_WALK = 200
+
+
+def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> FloatArray:
+    """Return directions as (x, y, z) along a new last axis: boresight is +x, and up is +z."""
+    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
+    flat = np.cos(elevation)
+    return np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)], axis=-1)
 
 
 class Mesh(ABC):

@@ -77,6 +77,8 @@ def _show(profile: Profile) -> None:
     if profile.states is not None:
         values["states"] = f"{len(profile.states.phase):,} rows"
     array = {"model": profile.array.model} | values.pop("array")
+    if isinstance(table := array.get("element"), dict):
+        array["element"] = f"{table['source']}, in {len(table['gain_db']):,} directions"
     values |= {f"array.{key}": value for key, value in array.items()}
     sources = dict(profile.sources)
     for key, value in values.items():

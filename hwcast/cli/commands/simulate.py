@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from hwcast.channels.simulated import PAPER_PATHS, ROOM_USERS
+from hwcast.channels.simulated import PAPER_PATHS, ROOM_USERS, Direction
 from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.channels import angles_option, output_option
 from hwcast.cli.options.common import json_option, profile_options, seed_option
@@ -43,7 +43,7 @@ def command(
     model: str | None,
     users: int | None,
     paths: int | None,
-    angles_deg: tuple[float, ...] | None,
+    angles_deg: tuple[Direction, ...] | None,
     array: ArrayFiles | None,
     snr_db: float | None,
     seed: int,

@@ -6,25 +6,44 @@ from pathlib import Path
 import click
 
 from hwcast.cli.options.common import FILE, option_group
+from hwcast.model.errors import InputError
 from hwcast.workflows.arrays import ArrayFiles
 
+facing_option = click.option(
+    "--facing",
+    metavar="AXIS",
+    help="The patterns' axis that is boresight, such as +z.  [default: found from the data]",
+)
+polarisation_option = click.option(
+    "--polarisation",
+    "--polarization",
+    "polarisation",
+    metavar="NAME",
+    help="The patterns' field to use: vertical, horizontal, x, y, z, +45, -45, rhcp, lhcp, theta "
+    "or phi.  [default: the strongest]",
+)
+array_files_option = click.option(
+    "--array",
+    "array_paths",
+    type=FILE,
+    multiple=True,
+    metavar="FILE…",
+    help="The elements' measured or simulated patterns, instead of the profile's model: a file, a "
+    "folder, or a file per port.",
+)
 
-def _files(array_paths: tuple[Path, ...]) -> ArrayFiles | None:
-    return ArrayFiles(array_paths) if array_paths else None
+
+def array_files(
+    array_paths: tuple[Path, ...], facing: str | None, polarisation: str | None
+) -> ArrayFiles | None:
+    """Return what the three flags say."""
+    if not array_paths and (facing or polarisation):
+        raise InputError("--facing and --polarisation apply only to the patterns of --array")
+    return ArrayFiles(array_paths, facing, polarisation) if array_paths else None
 
 
 array_option = option_group(
-    "array",
-    _files,
-    click.option(
-        "--array",
-        "array_paths",
-        type=FILE,
-        multiple=True,
-        metavar="FILE…",
-        help="The elements' measured or simulated patterns, instead of the profile's model: a "
-        "file, a folder, or a file per port.",
-    ),
+    "array", array_files, array_files_option, facing_option, polarisation_option
 )
 """The command gets `array`, which passes wherever a path does."""
 

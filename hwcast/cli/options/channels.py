@@ -14,6 +14,7 @@ from click.core import ParameterSource
 from hwcast.channels.adjustments import ELEMENT_ORDERS, NOISE_FIGURE_DB
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.layouts import PRESETS
+from hwcast.channels.simulated import Direction
 from hwcast.channels.snapshots import join_snapshots
 from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.common import FILE, option_group
@@ -41,6 +42,24 @@ def _degrees(_: click.Context, option: click.Parameter, text: str | None) -> obj
     return angles
 
 
+def directions(_: click.Context, option: click.Parameter, text: str | None) -> object:
+    """Parse AZ[/EL],… into azimuths, and (azimuth, elevation) pairs where one is given."""
+    if text is None:
+        return None
+    plain = re.sub(r"\s*/\s*", "/", text.replace("−", "-").replace("°", "").strip("[](), "))
+    words = plain.split(",") if "," in plain else plain.split() or [""]
+    try:
+        found = [tuple(map(float, word.split("/", 1))) for word in words]
+    except ValueError:
+        found = [(math.nan,)]
+    if not all(abs(first) <= 360 and all(abs(up) <= 90 for up in rest) for first, *rest in found):
+        raise InputError(
+            f"{option.opts[0]} takes degrees within ±360, such as -30,0,22.5, each with an "
+            f"elevation within ±90 if wanted, such as 30/-10; not {text!r}"
+        )
+    return tuple(angles if len(angles) > 1 else angles[0] for angles in found)
+
+
 def _step(_: click.Context, __: click.Parameter, text: str | None) -> object:
     if text is not None and not re.fullmatch("[0-9]{1,9}|all", text):
         raise InputError(f"--time-step takes a number from 0, or 'all', not {text!r}")
@@ -56,9 +75,9 @@ def _pair(_: click.Context, __: click.Parameter, text: str | None) -> object:
 angles_option = click.option(
     "--angles",
     "angles_deg",
-    callback=_degrees,
-    metavar="A,B,…",
-    help="Simulate one line-of-sight user at each azimuth, in degrees.",
+    callback=directions,
+    metavar="AZ[/EL],…",
+    help="Simulate one line-of-sight user in each direction, in degrees.",
 )
 
 output_option = click.option(
@@ -127,7 +146,7 @@ class ChannelFlags:
     """What the user said about the channels."""
 
     csi_paths: tuple[Path, ...] = ()
-    angles_deg: tuple[float, ...] | None = None
+    angles_deg: tuple[Direction, ...] | None = None
     array_path: ArrayFiles | None = None
     reading: dict[str, Any] = field(default_factory=dict)
     """Options for `load_csi`."""
@@ -140,7 +159,7 @@ class ChannelFlags:
     @property
     def paths(self) -> tuple[Path, ...]:
         """Every input file."""
-        arrays = self.array_path.paths if self.array_path else ()
+        arrays = self.array_path.every_file() if self.array_path else ()
         others = (*arrays, self.reading.get("calibration"))
         return (*files_behind(self.csi_paths), *(path for path in others if path is not None))
 
@@ -160,7 +179,7 @@ class ChannelFlags:
 
 def _flags(
     csi_paths: tuple[Path, ...],
-    angles_deg: tuple[float, ...] | None,
+    angles_deg: tuple[Direction, ...] | None,
     array: ArrayFiles | None,
     reading: dict[str, Any],
 ) -> ChannelFlags:

@@ -5,9 +5,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from hwcast.channels.sampled.patterns import Patterns
 from hwcast.cli.output import say, say_json, say_table
 from hwcast.model.csi import Csi
-from hwcast.workflows.inspecting.description import Description, csi_facts
+from hwcast.workflows.inspecting.description import Description, csi_facts, pattern_facts
 
 _MAX_ROWS = 70
 _WORDS = {"snr": "SNR", "id": "ID", "ids": "IDs", "url": "URL", "sha256": "SHA-256", "csi": "CSI"}
@@ -50,6 +51,15 @@ def say_written(path: Path, csi: Csi, as_json: bool) -> None:
     say(f"Wrote {path}: {', '.join(filter(None, sizes))}")
     if csi.description:
         say(f"Source: {csi.description}")
+
+
+def say_patterns_written(path: Path, patterns: Patterns, as_json: bool) -> None:
+    """Report a file of element patterns that a command has written."""
+    facts = pattern_facts(patterns)
+    if as_json:
+        say_json({"output": str(path)} | facts)
+    else:
+        say(f"Wrote {path}: {facts['elements']:,} elements in {facts['rows']:,} directions")
 
 
 def _label(key: str) -> str:

@@ -12,6 +12,7 @@ import tomli_w
 
 from hwcast.formats.documents.states_csv import read_states
 from hwcast.formats.documents.toml_document import read_document
+from hwcast.model.array_model import ELEMENTS
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming, write_atomic
 from hwcast.model.profile import Profile
@@ -55,9 +56,26 @@ def read_profile(path: PathLike) -> Profile:
         document = read_document(path, FORMAT, FORMAT_VERSION, MAX_BYTES, example)
         if isinstance(document.get("states"), str):
             document["states"] = read_states(Path(path).parent / document["states"])
-        profile = Profile.parse(document)
+        profile = Profile.parse(_with_element(document, Path(path).parent))
     _describe_gaps(profile, path)
     return profile
+
+
+def _with_element(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Replace the name of an element's file, and the keys on how to read it, by its gains."""
+    array = document.get("array")
+    if not isinstance(array, dict) or not isinstance(name := array.get("element"), str):
+        return document
+    if name in ELEMENTS or not (Path(name).suffix or os.path.exists(folder / name)):
+        return document
+    from hwcast.formats.patterns.element import read_element
+    from hwcast.formats.patterns.request import PatternRequest
+
+    array = dict(array)
+    choices = [array.pop(f"element_{key}", None) for key in ("facing", "polarisation")]
+    carrier_ghz = Profile.parse(document | {"array": array | {"element": ELEMENTS[0]}}).carrier_ghz
+    element = read_element(folder / name, PatternRequest(carrier_ghz * 1e9, None, *choices))
+    return document | {"array": array | {"element": element}}
 
 
 def _describe_gaps(profile: Profile, path: PathLike) -> None:

@@ -2,6 +2,7 @@
 
 import re
 
+from hwcast.formats.patterns.names import direction_roles, named
 from hwcast.formats.sample import HEAD_BYTES, Sample
 from hwcast.formats.tables.table_numbers import looks_numeric
 
@@ -28,4 +29,15 @@ def is_response(sample: Sample) -> bool:
         ]
         if _AZIMUTH_HEADER.search(line) and 6 * numbers[0] >= max(numbers[1], 1):
             return not _USER_HEADER.search(line)
+        if numbers[1] > 1 and _names_directions(line):
+            return not _USER_HEADER.search(line) and "beam" not in line.lower()
     return False
+
+
+def _names_directions(line: str) -> bool:
+    """Whether a header has a column of azimuths, or of both θ and φ, and others beside."""
+    cells = re.split("[,;\t|]" if re.search("[,;\t|]", line) else r" +(?![\[( ])", line[:2000])
+    roles = dict.fromkeys(str(named(cell).role) for cell in cells)
+    found = direction_roles(roles)
+    is_header = len(cells) > len(found) and not any(map(looks_numeric, cells))
+    return is_header and (len(found) == 2 or found == ("azimuth",))

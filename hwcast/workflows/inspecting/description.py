@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from hwcast.channels.adjustments import SCALE
+from hwcast.channels.sampled.patterns import Patterns
 from hwcast.model.csi import Csi
 
 
@@ -47,4 +50,17 @@ def csi_facts(csi: Csi) -> dict[str, Any]:
         "tx_antennas": csi.tx_antennas,
         "scale": csi.level_unit or csi.metadata.get(SCALE, "SNR"),
         "sha256": csi.sha256(),
+    }
+
+
+def pattern_facts(patterns: Patterns) -> dict[str, Any]:
+    """Return the size of oriented patterns, and how they were read."""
+    return {
+        "elements": patterns.elements,
+        "rows": len(patterns.azimuths_deg),
+        "rows_with_gaps": int(np.isnan(patterns.fields[0]).any(axis=1).sum()),
+        "simulated": patterns.is_simulated,
+        "frequency_ghz": patterns.frequency_hz and patterns.frequency_hz / 1e9,
+        "facing": patterns.facing,
+        "polarisation": patterns.polarisation,
     }

@@ -5,39 +5,48 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hwcast.devices.talon import journal
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.codebooks.ns3 import ns3_numerical
 from hwcast.formats.documents import profile_toml
-from hwcast.formats.patterns import array_csv
 from hwcast.formats.registry import recognise
 from hwcast.formats.talon import sweep_log
 from hwcast.model.files import naming
 from hwcast.model.profile import Profile
-from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
 from hwcast.sim.router import stored_world
+from hwcast.workflows.arrays import ArrayFiles, holds_patterns
 from hwcast.workflows.inspecting.channels import describe_channels
 from hwcast.workflows.inspecting.description import Description
+from hwcast.workflows.inspecting.patterns import describe_patterns
 from hwcast.workflows.inspecting.studies import describe_results, describe_study
 
 
 def inspect(
-    path: PathLike, profile: PathLike | Profile | None = None, **options: Any
+    path: PathLike,
+    profile: PathLike | Profile | None = None,
+    *,
+    facing: str | None = None,
+    polarisation: str | None = None,
+    **options: Any,
 ) -> Description:
     """Read a file as the command that takes it would, and describe it.
 
-    `profile` and `options` are those of `load_csi`, and matter for channels only.
+    `profile` and `options` are those of `load_csi`, and matter for channels only, but for the
+    profile's carrier and geometry, which like `facing` and `polarisation` apply to patterns.
     """
     reading = ReadOptions.parse(options)
     name, found = recognise(path)
     about = Description(name, found.title)
     with naming(path):
+        hardware = None if profile is None else profile_toml.load_profile(profile)
+        if facing or polarisation or (not (options and found.channels) and holds_patterns(path)):
+            reading.allow_only((), "element patterns")
+            return describe_patterns(
+                ArrayFiles((Path(path),), facing, polarisation), about, hardware
+            )
         if found.channels:
-            hardware = None if profile is None else profile_toml.load_profile(profile)
             return describe_channels(path, about, hardware, reading)
         reading.allow_only((), "a file that holds no channels")
         if name in _DESCRIBERS:
@@ -93,28 +102,6 @@ def _profile(path: PathLike) -> Description:
     return Description(profile_toml.FORMAT, "hardware profile", facts, notes=(note,))
 
 
-def _array(path: PathLike) -> Description:
-    array = array_csv.read_array(path)
-    azimuths, fields = array_csv.read_fields(path)
-    facts = {
-        "elements": array.antennas,
-        "rows": len(azimuths),
-        "rows_with_gaps": int(np.isnan(fields).any(axis=1).sum()),
-        "azimuths": len(array.azimuths_deg),
-        "lowest_azimuth_deg": array.azimuth_range_deg[0],
-        "highest_azimuth_deg": array.azimuth_range_deg[1],
-    }
-    rows = [
-        {
-            "element": element,
-            "peak_gain_db": float(power_db(powers.max())),
-            "peak_azimuth_deg": float(array.azimuths_deg[powers.argmax()]),
-        }
-        for element, powers in enumerate(np.abs(array.fields.T) ** 2)
-    ]
-    return Description("array-response", "measured array response", facts, {"patterns": rows})
-
-
 def _sweep_log(path: PathLike) -> Description:
     log = sweep_log.read_log(path)
     facts = {"form": log.form, "frames": len(log.frames), "damaged_lines": log.damaged}
@@ -145,7 +132,6 @@ def _simulator(path: PathLike) -> Description:
 
 _DESCRIBERS: dict[str, Callable[[PathLike], Description]] = {
     "ns3-numerical": _patterns,
-    "array-response": _array,
     "sweep-log": _sweep_log,
     "hwcast-study": describe_study,
     "hwcast-study-results": describe_results,

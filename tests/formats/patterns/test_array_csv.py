@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hwcast import InputError, load_profile
-from hwcast.formats.patterns.array_csv import read_array, read_fields
+from hwcast.formats.patterns.array_csv import read_fields
 from hwcast.workflows.arrays import load_array
 from tests.saved_forms import TABLE_FORMS, save
 
@@ -14,7 +14,6 @@ def test_only_the_published_layout_gets_the_square_root(tmp_path, caplog):
     own, published = save(tmp_path / "a", OWN), save(tmp_path / "b", "pan" + OWN[11:])
     np.testing.assert_allclose(read_fields(own)[1], [[4, 9j], [1, np.nan], [-4, -1j]])
     np.testing.assert_allclose(read_fields(published)[1], [[2, 3j], [1, np.nan], [-2, -1j]])
-    read_array(own), read_array(published)
     assert ["square-rooted" in message for message in caplog.messages] == [False, True]
 
 
@@ -38,12 +37,10 @@ def test_columns_pair_by_name_in_any_order(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("angle,re0,im0\n0,1,1\n", "has no column 'azimuth_deg'"),
+        ("x,re0,im0\n0,1,1\n", "has no column 'azimuth_deg'"),
         ("azimuth_deg,re0,im0,re1\n0,1,1,1\n", "no column holds its imaginary part"),
         ("azimuth_deg,re0,im0,re2,im2\n0,1,1,1,1\n", "element 1 should come next"),
-        ("azimuth_deg,mag0,phase0\n0,1,1\n", "degrees or radians"),
         ("azimuth_deg,re0,im0\n0,1,1\n1,inf,1\n", "line 3"),
-        ("azimuth_deg,elevation_deg,re0,im0\n0,0,1,1\n0,5,1,1\n", "line 3.*horizontal plane"),
         ("azimuth_deg,re0,im0\n0,1,1\n", "two azimuths"),
         (OWN, "has 2 elements, but profile talon has 32"),
     ],

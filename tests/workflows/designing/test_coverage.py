@@ -5,7 +5,8 @@ import hwcast
 from hwcast.channels.arrays import profile_array
 from hwcast.channels.directions import Region
 from hwcast.formats.codebooks.codebook_files import load_codebook
-from hwcast.formats.patterns.array_csv import read_array, read_fields
+from hwcast.formats.patterns.array_csv import read_fields
+from hwcast.formats.patterns.reading import read_array
 from hwcast.workflows.designing.coverage import cover
 from hwcast.workflows.evaluating.compare import halves
 from hwcast.workflows.evaluating.envelope import coverage, designed_region

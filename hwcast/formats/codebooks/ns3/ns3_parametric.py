@@ -53,7 +53,7 @@ def read_file(path: PathLike) -> ParametricArray:
         return read_device(read_text(path), lambda lines: _read_array(lines, description)).first()
 
 
-def read_array(path: PathLike, request: object = None) -> ArrayResponse:
+def read_array(path: PathLike) -> ArrayResponse:
     """Read the array's response, to design for it or to evaluate on it."""
     return read_file(path).response
 

@@ -1,0 +1,66 @@
+"""CST's far-field ASCII export: θ, φ, and two components as magnitude and phase.
+
+The unit of the magnitudes follows the plot's mode, and the frequency is only in the file's name.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from hwcast.channels.sampled.patterns import Patterns
+from hwcast.formats.patterns.number_blocks import MAX_BYTES, Block
+from hwcast.formats.patterns.request import PatternRequest
+from hwcast.formats.sample import Sample
+from hwcast.model.errors import InputError
+from hwcast.model.files import read_text
+from hwcast.model.types import PathLike
+
+_HEADER = re.compile(
+    r"^[^\n\[]{0,20}\[deg[^\n]{0,60}?Abs ?\([^\n]*\n[\s,;]*-{9}[^\n]*", re.I | re.M
+)
+_COLUMN = re.compile(r"([a-z][a-z. ]*)(?:\(([^)]*)\))?\s*\[([^\]]*)\]")
+_FREQUENCY = re.compile(r"\bf ?= ?([0-9]{1,12}(?:\.[0-9]+)?) ?([kmg]?hz)?")
+
+
+def recognises(sample: Sample) -> bool:
+    """Whether names with units in brackets stand above a line of dashes."""
+    return bool(_HEADER.search(sample.text, 0, 2000))
+
+
+def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
+    """Read both components, in whatever basis the plot had."""
+    text = read_text(path, MAX_BYTES)
+    header = _HEADER.search(text, 0, 2000)
+    columns = [
+        [part.strip() for part in column]
+        for column in _COLUMN.findall(header[0].lower() if header else "")
+    ]
+    kinds = [kind for kind, _, _ in columns]
+    if not header or kinds[:7] != ["theta", "phi", "abs", "abs", "phase", "abs", "phase"]:
+        raise InputError(
+            "should have the columns Theta, Phi, Abs, and Abs and Phase of two components; "
+            "export it with spherical axes, or as a far-field source (.ffs)"
+        )
+    block = Block(text, header.end(), len(text))
+    width = len(next(block.lines(), block).cells())
+    rows = block.table(max(len(columns), min(width, 8)))
+    (_, quantity, _), (_, first, unit), (_, second, _) = columns[2], columns[3], columns[5]
+    sizes = rows[:, [3, 5]].T
+    is_field = quantity in ("e", "h") or bool(re.search("[va]", unit.removeprefix("db")))
+    if unit.startswith("db"):
+        sizes = 10 ** (sizes.clip(max=3000) / 20)
+    elif (sizes < 0).any():
+        raise InputError(f"has negative magnitudes, though their unit [{unit}] is not dB")
+    elif not is_field:
+        sizes = np.sqrt(sizes)
+    named = _FREQUENCY.search(Path(path).name.lower())
+    return Patterns(
+        rows[:, 1].copy(),
+        90 - rows[:, 0],
+        (sizes * np.exp(1j * np.radians(rows[:, [4, 6]].T)))[:, :, None],
+        (first, second),
+        frequency_hz=named and float(request.in_hertz(np.array([float(named[1])]), named[2])[0]),
+        is_simulated=True,
+        is_gain=not is_field and quantity != "p",
+    )
