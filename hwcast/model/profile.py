@@ -141,6 +141,11 @@ class Profile(Schema):
         return self.rf_chains == self.antennas
 
     @property
+    def sums_chains(self) -> bool:
+        """Whether several RF chains feed each antenna, or it is fully digital."""
+        return self.rf_chains > 1 and (self.wiring == "full" or self.is_digital)
+
+    @property
     def active_limit(self) -> int:
         """How many elements may be on at once."""
         return self.max_active or self.antennas

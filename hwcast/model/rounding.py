@@ -1,11 +1,12 @@
 """From any complex weights to the nearest that a `WeightSet` has."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwcast.model.beam import OFF, Beam, nearest_phases, phasors
+from hwcast.model.beam import OFF, Beam, alphabet, nearest_phases, phasors
 from hwcast.model.errors import InputError
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.model.weight_set import TOLERANCE, WeightSet
@@ -41,27 +42,49 @@ def nearest_codes(
         ranks = np.argsort(np.argsort(misses.min(axis=-1) - dark, kind="stable"))
         dark = np.where(ranks < profile.active_limit, dark, -1.0)
     if profile.gain_spread_db is not None:
-        misses = np.where(best_windows(weight_set, misses, dark), misses, np.inf)
+        misses = np.where(_best_windows(weight_set, misses, dark), misses, np.inf)
     gains = misses.argmin(axis=-1)
     off = dark < misses.min(axis=-1)
     chosen = np.take_along_axis(phases, gains[..., None], axis=-1)[..., 0]
     return np.where(off, OFF, chosen), np.where(off, OFF, gains)
 
 
-def best_windows(weight_set: WeightSet, costs: FloatArray, dark: FloatArray) -> BoolArray:
+def aligned_codes(weight_set: WeightSet, values: ComplexArray) -> tuple[IntArray, IntArray]:
+    """Return the phase and gain codes that radiate most along each of (…, antennas) values."""
+    levels = weight_set.profile.phase_levels
+    if weight_set.is_nominal:
+        return nearest_phases(values, levels), np.full(values.shape, weight_set.loudest_gain)
+    table = _strongest_states(weight_set)
+    states = table[nearest_phases(values, len(table)), np.arange(values.shape[-1])]
+    return states % levels, states // levels
+
+
+@lru_cache(maxsize=4)
+def _strongest_states(weight_set: WeightSet) -> IntArray:
+    """Return (angles, antennas): the state, as gain · phases + phase, that reaches furthest."""
+    allowed = weight_set.windows[weight_set.loudest_gain][:, None]
+    directions = alphabet(max(4 * weight_set.profile.phase_levels, 256))[:-1, None]
+    columns = []
+    for element, values in enumerate(weight_set.values):
+        states = np.where(allowed, values, np.nan).ravel()
+        usable = np.flatnonzero(~np.isnan(states))
+        if not len(usable):
+            raise InputError(f"element {element} has no state within gain_spread_db of the top")
+        re, im = states[usable].real, states[usable].imag
+        columns.append(usable[(directions.real * re + directions.imag * im).argmax(axis=1)])
+    return np.array(columns).T
+
+
+def _best_windows(weight_set: WeightSet, costs: FloatArray, dark: FloatArray) -> BoolArray:
     """Give each group the span of gain codes, within the limit, that costs it least.
 
     `costs` is (…, antennas, gain codes) and `dark` the cost of each element when off. Returns
     which codes are in the span, shaped like `costs`.
     """
-    profile, levels = weight_set.profile, weight_set.gains_db
-    assert profile.gain_group_size is not None
-    assert profile.gain_spread_db is not None
-    below = levels[:, None] - levels
-    windows = (below >= 0) & (below <= profile.gain_spread_db + 1e-9)
+    windows, size = weight_set.windows, weight_set.profile.gain_group_size or 1
     each = np.stack([np.minimum(costs[..., window].min(axis=-1), dark) for window in windows])
-    totals = each.reshape(*each.shape[:-1], -1, profile.gain_group_size).sum(axis=-1)
-    return np.asarray(windows[totals.argmin(axis=0).repeat(profile.gain_group_size, axis=-1)])
+    totals = each.reshape(*each.shape[:-1], -1, size).sum(axis=-1)
+    return np.asarray(windows[totals.argmin(axis=0).repeat(size, axis=-1)])
 
 
 def _by_gain(

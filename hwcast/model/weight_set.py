@@ -30,8 +30,10 @@ class WeightSet:
         1/√M: under per-element power, |xₙ| of an element at full drive.
     gains_db
         Each gain code's nominal gain; just 0 without gain control.
-    is_ideal
-        Whether every state is a perfect phase at full drive.
+    is_nominal, is_ideal
+        Whether every state is just what its codes say; and, besides, at full drive.
+    is_plain
+        Whether it is ideal, and any beam has unit norm, as in the paper.
     """
 
     def __init__(self, profile: "Profile") -> None:
@@ -45,6 +47,8 @@ class WeightSet:
             self.gains_db = states.mean_gains_db()
         self.is_nominal = states is None and profile.iq_bits is None
         self.is_ideal = self.is_nominal and not self.has_gains
+        always_full = profile.rf_chains == 1 and not profile.can_switch_off
+        self.is_plain = self.is_ideal and (always_full or not self.per_element)
 
     @cached_property
     def values(self) -> ComplexArray:
@@ -64,6 +68,24 @@ class WeightSet:
         bits = self.profile.iq_bits
         return 0j if bits is None else complex(iq_rounded(np.zeros(1, np.complex128), bits)[0])
 
+    @cached_property
+    def most_states(self) -> int:
+        """How many states the element with the most has, not counting off."""
+        return int((~np.isnan(self.values)).sum(axis=(1, 2)).max())
+
+    @cached_property
+    def peaks(self) -> FloatArray:
+        """The largest drive that each element can have."""
+        if self.profile.sums_chains:
+            return np.ones(self.profile.antennas)
+        return np.asarray(np.nanmax(np.abs(self.values), axis=(1, 2)))
+
+    @cached_property
+    def windows(self) -> BoolArray:
+        """(gain codes, gain codes): row g marks those that may join g as a group's highest."""
+        below, limit = self.gains_db[:, None] - self.gains_db, self.profile.gain_spread_db
+        return np.asarray((below >= 0) & (below <= (np.inf if limit is None else limit) + 1e-9))
+
     @property
     def loudest_gain(self) -> int:
         """The gain code with the most gain."""
@@ -81,6 +103,13 @@ class WeightSet:
             return drive * self.full_drive
         norms = np.linalg.norm(drive, axis=-1, keepdims=True)
         return np.asarray(drive / np.where(norms > 0, norms, 1))
+
+    def equally_fed(self, phases: IntArray, gains: IntArray | None = None) -> ComplexArray:
+        """Turn many (…, antennas) codes into the x that `beam` gives for each."""
+        drive = self.radiated(phases, gains)
+        if self.profile.sums_chains:
+            drive = drive / np.maximum(np.abs(drive).max(axis=-1, keepdims=True), 1e-300)
+        return self.transmitted(drive)
 
     def drive(self, beam: Beam) -> ComplexArray:
         """Return a beam's weights with 1 at full drive."""
@@ -120,6 +149,13 @@ class WeightSet:
         gains = None if gains is None else spread(gains)
         return self.at_full_power(self.coded(spread(phases), gains, digital))
 
+    def cost(self, weights: ComplexArray) -> FloatArray:
+        """Return the share of the allowed power that (…, antennas) x would take."""
+        power = np.abs(weights) ** 2
+        if self.per_element:
+            return np.asarray((power / self.peaks**2).max(axis=-1) / self.full_drive**2)
+        return np.asarray(power.sum(axis=-1))
+
     def at_full_power(self, beam: Beam) -> Beam:
         """Scale m as far up as the power rule allows. The codes stay as they are."""
         if self.per_element:
@@ -137,8 +173,7 @@ class WeightSet:
 
     def _peak(self, beam: Beam) -> float:
         """The largest drive. A measured state above 0 dB does not count against its chain."""
-        one_each = self.profile.rf_chains == 1 or self.profile.wiring == "subarray"
-        return float(np.abs(beam.digital if one_each else beam.weights).max())
+        return float(np.abs(beam.weights if self.profile.sums_chains else beam.digital).max())
 
     def too_spread(self, gains: IntArray) -> BoolArray:
         """Tell which groups of (…, antennas) gain codes exceed the limit on their spread."""

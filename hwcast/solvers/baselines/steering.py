@@ -4,8 +4,9 @@ import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import front_directions
-from hwcast.model.beam import OFF, Beam, nearest_phases, phasors
+from hwcast.model.beam import OFF, Beam
 from hwcast.model.profile import Profile
+from hwcast.model.rounding import aligned_codes
 from hwcast.model.scoring import best_snr
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
 
@@ -16,22 +17,36 @@ ENTRIES_AT_ONCE = 2**18
 def steered_beams(responses: ComplexArray, profile: Profile) -> tuple[IntArray, ComplexArray]:
     """Co-phase the elements towards each of (directions, tx) `responses`.
 
-    Returns each element's phase index, and the unit-norm weights. The strongest elements are
-    used, as many as give the most gain within the profile's limit. Phases are rounded to the
-    alphabet, unless the transmitter is fully digital, which is matched to the response exactly.
+    Returns each element's phase code, and the beams x. The strongest elements are used, as many
+    as give the most gain within the profile's limit, each in the state that adds the most. A
+    fully digital transmitter is matched to the response exactly.
     """
-    strength = np.abs(responses)
+    phases, _, weights = _steered(responses, profile)
+    return phases, weights
+
+
+def steered_beam(response: ComplexArray, profile: Profile) -> Beam:
+    """Return one of `steered_beams` with its codes. Every chain carries the same signal."""
+    phases, gains, weights = _steered(response[None], profile)
+    if profile.is_digital:
+        return profile.weight_set.coded(None, None, weights[0])
+    return profile.weight_set.beam(phases[0], gains[0])
+
+
+def _steered(responses: ComplexArray, profile: Profile) -> tuple[IntArray, IntArray, ComplexArray]:
+    weight_set, strength = profile.weight_set, np.abs(responses)
     order = np.argsort(-strength, axis=1, kind="stable")
     counts = np.full(len(responses), profile.active_limit)
-    if profile.can_switch_off and not profile.is_digital:
+    if profile.can_switch_off and not (profile.is_digital or weight_set.per_element):
         totals = np.take_along_axis(strength, order, axis=1).cumsum(axis=1)
-        gains = totals**2 / np.arange(1, profile.antennas + 1)
-        counts = gains[:, : profile.active_limit].argmax(axis=1) + 1
+        by_count = totals**2 / np.arange(1, profile.antennas + 1)
+        counts = by_count[:, : profile.active_limit].argmax(axis=1) + 1
     on = np.argsort(order, axis=1) < counts[:, None]
-    phases = np.where(on, nearest_phases(responses.conj(), profile.phase_levels), OFF)
-    weights = responses.conj() * on if profile.is_digital else phasors(phases, profile.phase_levels)
-    norms = np.linalg.norm(weights, axis=1, keepdims=True)
-    return phases, weights / np.where(norms > 0, norms, 1)
+    phases, gains = np.where(on, aligned_codes(weight_set, responses.conj()), OFF)
+    if profile.is_digital:
+        drive = np.exp(-1j * np.angle(responses)) if weight_set.per_element else responses.conj()
+        return phases, gains, weight_set.transmitted(drive * on)
+    return phases, gains, weight_set.equally_fed(phases, gains)
 
 
 def best_steered_beam(
@@ -40,21 +55,15 @@ def best_steered_beam(
     """Return the steered beam that serves the worst user best, its azimuth and its elevation."""
     azimuths, elevations = front_directions(array)
 
-    def towards(part: slice) -> tuple[IntArray, ComplexArray]:
-        return steered_beams(array.response(azimuths[part], elevations[part], quiet=True), profile)
-
     index, record, step = 0, -1.0, max(ENTRIES_AT_ONCE // profile.antennas, 1)
     for first in range(0, len(azimuths), step):
-        candidates = towards(slice(first, first + step))[1]
+        part = slice(first, first + step)
+        responses = array.response(azimuths[part], elevations[part], quiet=True)
+        candidates = steered_beams(responses, profile)[1]
         if better := best_candidate(channels, candidates, profile.rx_phase_levels, record):
             index, record = first + better[0], better[1]
-    phases, weights = towards(slice(index, index + 1))
-    if profile.is_digital:
-        beam = Beam(None, weights[0], profile.phase_levels)
-    else:  # Every chain carries the same signal with the same phases.
-        rows = np.where(profile.connections, phases.T, OFF)
-        beam = Beam(rows, np.ones(profile.rf_chains, dtype=np.complex128), profile.phase_levels)
-    return beam.normalised(), float(azimuths[index]), float(elevations[index])
+    beam = steered_beam(array.response(azimuths[index], elevations[index], quiet=True), profile)
+    return beam, float(azimuths[index]), float(elevations[index])
 
 
 def best_candidate(

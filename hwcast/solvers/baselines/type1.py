@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwcast.model.array_model import PlanarArray
-from hwcast.model.beam import OFF, Beam, phasors
+from hwcast.model.beam import Beam
 from hwcast.model.profile import Profile
+from hwcast.model.rounding import aligned_codes
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.baselines.steering import ENTRIES_AT_ONCE
@@ -49,12 +50,10 @@ def beam_counts(profile: Profile) -> tuple[int, int]:
 def type1_beam(profile: Profile, horizontal: int, vertical: int) -> Beam:
     """Return beam (l, m) as the profile's hardware forms it, on its nearest phases."""
     numbers = np.array([horizontal * beam_counts(profile)[1] + vertical])
-    levels = profile.phase_levels
     if profile.is_digital:
-        return Beam(None, _weights(profile, numbers)[0], levels)
-    # Every chain carries the same beam, with the same digital weight.
-    phases = np.where(profile.connections, _phases(profile, numbers).T, OFF)
-    return Beam(phases, np.ones(profile.rf_chains, dtype=np.complex128), levels).normalised()
+        return profile.weight_set.coded(None, None, _weights(profile, numbers)[0])
+    phases, gains = _codes(profile, numbers)
+    return profile.weight_set.beam(phases[0], gains[0])
 
 
 def best_type1(problem: Problem) -> Type1Choice | None:
@@ -100,14 +99,14 @@ def _turns(profile: Profile, numbers: IntArray) -> FloatArray:
     return np.asarray(turns - np.array(profile.array.phase_offsets_deg or 0.0) / 360)
 
 
-def _phases(profile: Profile, numbers: IntArray) -> IntArray:
-    steps = np.floor(_turns(profile, numbers) * profile.phase_levels + 0.5)
-    return np.asarray(steps.astype(np.int64) % profile.phase_levels)
+def _codes(profile: Profile, numbers: IntArray) -> tuple[IntArray, IntArray]:
+    turns = _turns(profile, numbers)
+    if profile.weight_set.is_nominal:  # Many lie just between two phases, and all go the same way.
+        turns = np.floor(turns * profile.phase_levels + 0.5) / profile.phase_levels
+    return aligned_codes(profile.weight_set, np.exp(2j * np.pi * turns))
 
 
 def _weights(profile: Profile, numbers: IntArray) -> ComplexArray:
     if profile.is_digital:
-        weights = np.exp(2j * np.pi * _turns(profile, numbers))
-    else:
-        weights = phasors(_phases(profile, numbers), profile.phase_levels)
-    return np.asarray(weights / np.sqrt(profile.antennas))
+        return profile.weight_set.transmitted(np.exp(2j * np.pi * _turns(profile, numbers)))
+    return profile.weight_set.equally_fed(*_codes(profile, numbers))

@@ -39,6 +39,8 @@ class Limits:
         Whether every antenna of a chain is on.
     least_on
         No |xᵢ|² exceeds 1/`least_on`.
+    may_fall_short
+        Whether the norm may also be less than 1, as under per-element power.
     most_on
         No more antennas are on than this; None for no limit.
     pairs
@@ -48,7 +50,8 @@ class Limits:
     chains: IntArray | None = None
     levels: int = 0
     all_on: bool = False
-    least_on: int = 1
+    least_on: float = 1
+    may_fall_short: bool = False
     most_on: int | None = None
     pairs: bool = False
 
@@ -113,6 +116,7 @@ class Dual:
             matrix = matrix - (z + z.conj().T) / 2
             magnitude += np.abs(z).sum()
         largest = np.linalg.eigvalsh(matrix - np.diag(diagonal))[-1]
+        largest = max(largest, 0) if self.limits.may_fall_short else largest
         return float(largest + cost + _MARGIN * magnitude)
 
     def lowest_bound(self, iterations: int, enough: float = 0.0) -> float:
@@ -147,8 +151,10 @@ class Dual:
             sums, by_z, by_threshold = self._row_sums(z, point.thresholds**2, width)
             matrix += np.diag(sums) - (z + z.conj().T) / 2
         values, vectors = np.linalg.eigh(matrix)
-        mix = np.exp((values - values[-1]) / smoothing)
-        value = values[-1] + smoothing * np.log(mix.sum()) + cost
+        if self.limits.may_fall_short:  # Power left unused acts as one more eigenvalue, 0.
+            values, vectors = np.append(values, 0), np.column_stack([vectors, 0 * values])
+        mix = np.exp((values - values.max()) / smoothing)
+        value = values.max() + smoothing * np.log(mix.sum()) + cost
         # factor·factorᴴ is the relaxed beam X, and the gradient with respect to the matrix.
         factor = (vectors * np.sqrt(mix / mix.sum()))[:, mix > 1e-10]
         power = np.sum(np.abs(factor) ** 2, axis=1)

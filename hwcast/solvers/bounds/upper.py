@@ -38,11 +38,20 @@ def upper_bound(channels: ComplexArray, profile: Profile, beams: int = 1) -> Bou
     alone = solo_bounds(channels, profile)
     if alone.min() == 0:
         return Bound(0.0)
+    weight_set = profile.weight_set
+    if weight_set.off_value and profile.active_limit < profile.antennas:
+        # What is off still leaks, so every element counts.
+        louder = profile.antennas / profile.active_limit if weight_set.per_element else 1
+        found = upper_bound(channels, profile.model_copy(update={"max_active": None}), beams)
+        return Bound(found.min_snr * louder, (*found.omissions, "the element limit"))
+    if weight_set.per_element:
+        channels = channels * weight_set.peaks
     with one_blas_thread():
         omissions: list[str] = []
         rows, power = _weakest_rows(channels, alone, omissions)
         limits = _limits(profile, omissions)
-        if limits.chains is None and not limits.pairs and rows[..., 0].size < profile.antennas:
+        unlimited = limits.chains is None and not limits.pairs and limits.least_on == 1
+        if unlimited and rows[..., 0].size < profile.antennas:
             # Power outside the span of the rows reaches nobody.
             rows = rows @ np.linalg.qr(rows.reshape(-1, profile.antennas).conj().T)[0]
         demands = power.min() / power
@@ -68,11 +77,16 @@ def solo_bounds(channels: ComplexArray, profile: Profile) -> FloatArray:
 
 def _peak_amplitudes(magnitudes: FloatArray, profile: Profile) -> FloatArray:
     """Bound |h·x| for each row h, by letting every phase line up."""
-    if profile.wiring == "subarray" and not profile.can_switch_off:
+    weight_set = profile.weight_set
+    count = profile.antennas if weight_set.off_value else profile.active_limit
+    if weight_set.per_element:
+        strongest = -np.sort(-magnitudes * weight_set.peaks, axis=-1)[..., :count]
+        return np.asarray(strongest.sum(axis=-1) * weight_set.full_drive)
+    if profile.wiring == "subarray" and not profile.can_switch_off and weight_set.is_ideal:
         chains = magnitudes.reshape(*magnitudes.shape[:-1], profile.rf_chains, -1)
         return np.asarray(np.linalg.norm(chains.sum(axis=-1), axis=-1) / np.sqrt(chains.shape[-1]))
-    strongest = -np.sort(-magnitudes, axis=-1)[..., : profile.active_limit]
-    if profile.rf_chains > 1:
+    strongest = -np.sort(-magnitudes, axis=-1)[..., :count]
+    if profile.rf_chains > 1 or not weight_set.is_ideal:
         return np.asarray(np.linalg.norm(strongest, axis=-1))
     by_count = np.cumsum(strongest, axis=-1) / np.sqrt(np.arange(1, profile.active_limit + 1))
     return np.asarray(by_count.max(axis=-1) if profile.can_switch_off else by_count[..., -1])
@@ -99,11 +113,17 @@ def _weakest_rows(
 
 
 def _limits(profile: Profile, omissions: list[str]) -> Limits:
-    antennas = profile.antennas
+    antennas, weight_set = profile.antennas, profile.weight_set
     one_chain_each = not profile.is_digital and profile.connections.sum() == antennas
     most_on = profile.active_limit if profile.active_limit < antennas else None
-    if not one_chain_each and most_on is None:
-        return Limits()
+    capped = weight_set.per_element and not weight_set.is_plain
+    least_on = profile.active_limit if capped else _least_on(profile)
+    if one_chain_each and not weight_set.is_ideal:
+        omissions.append("the steps between the states")
+        one_chain_each = False
+    affordable = least_on == 1 or antennas <= MAX_DIAGONAL_ANTENNAS
+    if not one_chain_each and most_on is None and affordable:
+        return Limits(least_on=least_on, may_fall_short=capped)
     if antennas > MAX_DIAGONAL_ANTENNAS or (antennas > MAX_PAIR_ANTENNAS and not one_chain_each):
         omissions.append("the phase shifters' and element limits, except user by user")
         return Limits()
@@ -112,16 +132,28 @@ def _limits(profile: Profile, omissions: list[str]) -> Limits:
     return Limits(
         chains=profile.connections.argmax(axis=1) if one_chain_each else None,
         levels=profile.phase_levels if one_chain_each else 0,
-        all_on=not profile.can_switch_off,
+        all_on=not (profile.can_switch_off or capped),
+        least_on=least_on,
+        may_fall_short=capped,
         most_on=most_on,
         pairs=antennas <= MAX_PAIR_ANTENNAS,
     )
 
 
+def _least_on(profile: Profile) -> float:
+    """If no element can be much weaker than the rest, none takes over 1/this of a unit norm."""
+    weight_set = profile.weight_set
+    if weight_set.is_ideal or profile.can_switch_off or profile.rf_chains > 1:
+        return 1
+    weakest = np.nanmin(np.abs(weight_set.values), axis=(1, 2)) ** 2
+    return float(np.min(1 + (weakest.sum() - weakest) / weight_set.peaks**2))
+
+
 def _over_counts(rows: ComplexArray, demands: FloatArray, limits: Limits) -> float:
     """Bound each range of element counts, as an analog beam with n on has every |xᵢ|² ≤ 1/n."""
     value = _certify(rows, demands, limits)
-    if limits.chains is None or limits.chains.any() or limits.all_on or not limits.pairs:
+    analog = limits.chains is not None and not limits.chains.any()
+    if not (analog and limits.pairs) or limits.all_on or limits.may_fall_short:
         return value
     ranges = [(value, 1, limits.most_on or rows.shape[3])]
     for _ in range(_SPLITS if rows.shape[3] <= 64 else 0):

@@ -12,22 +12,34 @@ from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.solvers.kernels.jit import allocating_kernel, subroutine
 
 BLOCK = 64
+NO_STATE = 1e100
 _BUCKETS = 16
 
 
 class Tables(NamedTuple):
-    """A user's SNR is the best over its combiners of a sum over bands, divided by the count on."""
+    """A user's SNR is the best over its combiners of a sum over bands, divided by the cost."""
 
     columns: ComplexArray
     """(head antennas, users, combiners, bands)."""
-    phasors: ComplexArray
-    """The phases and then 0: an element's last choice is off."""
+    values: ComplexArray
+    """(head antennas, choices): the states, `NO_STATE` where there is none, and lastly off."""
+    costs: FloatArray
+    """(head antennas, choices): what each adds to the cost."""
+    period: int
+    """Runs of this many choices differ only by a turn that every element can make."""
+    clashes: BoolArray
+    """(choices, choices): which may not be in one group."""
+    group_size: int
+    cheapest: FloatArray
+    """(head antennas + 1, n): the least cost of the rest, if n of them are on."""
     reach: FloatArray
     """(head antennas + 1, n, users): the most amplitude that n elements from there on can add."""
     tails: FloatArray
     """(blocks, users, combiners, bands, 2, BLOCK): real and imaginary parts."""
     tail_counts: IntArray
     """(blocks,): how many elements are on in each tail of the block."""
+    tail_costs: FloatArray
+    """(blocks, BLOCK), rising in each block."""
     tail_power: FloatArray
     """(users,): the mean power of a tail."""
     antennas: int
@@ -43,7 +55,7 @@ def search(tables: Tables, prefix: IntArray, record: float, best: IntArray) -> t
     the number of nodes visited.
     """
     head, users, combiners, bands = tables.columns.shape
-    off = len(tables.phasors) - 1
+    off = tables.values.shape[1] - 1
     sums = np.zeros((head + 1, users, combiners, bands), dtype=np.complex128)
     amplitudes = np.zeros(users)
     hopeful = np.zeros(tables.antennas + 1, dtype=np.bool_)
@@ -51,6 +63,7 @@ def search(tables: Tables, prefix: IntArray, record: float, best: IntArray) -> t
     least, strongest, power = np.zeros(BLOCK), np.zeros(BLOCK), np.zeros(BLOCK)
     choices = np.full(head, -1)
     counts = np.zeros(head + 1, dtype=np.int64)
+    spent = np.zeros(head + 1)
     nodes, depth = 0, 0
     while depth >= 0:
         choices[depth] += 1
@@ -61,29 +74,38 @@ def search(tables: Tables, prefix: IntArray, record: float, best: IntArray) -> t
             continue
         if depth < len(prefix) and choice != prefix[depth]:
             continue
-        if counts[depth] == 0 and 0 < choice < off:  # A common phase changes nothing.
+        if counts[depth] == 0 and choice % tables.period:  # A common phase changes nothing.
+            continue
+        value = tables.values[depth, choice]
+        barred = value.real == NO_STATE
+        for n in range(depth - depth % tables.group_size, depth):
+            barred |= tables.clashes[choice, choices[n]]
+        if barred:
             continue
         on = counts[depth] + (choice != off)
         if on > tables.most_on or on + tables.antennas - depth - 1 < tables.least_on:
             continue
         nodes += 1
-        _extend(sums, tables.columns, depth, tables.phasors[choice], amplitudes)
-        if not _mark_hopeful(tables, amplitudes, depth + 1, on, record, hopeful):
+        _extend(sums, tables.columns, depth, value, amplitudes)
+        cost = spent[depth] + tables.costs[depth, choice]
+        if not _mark_hopeful(tables, amplitudes, depth + 1, on, cost, record, hopeful):
             continue
         if depth + 1 < head:
             depth += 1
-            counts[depth] = on
+            counts[depth], spent[depth] = on, cost
             continue
         _weakest_first(amplitudes, tables.tail_power, buckets, order)
         for block in range(len(tables.tails)):
-            total = on + tables.tail_counts[block]
+            needed = record * (cost + tables.tail_costs[block, 0])
             if hopeful[tables.tail_counts[block]] and _survives(
-                tables.tails, block, sums[head], order, record * total, least, strongest, power
+                tables.tails, block, sums[head], order, needed, least, strongest, power
             ):
-                record = least.max() / total
-                for n in range(head):
-                    best[n] = choices[n]
-                best[head] = block * BLOCK + least.argmax()
+                for t in range(BLOCK):
+                    level = least[t] / (cost + tables.tail_costs[block, t])
+                    if level > record:
+                        record, best[head] = level, block * BLOCK + t
+                        for n in range(head):
+                            best[n] = choices[n]
     return record, nodes
 
 
@@ -107,14 +129,20 @@ def _extend(
 
 @subroutine
 def _mark_hopeful(
-    tables: Tables, amplitudes: FloatArray, fixed: int, on: int, record: float, hopeful: BoolArray
+    tables: Tables,
+    amplitudes: FloatArray,
+    fixed: int,
+    on: int,
+    cost: float,
+    record: float,
+    hopeful: BoolArray,
 ) -> bool:
     """The bound: mark each number of further elements with which every user might do better."""
     any_hope = False
     for more in range(tables.antennas - fixed + 1):
         hopeful[more] = False
         if tables.least_on <= on + more <= tables.most_on:
-            needed = np.sqrt(record * (on + more))
+            needed = np.sqrt(record * (cost + tables.cheapest[fixed, more]))
             short = 0
             for k in range(len(amplitudes)):
                 short += amplitudes[k] + tables.reach[fixed, more, k] <= needed

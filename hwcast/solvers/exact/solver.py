@@ -13,14 +13,16 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from hwcast.model.beam import OFF, Beam, alphabet, phasors
+from hwcast.model.beam import phasors
 from hwcast.model.errors import InputError, log
 from hwcast.model.profile import Profile
+from hwcast.model.rounding import aligned_codes
 from hwcast.model.schema import Schema
 from hwcast.model.scoring import MAX_ENUMERATED_COMBINERS, all_combiners
 from hwcast.model.types import ComplexArray, IntArray
 from hwcast.solvers.base import Problem, Solution, Stop
-from hwcast.solvers.exact.kernel import BLOCK, Tables, search
+from hwcast.solvers.exact.kernel import BLOCK, search
+from hwcast.solvers.exact.tables import codes, least_on, off_choice, period, tabulate
 from hwcast.solvers.kernels.jit import parallel_map
 
 _MAX_TAILS = 4_096
@@ -37,10 +39,10 @@ class Settings(Schema):
 
 def solve(problem: Problem, settings: Settings) -> Solution:
     """Return the optimum over every beam and combiner. Seed and effort play no part."""
-    profile, levels = problem.profile, problem.profile.phase_levels
+    profile, weight_set = problem.profile, problem.profile.weight_set
     tail, estimate_s = _size_up(problem, settings)
     if profile.is_digital:  # It has one antenna.
-        only = Beam(None, np.ones(1, dtype=np.complex128), levels)
+        only = weight_set.coded(None, None, np.ones(1, dtype=np.complex128))
         return problem.solution(only, stop=Stop.OPTIMAL)
     peaks = np.abs(problem.channels).max(axis=(1, 2, 3))
     scale = np.sqrt(peaks.min() * peaks.max())  # No user's power overflows or vanishes.
@@ -48,9 +50,10 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     # The antennas that matter most to weak users go first, where they shrink the bound most.
     power = np.sum(np.abs(columns) ** 2, axis=(2, 3))
     total = power.sum(axis=0)
-    antennas = np.argsort(-np.sum(power / total * (total.min() / total), axis=1), kind="stable")
-    tails = _tails(profile, tail)
-    tables = _tables(columns[antennas], tails, profile)
+    size = profile.gain_group_size or 1  # A group stays together.
+    shares = np.sum(power / total * (total.min() / total), axis=1).reshape(-1, size).sum(axis=1)
+    antennas = (size * np.argsort(-shares, kind="stable")[:, None] + np.arange(size)).ravel()
+    tables, tails = tabulate(columns[antennas], profile, antennas, tail)
 
     def explore(record: float, prefix: IntArray) -> tuple[float, int, IntArray]:
         found = np.zeros(profile.antennas - tail + 1, dtype=np.int64)
@@ -58,7 +61,9 @@ def solve(problem: Problem, settings: Settings) -> Solution:
         return value, nodes, np.concatenate([found[:-1], tails[found[-1]]])
 
     # Where every beam leaves some user with nothing, this one is as good as any.
-    best = np.where(np.arange(profile.antennas) < profile.active_limit, 0, levels)
+    phases, gains = aligned_codes(weight_set, np.ones(profile.antennas, dtype=np.complex128))
+    best = (gains * profile.phase_levels + phases)[antennas]
+    best[profile.active_limit :] = off_choice(profile)
     record, nodes, history = 0.0, 0, list[float]()
     beams_each = _BRANCH_S / estimate_s * _beam_count(profile, profile.antennas, 0)
     branches = _branches(profile, profile.antennas - tail, beams_each)
@@ -68,25 +73,19 @@ def solve(problem: Problem, settings: Settings) -> Solution:
             if value > record:
                 record, best = value, found
         history.append(float(record * scale**2))
-    phases = np.empty_like(best)
-    phases[antennas] = np.where(best == levels, OFF, best)
     return problem.solution(
-        Beam.analog(phases, levels),
+        weight_set.beam(*codes(profile, best[np.argsort(antennas)])),
         history=tuple(history),
         stop=Stop.OPTIMAL,
         settings={"nodes": nodes},
     )
 
 
-def _least_on(profile: Profile) -> int:
-    return 1 if profile.can_switch_off else profile.antennas
-
-
 def _beam_count(profile: Profile, free: int, on: int) -> int:
     """Count the ways to set `free` more antennas when `on` are on, up to a common phase."""
-    levels = profile.phase_levels
-    counts = range(max(_least_on(profile) - on, 0), min(profile.active_limit - on, free) + 1)
-    return int(sum(math.comb(free, n) * levels ** (n - (on == 0)) for n in counts))
+    states, alike = profile.weight_set.most_states, period(profile) if on == 0 else 1
+    counts = range(max(least_on(profile) - on, 0), min(profile.active_limit - on, free) + 1)
+    return int(sum(math.comb(free, n) * states**n // alike for n in counts))
 
 
 def _size_up(problem: Problem, settings: Settings) -> tuple[int, float]:
@@ -110,9 +109,10 @@ def _size_up(problem: Problem, settings: Settings) -> tuple[int, float]:
         > _MAX_TABLE_ENTRIES
     ):
         raise InputError(f"exact's tables would be too large for these channels; {_REMEDY}")
-    choices = profile.phase_levels + profile.can_switch_off
+    choices = profile.weight_set.most_states + profile.can_switch_off
     most_tails = min(_MAX_TAILS, _MAX_TABLE_ENTRIES // (4 * users * width))
     tail = max(n for n in range(min(antennas, 13)) if n == 0 or choices**n <= most_tails)
+    tail -= tail % (profile.gain_group_size or 1)
     beams = _beam_count(profile, antennas, 0)
     heads = beams // choices**tail
     if profile.can_switch_off:
@@ -148,53 +148,16 @@ def _columns(channels: ComplexArray, rx_levels: int) -> ComplexArray:
     return np.array(users).transpose(3, 0, 1, 2)
 
 
-def _tails(profile: Profile, length: int) -> IntArray:
-    """List every tail's choices, in whole blocks that each have one number of elements on."""
-    levels = profile.phase_levels
-    choices = range(levels + profile.can_switch_off)
-    tails = np.array(list(itertools.product(choices, repeat=length)), dtype=np.int64)
-    counts = np.sum(tails != levels, axis=1)
-    groups = [np.flatnonzero(counts == n) for n in np.unique(counts) if n <= profile.active_limit]
-    padded = [np.resize(group, len(group) + -len(group) % BLOCK) for group in groups]
-    return np.asarray(tails[np.concatenate(padded)])
-
-
-def _tables(columns: ComplexArray, tails: IntArray, profile: Profile) -> Tables:
-    antennas, users = columns.shape[:2]
-    head, most_on = antennas - tails.shape[1], profile.active_limit
-    turns = alphabet(profile.phase_levels).copy()
-    gains = np.linalg.norm(columns, axis=3).max(axis=2)
-    reach = np.zeros((head + 1, most_on + 1, users))
-    for first in range(head + 1):
-        largest = -np.sort(-gains[first:], axis=0)[:most_on]
-        reach[first, 1 : len(largest) + 1] = np.cumsum(largest, axis=0)
-    blocks = tails.reshape(len(tails) // BLOCK, BLOCK, tails.shape[1])
-    parts = np.empty((len(blocks), *columns.shape[1:], 2, BLOCK))
-    for part, block in zip(parts, blocks, strict=True):
-        added = np.einsum("tn,nkcb->kcbt", turns[block], columns[head:])
-        part[..., 0, :], part[..., 1, :] = added.real, added.imag
-    return Tables(
-        columns=np.ascontiguousarray(columns[:head]),
-        phasors=turns,
-        reach=reach,
-        tails=parts,
-        tail_counts=np.sum(blocks[:, 0] != profile.phase_levels, axis=1),
-        tail_power=np.sum(gains[head:] ** 2, axis=0),
-        antennas=antennas,
-        least_on=_least_on(profile),
-        most_on=most_on,
-    )
-
-
 def _branches(profile: Profile, head: int, beams_each: float) -> Iterator[IntArray]:
     """Split the search by its first choices, into parts short enough to interrupt between."""
-    levels = profile.phase_levels
+    off = off_choice(profile)
     waiting: list[tuple[int, ...]] = [()]
     while waiting:
         prefix = waiting.pop()
-        on = sum(choice != levels for choice in prefix)
+        on = sum(choice != off for choice in prefix)
         beams = _beam_count(profile, profile.antennas - len(prefix), on)
         if beams > beams_each and len(prefix) < head:
-            waiting += [(*prefix, c) for c in (levels, *reversed(range(levels if on else 1)))]
+            states = range(0, off, 1 if on else period(profile))
+            waiting += [(*prefix, choice) for choice in (off, *reversed(states))]
         elif beams:
             yield np.array(prefix, dtype=np.int64)

@@ -1,18 +1,23 @@
 """LB-GDM: Algorithm 4 of Abanto-Leon and Sim, with the choices listed in docs/solvers.md."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from hwcast.model.beam import OFF, Beam, alphabet, nearest_phases
 from hwcast.model.profile import Profile
+from hwcast.model.rounding import aligned_codes, nearest_beam
 from hwcast.model.schema import Schema
 from hwcast.model.types import IntArray
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import RandomState, random_state
 from hwcast.solvers.lb_gdm.kernel import Hardware, Point, Rates, Workspace, exploit
+
+OVERDRIVE = 2.0
+"""Under per-element power a free beam is raised by this before its peaks are clipped."""
 
 
 class Settings(Schema):
@@ -35,6 +40,8 @@ class Settings(Schema):
 def solve(problem: Problem, settings: Settings) -> Solution:
     """Run Algorithm 4, with `effort` multiplying the number of explorations."""
     packed = Packed.of(problem.channels, problem.profile.rx_phase_levels)
+    if not problem.profile.weight_set.is_plain:
+        return _projected_search(problem, packed, settings)
     search = Search(packed, problem.profile, settings, random_state(problem.seed))
     history = [search.explore(randomise=False)]
     for done in range(1, planned := round(settings.explorations * problem.effort)):
@@ -43,6 +50,41 @@ def solve(problem: Problem, settings: Settings) -> Solution:
         history.append(search.explore())
     scaled = tuple(record * packed.snr_scale for record in history)
     return problem.solution(search.beam(), search.combiners(), history=scaled)
+
+
+def _projected_search(problem: Problem, packed: Packed, settings: Settings) -> Solution:
+    """Explore as the paper does, and score each new best on the real states and power rule.
+
+    Its F has one modulus, so with gain control a search for a free beam runs beside it.
+    """
+    profile, weight_set = problem.profile, problem.profile.weight_set
+    searches = [Search(packed, profile, settings, random_state(problem.seed))]
+    if weight_set.has_gains and not profile.sums_chains:
+        free = profile.model_copy(update={"rf_chains": profile.antennas, "wiring": "full"})
+        searches.append(Search(packed, free, settings, random_state(problem.seed, 1)))
+    records, found, history = [0.0] * len(searches), list[Solution](), []
+    for exploration in range(max(round(settings.explorations * problem.effort), 1)):
+        for index, search in enumerate(searches):
+            record = search.explore(randomise=exploration > 0)
+            if record > records[index] or not found:
+                records[index] = record
+                found.append(problem.solution(projected(search.beam(), profile)))
+        history.append(max(solution.min_snr for solution in found))
+    return replace(max(found, key=lambda solution: solution.min_snr), history=tuple(history))
+
+
+def projected(beam: Beam, profile: Profile) -> Beam:
+    """Move a unit-norm beam of perfect phases, or a free one, onto the profile's weight set."""
+    weight_set = profile.weight_set
+    if weight_set.is_plain:
+        return beam
+    if beam.phases is None:
+        near = nearest_beam(weight_set, OVERDRIVE * beam.weights).beam
+        if near.phases is None or profile.rf_chains > 1:
+            return weight_set.at_full_power(near)
+        return weight_set.beam(near.phases, near.gains)
+    phases, gains = np.where(beam.phases.T == OFF, OFF, aligned_codes(weight_set, beam.network.T))
+    return weight_set.beam(phases.T, gains.T, beam.digital)
 
 
 class Search:
@@ -95,7 +137,7 @@ class Search:
         return self.explore(), self.beam()
 
     def beam(self) -> Beam:
-        """Return the best beam so far."""
+        """Return the best beam so far, with perfect phases and unit norm. See `projected`."""
         f, m, _ = self._optimum
         levels = self._profile.phase_levels
         phases = None if f.size == 0 else np.where(f == 0, OFF, nearest_phases(f, levels))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, IntArray
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import RandomState
@@ -11,8 +12,8 @@ from hwcast.solvers.refine.anneal_kernel import Schedule, Workspace, anneal
 class Annealer:
     """Anneals on one set of channels. Not for use by two threads at once."""
 
-    def __init__(self, packed: Packed, state: RandomState) -> None:
-        self._packed, self._state = packed, state
+    def __init__(self, packed: Packed, state: RandomState, profile: Profile) -> None:
+        self._packed, self._state, self._profile = packed, state, profile
         _, antennas, entries = packed.planes.shape
         self._work = Workspace(
             w=packed.first_combiners(),
@@ -26,24 +27,25 @@ class Annealer:
         )
 
     def run(
-        self, values: ComplexArray, start: IntArray, on_range: tuple[int, int], schedule: Schedule
+        self, values: ComplexArray, start: IntArray, schedule: Schedule
     ) -> tuple[float, IntArray]:
         """Choose a column of `values`, (tx, options), or `OFF` for each element.
 
-        `on_range` is the fewest and most elements that may be on. Returns the least SNR, as
-        packed, and the choices, which are never worse than `start`.
+        Returns the least SNR, as packed, and the choices, which are never worse than `start`.
         """
         padded = np.zeros((len(values), values.shape[1] + 1), dtype=np.complex128)
         padded[:, :-1] = values
         choices = np.array(start, dtype=np.int64)
-        entries = self._packed.planes.shape[2]
+        entries, profile = self._packed.planes.shape[2], self._profile
         least = anneal(
             self._packed.planes,
             self._packed.combiners,
             None if entries == self._packed.users else self._packed.rx_alphabet,
             padded,
             choices,
-            *on_range,
+            1 if profile.can_switch_off else profile.antennas,
+            profile.active_limit,
+            not profile.weight_set.per_element,
             schedule,
             self._state,
             self._work,

@@ -57,6 +57,7 @@ def anneal(
     best: IntArray,
     fewest_on: int,
     most_on: int,
+    shares_power: bool,
     schedule: Schedule,
     state: RandomState,
     work: Workspace,
@@ -65,7 +66,7 @@ def anneal(
 
     `values` is (tx, options + 1), and its last column is zero so that `OFF` indexes it.
     `rx_alphabet` is None if users have one antenna and one subcarrier; numba then leaves out the
-    code for more.
+    code for more. If the elements share their power, the SNR is that at unit norm.
     """
     choices, elements, queue, x = work.choices, work.elements, work.queue, work.x
     received, trial, w = work.received, work.trial, work.w
@@ -90,6 +91,7 @@ def anneal(
             for n in range(antennas):
                 x[n, 0] = values[n, choices[n]]
                 norm += power(x[n, 0])
+            norm = norm if shares_power else 1.0
             mix(x, channels, received)
             current = 1e300
             for user in range(users):
@@ -129,6 +131,7 @@ def anneal(
                 to_b, delta_b = to_a, 0j
             else:
                 new_norm += power(values[b, to_b]) - power(x[b, 0])
+            new_norm = new_norm if shares_power else 1.0
             if new_norm < 1e-6 * norm:
                 continue
             mark = new_norm * current / (1 + temperature * _EXPONENTIAL[(bits >> 4) & 255])

@@ -3,8 +3,7 @@
 The soft minimum of sharpness p is −(1/p) · log Σₖ SNRₖ⁻ᵖ, which tends to log min SNR. Sharpness
 is a power of two, so the users' weights need only squaring.
 
-With no `blocks`, the variables are the real parts of the beam, then the imaginary ones. With
-them, they are a phase per element, then an amplitude per block of elements.
+`Freedom` says what the variables are.
 """
 
 import math
@@ -32,6 +31,21 @@ COMBINER_INTERVAL = 6
 """Iterations between choices of combiner. In between the objective is smooth."""
 
 
+class Freedom(NamedTuple):
+    """How the variables form a beam.
+
+    With no `blocks`, they are its real parts, then its imaginary ones. Otherwise they are a phase
+    per element, an amplitude per block and, if `element_floor` is below 1, one per element.
+    An amplitude with a floor is floor + (1 − floor) · cos² of its variable, so it stays in range.
+    """
+
+    blocks: IntArray  # (tx,)
+    reach: FloatArray  # (tx,): each element's size when its amplitudes are 1
+    block_floor: float = -1.0  # If negative, blocks have any amplitude, given as a logarithm.
+    element_floor: float = 1.0
+    shares_power: bool = True  # Whether the SNR is that at unit norm
+
+
 class Workspace(NamedTuple):
     """Arrays that the kernel reuses. "Span" is subcarriers · users."""
 
@@ -54,7 +68,7 @@ def ascend(
     channels: Planes,
     table: Planes,
     rx_alphabet: ComplexArray,
-    blocks: IntArray,
+    freedom: Freedom,
     variables: FloatArray,
     doublings: IntArray,
     iterations: int,
@@ -76,14 +90,14 @@ def ascend(
         for iteration in range(iterations):
             refresh = multi_antenna and (stalled or iteration % COMBINER_INTERVAL == 0)
             if refresh:
-                _form_beam(variables, blocks, work.x)
+                _form_beam(variables, freedom, work.x)
                 mix(work.x, channels, work.received)
                 for k in range(work.w.shape[2]):
                     improve_combiner(work.received, work.w, k, table, rx_alphabet, work.scratch)
                 combine(channels, work.w, rows)
             before = value
             if refresh or iteration == 0:
-                value = _soft_minimum(rows, variables, blocks, doubling, work, gradient)
+                value = _soft_minimum(rows, variables, freedom, doubling, work, gradient)
             if stalled and value < before + 1e-5:
                 break
             _choose_direction(gradient, stored, first_step, work, direction)
@@ -92,7 +106,7 @@ def ascend(
             for _ in range(12):
                 for i in range(size):
                     trial[i] = variables[i] + length * direction[i]
-                reached = _soft_minimum(rows, trial, blocks, doubling, work, trial_gradient)
+                reached = _soft_minimum(rows, trial, freedom, doubling, work, trial_gradient)
                 if reached >= value + 1e-4 * length * slope:
                     break
                 length *= 0.3
@@ -111,7 +125,7 @@ def ascend(
                 for i in range(size):
                     variables[i], gradient[i] = trial[i], trial_gradient[i]
                 value = reached
-    _form_beam(variables, blocks, work.x)
+    _form_beam(variables, freedom, work.x)
     return value
 
 
@@ -119,7 +133,7 @@ def ascend(
 def _soft_minimum(
     rows: Planes,
     variables: FloatArray,
-    blocks: IntArray,
+    freedom: Freedom,
     doubling: int,
     work: Workspace,
     gradient: FloatArray,
@@ -127,7 +141,7 @@ def _soft_minimum(
     """Return the objective, and put its gradient with respect to the variables in `gradient`."""
     x, snr, weight = work.x, work.per_user[0], work.per_user[1]
     antennas, users = len(x), len(snr)
-    norm = _form_beam(variables, blocks, x)
+    norm = _form_beam(variables, freedom, x)
     mix(x, rows, work.output)
     user_powers(work.output, snr)
     least = np.float32(1e38)
@@ -148,29 +162,60 @@ def _soft_minimum(
     correlate(rows, work.output, work.pull)
     for i in range(antennas, len(gradient)):
         gradient[i] = 0
+    blocks, budget = freedom.blocks, norm if freedom.shares_power else 1e100
     for n in range(antennas):
-        slope = 2 * (work.pull[n, 0] - x[n, 0] * (1 / norm))
+        slope = 2 * (work.pull[n, 0] - x[n, 0] * (1 / budget))
         if len(blocks) == 0:
             gradient[n], gradient[antennas + n] = slope.real, slope.imag
         else:
             turned = slope * x[n, 0].conjugate()
             gradient[n] = turned.imag
             gradient[antennas + blocks[n]] += turned.real
+    if freedom.block_floor >= 0 or freedom.element_floor < 1:
+        _bounded_slopes(variables, freedom, work, budget, gradient)
     return math.log(least / norm) - math.log(np.float64(total)) / 2.0**doubling
 
 
 @subroutine
-def _form_beam(variables: FloatArray, blocks: IntArray, x: ComplexArray) -> float:
-    """Fill x from the variables, where amplitudes are logarithms, and return its squared norm."""
-    antennas, norm = len(x), 1e-300
+def _bounded_slopes(
+    variables: FloatArray, freedom: Freedom, work: Workspace, budget: float, gradient: FloatArray
+) -> None:
+    """Add the elements' amplitudes, and turn slopes in logarithms into those in the variables."""
+    antennas, last_block = len(work.x), len(gradient)
+    if freedom.element_floor < 1:
+        last_block -= antennas
+        for n in range(antennas):
+            along = (work.pull[n, 0] * work.x[n, 0].conjugate()).real
+            gradient[last_block + n] = 2 * (along - power(work.x[n, 0]) / budget)
+    for i in range(antennas, len(gradient)):
+        floor = freedom.block_floor if i < last_block else freedom.element_floor
+        if floor >= 0:
+            angle = variables[i]
+            gradient[i] *= (floor - 1) * math.sin(2 * angle) / _amplitude(angle, floor)
+
+
+@subroutine
+def _amplitude(variable: float, floor: float) -> float:
+    if floor < 0:
+        return math.exp(min(variable, 15.0))
+    return floor + (1 - floor) * math.cos(variable) ** 2 + 1e-12
+
+
+@subroutine
+def _form_beam(variables: FloatArray, freedom: Freedom, x: ComplexArray) -> float:
+    """Fill x from the variables, and return the power that its SNR is divided by."""
+    antennas, norm, blocks = len(x), 1e-300, freedom.blocks
     for n in range(antennas):
         if len(blocks) == 0:
             x[n, 0] = complex(variables[n], variables[antennas + n])
         else:
-            amplitude = math.exp(min(variables[antennas + blocks[n]], 15.0))
-            x[n, 0] = amplitude * complex(math.cos(variables[n]), math.sin(variables[n]))
+            size = _amplitude(variables[antennas + blocks[n]], freedom.block_floor)
+            if freedom.element_floor < 1:
+                size *= _amplitude(variables[len(variables) - antennas + n], freedom.element_floor)
+            size *= freedom.reach[n]
+            x[n, 0] = size * complex(math.cos(variables[n]), math.sin(variables[n]))
         norm += power(x[n, 0])
-    return norm
+    return norm if freedom.shares_power else 1.0
 
 
 @subroutine

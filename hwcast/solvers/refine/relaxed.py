@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwcast.model.beam import OFF, Beam, nearest_phases, phasors
+from hwcast.model.beam import OFF, Beam
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, IntArray
+from hwcast.model.types import ComplexArray
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import random_state
 from hwcast.solvers.refine.anneal import Annealer
 from hwcast.solvers.refine.anneal_kernel import Schedule
-from hwcast.solvers.refine.ascent import NO_BLOCKS, Ascent
-from hwcast.solvers.refine.factor import factor, nearest_rows, orthonormal
+from hwcast.solvers.refine.ascent import Ascent, among, capped, freedom_of
+from hwcast.solvers.refine.factor import orthonormal
+from hwcast.solvers.refine.options import near
+from hwcast.solvers.refine.quantize import quantize
 
 # Sharpness of the soft minimum, as powers of two, and the iterations at each.
 SCOUT = ((0, 1, 2, 3, 4, 5), 12)
@@ -22,8 +24,6 @@ SETTLE = ((5, 7, 9), 60)
 FINISH = ((9, 11, 13), 100)
 REFIT = ((5, 8, 11), 18)
 
-NEIGHBOURS = 8
-"""How many nearby settings of an element the discrete polish chooses among."""
 POLISH_ROUNDS = 3
 POLISH_MOVES_PER_ELEMENT = 500
 
@@ -39,16 +39,13 @@ class Relaxation:
     """The hardware with its phases made continuous. Not for use by two threads at once.
 
     Two or more fully wired chains can then form any beam. One chain, or one per subarray, gives
-    its elements a common modulus.
+    its elements a common modulus, times any gain in their range.
     """
 
     def __init__(self, packed: Packed, profile: Profile, rng: np.random.Generator) -> None:
         self._packed, self._profile, self._rng = packed, profile, rng
-        shared_modulus = profile.rf_chains == 1 or profile.wiring == "subarray"
-        self._blocks = NO_BLOCKS
-        if shared_modulus and not profile.is_digital:
-            self._blocks = profile.connections.argmax(axis=1)
-        self._whole = Ascent(packed, self._blocks)
+        self._freedom = freedom_of(profile)
+        self._whole = Ascent(packed, self._freedom)
 
     def scout(self, start: ComplexArray) -> Relaxed:
         """Climb from a starting beam to a rough local optimum."""
@@ -68,30 +65,37 @@ class Relaxation:
     def realise(self, relaxed: Relaxed, effort: float) -> Beam:
         """Return a beam that the hardware can form, polished on the true objective."""
         profile, target = self._profile, relaxed.weights
+        weight_set = profile.weight_set
         if profile.is_digital:
-            return Beam(None, self._climb(target, FINISH).weights, profile.phase_levels)
-        return self.polish(self._quantize(target), effort)
+            beam = weight_set.coded(None, None, self._climb(target, FINISH).weights)
+            return weight_set.at_full_power(beam) if weight_set.per_element else beam
+        return self.polish(quantize(target, profile, self._freedom.reach, self._rng), effort)
 
     def polish(self, beam: Beam, effort: float) -> Beam:
         """Anneal F among nearby settings and refit m, in turn."""
-        profile = self._profile
-        annealer = Annealer(self._packed, random_state(int(self._rng.integers(2**63))))
+        profile, weight_set = self._profile, self._profile.weight_set
+        annealer = Annealer(self._packed, random_state(int(self._rng.integers(2**63))), profile)
         moves = round(POLISH_MOVES_PER_ELEMENT * profile.antennas * effort)
-        on_range = (1 if profile.can_switch_off else profile.antennas, profile.active_limit)
+        # Where chains add up under a cap, m sets the peak and so cannot be refitted freely.
+        at_cap = weight_set.per_element and profile.sums_chains
         best, record = beam, -1.0
         for _ in range(POLISH_ROUNDS):
-            rows = self._neighbours(beam)
-            values = (phasors(rows, beam.levels) * beam.digital).sum(axis=2)
+            beam = weight_set.at_full_power(beam) if weight_set.per_element else beam
+            options = near(beam, profile, self._rng)
+            if at_cap:
+                sizes = np.abs(options.values(weight_set, beam.digital))
+                options = options.only(sizes <= weight_set.full_drive * (1 + 1e-9))
+            values = options.values(weight_set, beam.digital)
             schedule = Schedule(moves, 0.05, 0.005, 0.003)
-            least, choices = annealer.run(values, np.where(beam.active, 0, OFF), on_range, schedule)
-            phases = rows[np.arange(len(rows)), choices]
-            phases[choices == OFF] = OFF
-            beam = Beam(phases, beam.digital, beam.levels)
-            if profile.rf_chains > 1:
+            least, choices = annealer.run(values, np.where(beam.active, 0, OFF), schedule)
+            beam = options.beam(weight_set, choices, beam.digital)
+            if at_cap:
+                least *= weight_set.full_drive**2 / np.abs(beam.weights).max() ** 2
+            elif profile.rf_chains > 1:
                 least, beam = self._refit_digital(beam)
             if least > record:
                 record, best = least, beam
-        return best
+        return weight_set.at_full_power(best) if weight_set.per_element else best
 
     def _choose_elements(
         self, weights: ComplexArray, plan: tuple[tuple[int, ...], int]
@@ -113,51 +117,18 @@ class Relaxation:
         if self._profile.active_limit == len(weights):
             return Relaxed(*self._whole.climb(weights, *plan))
         on = np.flatnonzero(weights)
-        ascent = Ascent(
-            self._packed.elements(on), self._blocks[on] if len(self._blocks) else NO_BLOCKS
-        )
+        ascent = Ascent(self._packed.elements(on), among(self._freedom, on))
         climbed = np.zeros_like(weights)
         value, climbed[on] = ascent.climb(weights[on], *plan)
         return Relaxed(value, climbed)
 
-    def _quantize(self, target: ComplexArray) -> Beam:
-        profile, levels = self._profile, self._profile.phase_levels
-        on = target != 0 if profile.can_switch_off else np.ones(len(target), dtype=bool)
-        phases = np.full((profile.antennas, profile.rf_chains), OFF)
-        if not len(self._blocks):
-            beam = factor(target[on], profile.rf_chains, levels, self._rng)
-            phases[on] = beam.phases
-            return Beam(phases, beam.digital, levels)
-        digital = np.zeros(profile.rf_chains, dtype=np.complex128)
-        # Each chain's own phase is free, so try some offsets of the grid and keep the closest fit.
-        offsets = np.exp(2j * np.pi * (np.arange(4) + self._rng.random()) / (4 * levels))
-        for chain in np.unique(self._blocks[on]):
-            members = on & (self._blocks == chain)
-            tried = nearest_phases(offsets[:, None] * target[members], levels)
-            fits = np.mean(phasors(tried, levels).conj() * target[members], axis=1)
-            closest = np.abs(fits).argmax()
-            phases[members, chain], digital[chain] = tried[closest], fits[closest]
-        return Beam(phases, digital, levels)
-
-    def _neighbours(self, beam: Beam) -> IntArray:
-        """Return (tx, options, chains): rows of F near each element's own, which comes first."""
-        assert beam.phases is not None
-        wired = self._profile.connections
-        own = np.where(
-            beam.phases == OFF, self._rng.integers(beam.levels, size=wired.shape), beam.phases
-        )
-        if not len(self._blocks):
-            filled = Beam(own, beam.digital, beam.levels)
-            return nearest_rows(filled.weights, filled, NEIGHBOURS)
-        steps = np.array([0, 1, -1] if beam.levels > 4 else range(beam.levels))
-        return np.where(wired[:, None], (own[:, None] + steps[:, None]) % beam.levels, OFF)
-
     def _refit_digital(self, beam: Beam) -> tuple[float, Beam]:
         """Optimise m with F fixed; return the least SNR, nearly, and the beam."""
-        assert beam.phases is not None
-        basis, transform = orthonormal(phasors(beam.phases, beam.levels))
+        if self._profile.weight_set.per_element:
+            ascent = Ascent(self._packed.through(beam.network), capped(len(beam.digital)))
+            value, digital = ascent.climb(beam.digital, *REFIT)
+            return math.exp(value), beam.with_digital(digital)
+        basis, transform = orthonormal(beam.network)
         start = np.einsum("nb,n->b", basis.conj(), beam.weights)
         value, along = Ascent(self._packed.through(basis)).climb(start, *REFIT)
-        return math.exp(value), Beam(
-            beam.phases, np.einsum("cb,b->c", transform, along), beam.levels
-        )
+        return math.exp(value), beam.with_digital(np.einsum("cb,b->c", transform, along))

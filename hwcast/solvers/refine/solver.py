@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from hwcast.model.beam import Beam, alphabet
+from hwcast.model.beam import Beam
 from hwcast.model.profile import Profile
 from hwcast.model.schema import Schema
 from hwcast.solvers.base import Problem, Solution
@@ -25,6 +25,7 @@ from hwcast.solvers.lb_gdm import solver as lb_gdm
 from hwcast.solvers.progress import stage
 from hwcast.solvers.refine.anneal import Annealer
 from hwcast.solvers.refine.anneal_kernel import Schedule
+from hwcast.solvers.refine.options import every_state
 from hwcast.solvers.refine.relaxed import Relaxation, Relaxed
 
 LANES = 8
@@ -61,7 +62,8 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     if problem.start is not None:
         finalists.insert(0, problem.start)
     if problem.profile.rf_chains == 1:  # One chain's own phase reaches no user's SNR.
-        finalists = [b if b.phases is None else Beam.analog(b.phases, b.levels) for b in finalists]
+        full = problem.profile.weight_set.beam
+        finalists = [b if b.phases is None else full(b.phases, b.gains) for b in finalists]
     solution = max(map(problem.solution, finalists), key=lambda scored: scored.min_snr)
     records = itertools.accumulate((least * packed.snr_scale for least, _ in found), max)
     history = [min(record, solution.min_snr) for record in records]
@@ -69,10 +71,18 @@ def solve(problem: Problem, settings: Settings) -> Solution:
 
 
 def _anneals_directly(profile: Profile) -> bool:
-    bits = profile.active_limit * math.log2(profile.phase_levels)
+    states = profile.weight_set.most_states
+    bits = profile.active_limit * math.log2(states)
     bits += math.log2(math.comb(profile.antennas, profile.active_limit))
-    analog = profile.rf_chains == 1 and not profile.is_digital
-    return analog and profile.phase_levels <= 16 and bits <= MAX_ANNEALED_BITS
+    analog = profile.rf_chains == 1 and not profile.is_digital and profile.gain_spread_db is None
+    return analog and states <= 16 and bits <= MAX_ANNEALED_BITS
+
+
+def _start(problem: Problem, packed: Packed, search: lb_gdm.Search) -> Scored:
+    least, beam = search.restart()
+    if problem.profile.weight_set.is_plain:
+        return least, beam
+    return _scored(problem, packed, lb_gdm.projected(beam, problem.profile))
 
 
 def _scored(problem: Problem, packed: Packed, beam: Beam) -> Scored:
@@ -86,28 +96,28 @@ def _shares(work: float) -> list[int]:
 
 
 def _annealed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> list[Scored]:
-    profile = problem.profile
-    values = np.tile(alphabet(profile.phase_levels)[:-1], (profile.antennas, 1))
-    on_range = (1 if profile.can_switch_off else profile.antennas, profile.active_limit)
+    profile, weight_set = problem.profile, problem.profile.weight_set
+    options, size = every_state(weight_set), weight_set.full_drive if weight_set.per_element else 1
+    values = options.values(weight_set, np.array([size], dtype=np.complex128))
     # More users and finer phases make a rougher landscape. Effort goes half into more runs and
     # half into longer ones.
-    roughness = min(max(packed.users / 8, 1), 4) * max(profile.phase_levels / 4, 1)
+    roughness = min(max(packed.users / 8, 1), 4) * max(values.shape[1] / 4, 1)
     scale = math.sqrt(problem.effort * roughness)
     shares = _shares(ANNEALING_RUNS * scale)
     moves = round(MOVES_PER_ELEMENT * profile.antennas * ANNEALING_RUNS * scale**2 / sum(shares))
 
     def run_lane(lane: int) -> list[Scored]:
         state = random_state(problem.seed, lane)
-        starts, annealer = lb_gdm.Search(packed, profile, starter, state), Annealer(packed, state)
+        starts = lb_gdm.Search(packed, profile, starter, state)
+        annealer = Annealer(packed, state, profile)
         found = []
         for run in range(shares[lane]):
-            found.append(starts.restart())
+            found.append(_start(problem, packed, starts))
             origin, schedule = found[-1][1], Schedule(moves, 0.04, 0.005, 0.1)
             if problem.start is not None and run == 0 and lane % 2 == 0:
                 origin, schedule = problem.start, Schedule(moves, 0.01, 0.005, 0.01)
-            assert origin.phases is not None
-            least, phases = annealer.run(values, origin.phases[:, 0], on_range, schedule)
-            found.append((least, Beam(phases[:, None], origin.digital, origin.levels)))
+            least, choices = annealer.run(values, options.choices(origin), schedule)
+            found.append((least, options.beam(weight_set, choices, origin.digital)))
         return found
 
     return list(itertools.chain(*parallel_map(run_lane, range(len(shares)), problem.report)))
@@ -120,7 +130,7 @@ def _relaxed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> list
     def scout_lane(lane: int) -> tuple[list[Scored], Relaxed]:
         relaxation = Relaxation(packed, profile, np.random.default_rng([problem.seed, lane]))
         search = lb_gdm.Search(packed, profile, starter, random_state(problem.seed, lane))
-        starts = [search.restart() for _ in range(scouts[lane])]
+        starts = [_start(problem, packed, search) for _ in range(scouts[lane])]
         origins = [beam for _, beam in starts]
         if problem.start is not None and lane == 0:
             origins.append(problem.start)

@@ -35,6 +35,11 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     """Alternate over F, m and the combiners, and return the best feasible point met."""
     antennas = problem.profile.antennas
     users = len(problem.channels)
+    if not problem.profile.weight_set.is_ideal:
+        raise InputError(
+            "sdr-c knows only perfect phases, and this profile has gain steps, measured states or "
+            "I/Q codes; use the default solver"
+        )
     if antennas > MAX_ANTENNAS or (antennas > MAX_ANTENNAS // 2 and users > USERS_AT_ONCE):
         raise InputError(
             f"sdr-c takes at most {MAX_ANTENNAS} antennas, and {MAX_ANTENNAS // 2} with more than "
@@ -110,7 +115,8 @@ class _Search:
 
     @property
     def beam(self) -> Beam:
-        return Beam(self.phases, self.digital, self.profile.phase_levels).normalised()
+        weight_set = self.profile.weight_set
+        return weight_set.at_full_power(weight_set.coded(self.phases, None, self.digital))
 
     def best(self) -> Solution:
         return max(self.visited, key=lambda solution: solution.min_snr)
@@ -150,6 +156,9 @@ class _Search:
             record = self._least_snr(self.beam.weights[None])[0]
         for count in self._batches(len(basis)):
             candidates = self._gaussian(count, factor.shape[1]) @ factor.T
+            if self.phases is None and self.profile.weight_set.per_element:  # Clip the peaks.
+                sizes = np.abs(candidates)
+                candidates /= np.maximum(sizes, sizes.mean(axis=1, keepdims=True) + 1e-300)
             scores = self._least_snr(candidates @ basis.T)
             if scores.max() > record:
                 record, self.digital = scores.max(), to_digital @ candidates[scores.argmax()]
@@ -215,7 +224,7 @@ class _Search:
         users, subcarriers, antennas = self.rows.shape
         outputs = (self.rows.reshape(-1, antennas) @ weights.T).reshape(users, subcarriers, -1)
         least = np.mean(outputs.real**2 + outputs.imag**2, axis=1).min(axis=0)
-        power = np.sum(np.abs(weights) ** 2, axis=1)
+        power = self.profile.weight_set.cost(weights)
         return np.asarray(np.where(power > 1e-20, least / np.maximum(power, 1e-20), 0))
 
     def _batches(self, entries_each: int) -> Iterator[int]:

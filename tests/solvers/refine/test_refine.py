@@ -5,7 +5,8 @@ from hwcast.model.beam import Beam
 from hwcast.solvers.base import Problem
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.lb_gdm import solver as lb_gdm
-from hwcast.solvers.refine.ascent import Ascent
+from hwcast.solvers.refine.ascent import FREE, Ascent
+from hwcast.solvers.refine.ascent_kernel import Freedom
 from hwcast.solvers.refine.factor import factor, nearest_rows
 from hwcast.solvers.registry import solve
 from tests.problems import brute_snr, enumerated_optimum, every_vector, hardware, rayleigh
@@ -125,7 +126,9 @@ def test_benchmark_quality(shared):
 def test_ascent_reports_the_soft_minimum_and_stops_where_it_is_flat(blocks):
     channels = rayleigh(3, 7, 3, 1, 6)
     packed = Packed.of(channels, 4)
-    value, x = Ascent(packed, np.array(blocks, dtype=np.int64)).climb(rayleigh(4, 6), [2], 300)
+    value, x = Ascent(packed, Freedom(np.array(blocks), np.ones(6)) if len(blocks) else FREE).climb(
+        rayleigh(4, 6), [2], 300
+    )
 
     def soft_minimum(x):
         snr = brute_snr(channels, x[None] / np.linalg.norm(x), 4) / packed.snr_scale

@@ -1,0 +1,101 @@
+"""Every solver, baseline and bound on each kind of weight set, against enumeration."""
+
+import numpy as np
+import pytest
+
+from hwcast.model.errors import InputError
+from hwcast.model.scoring import power_db
+from hwcast.solvers.base import Problem
+from hwcast.solvers.baselines.steering import steered_beam, steered_beams
+from hwcast.solvers.bounds.upper import upper_bound
+from hwcast.solvers.registry import solve
+from tests.hardware import KINDS, POWERS, every_beam, hardware
+
+WIRINGS = {
+    "subarray": {"rf_chains": 2, "wiring": "subarray"},
+    "hybrid": {"rf_chains": 2},
+    "digital": {"rf_chains": 8},
+}
+
+
+def channels(users, antennas, seed=0):
+    rng = np.random.default_rng(seed)
+    return (rng.standard_normal((users, antennas, 2)) @ [1, 1j]) * rng.uniform(0.3, 1, antennas)
+
+
+def least(h, beams):
+    return (np.abs(np.atleast_2d(beams) @ h.T) ** 2).min(axis=1)
+
+
+def solved(h, profile, solver="refine", effort=1.0):
+    found = solve(Problem(h[:, None, None], profile, effort=effort), solver)
+    profile.weight_set.check(found.beam)
+    assert found.min_snr == pytest.approx(least(h, found.beam.weights)[0])
+    return found
+
+
+@pytest.mark.parametrize("power", POWERS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_one_chain_against_every_beam(kind, power):
+    profile, h = hardware(kind, power), channels(4, 4)
+    beams = every_beam(profile)
+    best = least(h, beams).max()
+    for solver, effort, share in (("exact", 1, 1), ("refine", 0.5, 0.97), ("lb-gdm", 0.1, 0.3)):
+        found = solved(h, profile, solver, effort)
+        assert np.abs(beams - found.beam.weights).max(axis=1).min() < 1e-9
+        assert share * best * (1 - 1e-9) <= found.min_snr <= best * (1 + 1e-9), solver
+    assert best <= upper_bound(h[:, None, None], profile).min_snr < 3 * best
+    steered = steered_beam(h[0], profile).weights
+    assert np.abs(beams - steered).max(axis=1).min() < 1e-9
+    assert steered_beams(h, profile)[1][0] == pytest.approx(steered)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("power", POWERS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_default_solver_comes_close_to_the_exact_one(kind, power):
+    profile = hardware(kind, power, antennas=8)
+    for seed in range(3):
+        h = channels(5, 8, seed)
+        best = solved(h, profile, "exact").min_snr
+        assert -0.3 < power_db(solved(h, profile).min_snr / best) < 1e-9
+        assert best <= upper_bound(h[:, None, None], profile).min_snr
+
+
+@pytest.mark.parametrize("power", POWERS)
+@pytest.mark.parametrize("wiring", ["subarray", "hybrid"])
+@pytest.mark.parametrize("kind", ["limit", "spread", "sparse"])
+def test_more_chains_do_no_worse_than_one_and_keep_the_bound(kind, wiring, power):
+    profile, h = hardware(kind, power, **WIRINGS[wiring]), channels(4, 4, seed=1)
+    found = solved(h, profile, effort=0.2).min_snr
+    assert found > 0.8 * least(h, every_beam(hardware(kind, power))).max()
+    assert (
+        solved(h, profile, "lb-gdm", 0.05).min_snr <= upper_bound(h[:, None, None], profile).min_snr
+    )
+    assert found <= upper_bound(h[:, None, None], profile).min_snr
+
+
+@pytest.mark.parametrize("wiring", [{"can_switch_off": True}, *WIRINGS.values()])
+def test_a_design_for_per_element_power_beats_one_for_total_power_there(wiring):
+    h = channels(2, 8, seed=2) * np.geomspace(1, 0.03, 8)
+    capped = hardware("phases", "per-element", 8, 16, **wiring)
+    x = solved(h, capped.override(power="total"), effort=0.3).beam.weights
+    as_driven = least(h, x / np.abs(x).max() / np.sqrt(8))[0]
+    found = solved(h, capped, effort=0.3)
+    assert np.abs(found.beam.weights).max() == pytest.approx(1 / np.sqrt(8))
+    assert power_db(found.min_snr / as_driven) > 0.5
+    assert 0 <= power_db(upper_bound(h[:, None, None], capped).min_snr / found.min_snr) < 0.5
+
+
+def test_one_user_of_a_digital_array_gets_every_element_at_full_drive():
+    h, profile = channels(1, 8), hardware("phases", "per-element", 8, rf_chains=8)
+    for weights in (solved(h, profile).beam.weights, steered_beam(h[0], profile).weights):
+        assert least(h, weights)[0] == pytest.approx(np.abs(h).sum() ** 2 / 8, rel=1e-3)
+
+
+def test_sdr_c_keeps_per_element_power_and_refuses_other_states():
+    h = channels(3, 4)
+    profile = hardware("off", "per-element")
+    assert solved(h, profile, "sdr-c").min_snr > 0.7 * least(h, every_beam(profile)).max()
+    with pytest.raises(InputError, match="sdr-c knows only perfect phases"):
+        solved(h, hardware("steps"), "sdr-c")
