@@ -124,19 +124,23 @@ FORMATS = {
     ),
     "export": _unread("exported codebook", _WRITTEN, b"\xd4\xc3\xb2\xa1", b"#!/bin/sh\n# Loads "),
     "cst-ffs": _patterns(
-        "CST far-field source", matches(r"(?i)\A\W{0,20}CST Far.?field Source"), ".patterns.cst_ffs"
+        "CST far-field source",
+        matches(r"(?i)\A\W{0,20}CST Far.?field Source"),
+        ".patterns.simulators.cst_ffs",
     ),
     "feko-ffe": _patterns(
         "FEKO far field",
         matches(r"(?i)\A(?s:.{0,500}?)##File Type\W+Far.?Field"),
-        ".patterns.feko_ffe",
+        ".patterns.simulators.feko_ffe",
     ),
-    "hfss-ffd": _patterns("HFSS far field", *[".patterns.hfss_ffd"] * 2),
-    "cst-ascii": _patterns("CST far-field export", *[".patterns.cst_ascii"] * 2),
-    "hfss-index": _patterns("HFSS index of far fields", ".patterns.hfss_index", ".patterns.ports"),
+    "hfss-ffd": _patterns("HFSS far field", *[".patterns.simulators.hfss_ffd"] * 2),
+    "cst-ascii": _patterns("CST far-field export", *[".patterns.simulators.cst_ascii"] * 2),
+    "hfss-index": _patterns(
+        "HFSS index of far fields", ".patterns.simulators.hfss_index", ".patterns.ports"
+    ),
     "grasp-cut": Format(
         "GRASP cut",
-        lambda s: module(".patterns.unread").is_grasp_cut(s),
+        lambda s: module(".patterns.simulators.unread").is_grasp_cut(s),
         remedy=_AS_TABLE,
     ),
     "nec": Format(

@@ -109,7 +109,7 @@ class Surface(Mesh):
         ends = np.sort(np.stack([usable, np.roll(usable, 1, axis=1)], axis=2).reshape(-1, 2))
         self.edges = np.stack(np.divmod(np.unique(ends @ [len(points), 1]), len(points)), axis=1)
         thirds = np.repeat(np.abs(volumes[self._usable]) / 6, 3)
-        self.areas = np.bincount(usable.ravel(), thirds, len(points)) + 1e-12
+        self.areas = np.asarray(np.bincount(usable.ravel(), thirds, len(points)) + 1e-12)
 
     def around(self, directions: FloatArray) -> tuple[IntArray, FloatArray]:
         nearest = self._tree.query(directions)[1]

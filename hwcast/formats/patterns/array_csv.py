@@ -40,7 +40,7 @@ def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
         unit = names.named(table.headers[roles["frequency"]]).unit
         frequencies = request.in_hertz(table.numbers(roles["frequency"]), unit)
         frequency_hz = request.nearest(frequencies)
-        rows = np.flatnonzero(frequencies == frequency_hz)
+        rows = np.flatnonzero(frequencies == frequency_hz).tolist()
         table = replace(
             table, rows=[table.rows[n] for n in rows], lines=[table.lines[n] for n in rows]
         )

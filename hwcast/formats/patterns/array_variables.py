@@ -124,7 +124,7 @@ def _values(
             chosen = [by_component[name] for name in components] or fields
             return np.array([v.read().squeeze() for v in chosen], np.complex128), components, True
         if not phases:
-            return _amplitudes(found[0])[None] + 0j, (), False
+            return _amplitudes(found[0])[None].astype(np.complex128), (), False
         turns, name = _real(phases[0]), _short(phases[0])
         if (names.named(name).unit or names.phase_unit(turns, name, path)) == "deg":
             turns = np.radians(turns)

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from hwcast.channels.sampled.patterns import Patterns, check_size
-from hwcast.formats.patterns.hfss_index import Port, read_index
 from hwcast.formats.patterns.joining import joined, with_one_origin
 from hwcast.formats.patterns.names import natural
 from hwcast.formats.patterns.request import PatternRequest
+from hwcast.formats.patterns.simulators.hfss_index import Port, read_index
 from hwcast.formats.registry import reader, recognise
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError, log, warn

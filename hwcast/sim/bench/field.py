@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from hwcast.channels.elements import element_fields
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.sim.bench.settings import PanelSettings
@@ -32,8 +31,10 @@ def plane_wave(profile: Profile, azimuth_deg: float, elevation_deg: float) -> Co
     if array.element == "tr38901":
         loss_db = min(12 * (azimuth_deg**2 + elevation_deg**2) / 65**2, 30)
     elif array.element != "isotropic":  # A table, which like the above is 0 dB at its peak.
-        [field] = element_fields(array.element, np.array([azimuth_deg]), np.array([elevation_deg]))
-        loss_db = max(array.element.gain_db) - 20 * math.log10(field)
+        around, above = np.radians([array.element.azimuth_deg, array.element.elevation_deg])
+        nearness = np.cos(above) * math.cos(elevation) * np.cos(around - azimuth)
+        nearest = int(np.argmax(nearness + np.sin(above) * math.sin(elevation)))
+        loss_db = max(array.element.gain_db) - array.element.gain_db[nearest]
     return np.asarray(10 ** (-loss_db / 20) * np.exp(2j * np.pi * nearer))
 
 

@@ -9,8 +9,8 @@ import re
 import numpy as np
 
 from hwcast.channels.sampled.patterns import SPHERICAL, Patterns, check_size
-from hwcast.formats.patterns.number_blocks import MAX_BYTES, Block, labelled
 from hwcast.formats.patterns.request import PatternRequest
+from hwcast.formats.patterns.simulators.number_blocks import MAX_BYTES, Block, labelled
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
 from hwcast.model.files import read_text

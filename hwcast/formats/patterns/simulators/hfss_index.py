@@ -9,7 +9,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from hwcast.formats.patterns.number_blocks import Block
+from hwcast.formats.patterns.simulators.number_blocks import Block
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming, read_text

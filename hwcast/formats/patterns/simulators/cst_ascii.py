@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from hwcast.channels.sampled.patterns import Patterns
-from hwcast.formats.patterns.number_blocks import MAX_BYTES, Block
 from hwcast.formats.patterns.request import PatternRequest
+from hwcast.formats.patterns.simulators.number_blocks import MAX_BYTES, Block
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
 from hwcast.model.files import read_text
@@ -58,7 +58,7 @@ def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
     return Patterns(
         rows[:, 1].copy(),
         90 - rows[:, 0],
-        (sizes * np.exp(1j * np.radians(rows[:, [4, 6]].T)))[:, :, None],
+        np.asarray(sizes * np.exp(1j * np.radians(rows[:, [4, 6]].T)))[:, :, None],
         (first, second),
         frequency_hz=named and float(request.in_hertz(np.array([float(named[1])]), named[2])[0]),
         is_simulated=True,

@@ -11,8 +11,8 @@ import numpy as np
 
 from hwcast.channels.sampled.patterns import SPHERICAL, Patterns, check_size
 from hwcast.formats.patterns.joining import joined, local_frame
-from hwcast.formats.patterns.number_blocks import MAX_BYTES, Block, labelled
 from hwcast.formats.patterns.request import PatternRequest
+from hwcast.formats.patterns.simulators.number_blocks import MAX_BYTES, Block, labelled
 from hwcast.model.errors import InputError
 from hwcast.model.files import read_text
 from hwcast.model.types import FloatArray, PathLike

@@ -9,8 +9,8 @@ import numpy as np
 
 from hwcast.channels.sampled.patterns import SPHERICAL, Patterns
 from hwcast.formats.patterns.joining import local_frame
-from hwcast.formats.patterns.number_blocks import MAX_BYTES, Block, labelled
 from hwcast.formats.patterns.request import PatternRequest
+from hwcast.formats.patterns.simulators.number_blocks import MAX_BYTES, Block, labelled
 from hwcast.model.errors import InputError
 from hwcast.model.files import read_text
 from hwcast.model.types import PathLike

@@ -1,0 +1,1 @@
+"""The far-field files of antenna simulators."""
