@@ -18,7 +18,7 @@ import pytest
 from hwcast.sim.router.faults import LinkDroppedError
 from hwcast.sim.router.shell.streams import Input, Streams
 
-ROUTER_COMMANDS = "sh cat dd grep printf hexdump md5sum sha256sum ls mv rm readlink sleep sync"
+ROUTER_COMMANDS = "sh cat grep printf hexdump md5sum sha256sum ls mv rm readlink sleep sync"
 
 
 def require(what, found):
@@ -61,7 +61,11 @@ class Listener:
 
 
 class BusyBoxRouter:
-    """A folder with only the router's commands, whose `iw` is the simulator's."""
+    """A folder with only the router's commands, whose `iw` is the simulator's.
+
+    Its debugfs is plain files: the simulator takes what BusyBox's `dd` put into `wmi_send` in one
+    write, and renews `mbox` and `stations`.
+    """
 
     def __init__(self, world, folder):
         self.busybox = program("busybox", "busybox")
@@ -74,24 +78,27 @@ class BusyBoxRouter:
             (folder / "bin" / name).symlink_to(self.busybox)
         (folder / "tmp/sysinfo/board_name").write_text(f"{world.access_point.board_name}\n")
         self.sh = str(folder / "bin" / "sh")
-        iw = folder / "bin" / "iw"
         connect = f"{self.busybox} nc 127.0.0.1 {self._listener.port}"
-        iw.write_text(f'#!{self.sh}\neval "$(echo "$*" | {connect})"\n')
-        iw.chmod(0o755)
+        one_write = f'{self.busybox} dd "$@" 2>&1 | grep -q "^0+1 records out" || exit 9\n'
+        for name, first in (("iw", ""), ("dd", one_write)):
+            script = f'#!{self.sh}\n{first}eval "$(echo {name} "$*" | {connect})"\n'
+            (folder / "bin" / name).write_text(script)
+            (folder / "bin" / name).chmod(0o755)
+        (folder / "debugfs" / "wmi_send").touch()
         self.board = folder / "firmware" / "wil6210.brd"
         self.board.write_bytes(world.access_point.board)
-        (folder / "debugfs" / "sweep_dump").write_text("Counter: 0 swps, 0 pkts\n")
+        (folder / "debugfs" / "sweep_dump").write_text(world.sweeps.ring(world.access_point).text())
         self.environment = {"PATH": str(folder / "bin"), "TMPDIR": str(folder / "tmp")}
         self.query = f"board={self.board}&debugfs={folder / 'debugfs'}"
 
     def _answer(self, connection):
         with connection, connection.makefile() as lines, contextlib.suppress(OSError):
             out, errors = [], []
-            words = ["iw", *lines.readline().split()]
+            words = lines.readline().split()
             try:
                 with self.world.turn():
                     streams = Streams(Input(), out.append, errors.append)
-                    status = self.world.access_point.run_program(words, streams)
+                    status = self._run(words, streams)
             except LinkDroppedError:
                 self.on_drop()
                 status = 1
@@ -99,6 +106,17 @@ class BusyBoxRouter:
                 status = 2
             out, errors = (shlex.quote("".join(text)) for text in (out, errors))
             connection.sendall(f"printf %s {out}; printf %s {errors} >&2; exit {status}".encode())
+
+    def _run(self, words, streams):
+        host, debugfs = self.world.access_point, self.folder / "debugfs"
+        if words[0] == "dd":
+            host.disk.files["/tmp/sent"] = (debugfs / "wmi_send").read_bytes().decode("latin-1")
+            (debugfs / "wmi_send").write_bytes(b"")
+            words = ["dd", "if=/tmp/sent", f"of={host.debugfs}/wmi_send", "bs=4096", "count=1"]
+        status = host.run_program(words, streams)
+        for name in ("mbox", "stations") if host.model.image == "openwrt" else ():
+            (debugfs / name).write_text(host.disk.read(f"{host.debugfs}/{name}"))
+        return status
 
     def close(self):
         self._listener.close()

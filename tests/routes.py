@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 from hwcast.devices.links.shell import Login
-from hwcast.devices.talon import driver
+from hwcast.devices.wil6210 import router as driver
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon.talon_sectors import from_registers
 from hwcast.model.registers import SectorRegisters
+from hwcast.sim.router import models
 from hwcast.sim.router.console import Console
 from hwcast.sim.router.pty_server import PtyServer
 from hwcast.sim.router.ssh_server import SshServer
@@ -21,7 +22,13 @@ from hwcast.workflows.looping import connect
 from tests import real_programs
 
 SIMULATED_ROUTES = ("sim", "ssh", "serial")
-ROUTES = (*SIMULATED_ROUTES, "ssh-2017", "dropbear", "ash")
+ROUTES = (
+    *SIMULATED_ROUTES,
+    *("ssh-2017", "dropbear", "ash", "sim+openwrt"),
+    pytest.param("dropbear+openwrt", marks=pytest.mark.slow),
+    pytest.param("ash+openwrt", marks=pytest.mark.slow),
+)
+"""With +openwrt, the router's `iw` has no vendor commands."""
 PASSWORD = "correct horse $(battery) 'staple'"
 TRUSTING = Login(accept_new_host_key=True)
 ALGORITHMS_2017 = {
@@ -82,7 +89,9 @@ def open_bench(home, tmp_path_factory):
 
         def start(route, world=None):
             folder = tmp_path_factory.mktemp("router")
-            return stack.enter_context(_bench(route, world or World(stations=2), folder, home))
+            link, _, image = route.partition("+")
+            world = world or World(stations=2, model=models.find(image=image))
+            return stack.enter_context(_bench(link, world, folder, home))
 
         yield start
 

@@ -7,11 +7,11 @@ import pytest
 
 from hwcast.devices.links.serial_port import port_name
 
-# The standard library and pyserial choose their Windows halves by the platform's name, which
-# cannot be pretended. So they load first, and everything else meets the gaps.
+# The standard library, asyncssh and pyserial choose their Windows halves by the platform's name,
+# which cannot be pretended. So they load first, and everything else meets the gaps.
 PRELUDE = """
 import asyncio, os, pathlib, shutil, signal, subprocess, sys, tempfile, warnings
-import serial
+import asyncssh, serial
 for name in "fcntl termios pty tty pwd grp resource".split():
     sys.modules[name] = None
 for name in "SIGHUP SIGKILL SIGQUIT SIGPIPE SIGALRM SIGUSR1 alarm setitimer pthread_kill".split():

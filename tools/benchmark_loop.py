@@ -21,7 +21,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse, GeometricResponse, profile_array
-from hwcast.devices.talon.device import TalonDevice
+from hwcast.devices.wil6210.device import RouterDevice
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.patterns.reading import read_array
 from hwcast.model.array_model import LinearArray
@@ -112,7 +112,7 @@ def _perfect_db(channels: bytes) -> float:
 def open_room(seed: int, air: str = "") -> Iterator[Room]:
     world = World(seed=seed, conditions=Conditions.from_text(air), array=measured_array())
     with TemporaryDirectory() as journals, Connections(world=world) as connections:
-        device = TalonDevice("sim://", connections)
+        device = RouterDevice("sim://", connections)
         device.router.journal_folder = Path(journals)
         listeners = device.listeners([f"sim://{host.name}" for host in world.stations], 10, False)
         logbook = Logbook(Path(journals, "readings.jsonl"))

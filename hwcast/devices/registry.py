@@ -15,9 +15,9 @@ from hwcast.model.errors import InputError
 ENTRY_POINT_GROUP = "hwcast.devices"
 DRIVERS = {
     "exec": "hwcast.devices.program",
-    "serial": "hwcast.devices.talon.device",
+    "serial": "hwcast.devices.wil6210.device",
     "sim": "hwcast.sim.driver",
-    "ssh": "hwcast.devices.talon.device",
+    "ssh": "hwcast.devices.wil6210.device",
 }
 
 

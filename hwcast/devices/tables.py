@@ -13,6 +13,11 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError
 from hwcast.sounding.readings import Sweep
 
+EXCLUSIVE_WARNING = (
+    "With --exclusive every swept sector holds the one beam. Stations outside it may drop, and be "
+    "unable to join. The shell must not depend on the 60 GHz link: use a cable or the console."
+)
+
 Entry = TypeVar("Entry")
 Held = TypeVar("Held", covariant=True)
 
@@ -115,6 +120,10 @@ class SectorDevice(Device, Generic[Entry]):
     @abstractmethod
     def selected(self) -> dict[str, int]:
         """Return the sector in use towards each associated station."""
+
+    def swept(self) -> Collection[int]:
+        """Return the sectors that it is known to sweep, even if no station hears them."""
+        return ()
 
     @abstractmethod
     def encode(self, codebook: Codebook) -> dict[int, Entry]:

@@ -19,7 +19,7 @@ _COMMON_OPTIONS = ("iface", "debugfs", "board", "make", "timeout")
 _OPTIONS = {
     "ssh": (*_COMMON_OPTIONS, "hostkey"),
     "serial": (*_COMMON_OPTIONS, "baud"),
-    "sim": (*_COMMON_OPTIONS, "state", "seed", "stations", "air", "fault"),
+    "sim": (*_COMMON_OPTIONS, "image", "state", "seed", "stations", "air", "fault"),
 }
 # ~/.ssh/config can hand the user and host to a ProxyCommand, so neither may look like an option.
 _ADDRESS = re.compile(
@@ -39,6 +39,7 @@ class UrlOptions(Schema):
     timeout: float = Field(default=10.0, gt=0, le=3600)
     hostkey: str | None = Field(default=None, pattern=r"^SHA256:[A-Za-z0-9+/]{43}$")
     baud: int = Field(default=115_200, ge=300, le=4_000_000)
+    image: Literal["research", "openwrt"] | None = None
     state: str | None = Field(default=None, min_length=1)
     seed: int | None = None
     stations: int | None = None

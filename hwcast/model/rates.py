@@ -46,3 +46,15 @@ def link_at(snr_db: float, profile: Profile) -> Link:
         if snr_db >= mcs.min_snr_db:
             return Link(mcs.rate_mbps, mcs.number)
     return Link(0.0, None)
+
+
+GROUP_MCS = Mcs(1, 385.0, MCS_80211AD[0].min_snr_db)
+"""What the stock wil6210 driver forces on group-addressed frames over 1,024 bytes, at any SNR.
+
+Shorter ones go at MCS 0, which is 27.5 Mbit/s.
+"""
+
+
+def group_rate_mbps(snr_db: float) -> float:
+    """Return the rate at which long group-addressed frames of that driver arrive at this SNR."""
+    return GROUP_MCS.rate_mbps if snr_db >= GROUP_MCS.min_snr_db else 0.0

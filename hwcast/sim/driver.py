@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from hwcast.devices.contracts import Check, Context, Device
-from hwcast.devices.talon import device as router
-from hwcast.formats.talon.talon_sectors import DEVICE
+from hwcast.devices.wil6210 import device as router
+from hwcast.formats.talon.talon_sectors import MAKES
 from hwcast.sim.bench import driver as panel
 from hwcast.sim.bench.driver import open_stations
 
@@ -16,7 +16,7 @@ def open_device(url: str, context: Context) -> Device:
     if not _is_router(url, context):
         return panel.open_device(url, context)
     connections: Any = context  # Only the simulator's own connections have a world.
-    return router.TalonDevice(
+    return router.RouterDevice(
         url, context, lambda: [f"sim://{host.name}" for host in connections.world.stations]
     )
 
@@ -28,4 +28,4 @@ def diagnose(url: str, context: Context) -> Sequence[Check] | None:
 def _is_router(url: str, context: Context) -> bool:
     if any(item.startswith("profile=") for item in url.partition("?")[2].split("&")):
         return False
-    return context.profile is None or context.profile.device == DEVICE
+    return context.profile is None or context.profile.device in MAKES

@@ -27,9 +27,14 @@ class Radio:
     """The room of `hwcast design --seed SEED`, seen through an array with errors of its own."""
 
     def __init__(
-        self, stations: int, seed: int, conditions: Conditions, array: ArrayResponse | None = None
+        self,
+        stations: int,
+        seed: int,
+        conditions: Conditions,
+        array: ArrayResponse | None = None,
+        hardware: str = "talon",
     ) -> None:
-        profile = load_profile("talon")
+        profile = load_profile(hardware)
         self.conditions = conditions
         self.time_s = 0.0
         self._array = array or profile_array(profile)

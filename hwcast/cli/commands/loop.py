@@ -106,6 +106,7 @@ file_options = option_group(
 @station_option
 @sectors_option
 @click.option("--select", is_flag=True, help="Lock each station to its new sector, if it is kept.")
+@devices.exclusive_option
 @probing_options
 @rig_options
 @array_option
@@ -120,6 +121,7 @@ def command(
     stations: tuple[str, ...],
     sectors: int | str,
     select: bool,
+    exclusive: bool,
     probing: dict[str, Any],
     rig: dict[str, Any],
     array: ArrayFiles | None,
@@ -146,6 +148,7 @@ def command(
         "array": array,
         "sectors": sectors,
         "select": select,
+        "exclusive": exclusive,
     }
     options |= {"login": login, "progress": output.progress, **asdict(solving), **probing, **rig}
     if watching is None:

@@ -24,7 +24,7 @@ from hwcast.model.files import check_output, fresh_path
 @devices.login_options
 @json_option
 def command(device: str, output: Path | None, unused: bool, login: Login, as_json: bool) -> None:
-    """Save the sectors that a Talon AD7200 holds as a codebook.
+    """Save the sectors that a router holds as a codebook.
 
     It keeps their raw registers, so pushing it puts them back bit for bit.
     """

@@ -25,6 +25,7 @@ def _sector_ids(context: click.Context, option: click.Parameter, text: str | Non
     metavar="ID",
     help="As --select, for one sector of a codebook that has several.",
 )
+@devices.exclusive_option
 @click.option(
     "--into",
     callback=_sector_ids,
@@ -43,6 +44,7 @@ def command(
     device: str,
     select: bool,
     select_sector: int | None,
+    exclusive: bool,
     into: list[int],
     persist: bool,
     dry_run: bool,
@@ -50,7 +52,7 @@ def command(
     login: Login,
     as_json: bool,
 ) -> None:
-    """Load a codebook into a Talon AD7200.
+    """Load a codebook into a Talon AD7200 or a MikroTik wAP 60G.
 
     The old sectors are saved first and the new ones read back. After any failure the router is
     put back as it was, and 'hwcast restore' undoes a push at any later time.
@@ -61,6 +63,7 @@ def command(
         codebook,
         device,
         select=select if select_sector is None else select_sector,
+        exclusive=exclusive,
         into=into,
         persist=persist,
         dry_run=dry_run,

@@ -22,6 +22,14 @@ def command() -> None:
 
 
 @command.command(epilog=f"\b\nFaults:\n{_FAULTS}")
+@click.option(
+    "--make", type=click.Choice(["talon", "mikrotik"]), help="The routers' make.  [default: talon]"
+)
+@click.option(
+    "--image",
+    type=click.Choice(["research", "openwrt"]),
+    help="The access point's system.  [default: research]",
+)
 @click.option("--stations", type=int, metavar="N", help="The number of stations.  [default: 8]")
 @click.option("--seed", type=int, metavar="N", help="The seed of the hidden room.  [default: 0]")
 @click.option("--state", type=FILE, metavar="FILE", help="Keep the access point in this file.")
@@ -35,6 +43,8 @@ def command() -> None:
 )
 @json_option
 def serve(
+    make: str | None,
+    image: str | None,
     stations: int | None,
     seed: int | None,
     state: Path | None,
@@ -51,7 +61,7 @@ def serve(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
         contextlib.suppress(KeyboardInterrupt),
-        serve_simulator(state, stations, seed, ",".join(faults), air) as served,
+        serve_simulator(state, stations, seed, ",".join(faults), air, make, image) as served,
     ):
         if as_json:  # One line, so that a script can read it while this goes on running.
             say(

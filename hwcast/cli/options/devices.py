@@ -22,6 +22,12 @@ device_option = click.option(
     help="The router: ssh://root@HOST, serial:///dev/ttyUSB0, or sim:// for a simulated one "
     "(sim://?state=FILE keeps it between commands).",
 )
+exclusive_option = click.option(
+    "--exclusive",
+    is_flag=True,
+    help="Write the beam into every swept sector, so that group-addressed frames use it too. "
+    "Stations outside it may drop.",
+)
 break_lock_option = click.option(
     "--break-lock",
     is_flag=True,

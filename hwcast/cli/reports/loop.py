@@ -25,6 +25,7 @@ def result_json(result: LoopResult) -> dict[str, Any]:
         "stations": [asdict(station) for station in result.stations],
         "absent": result.absent,
         "selected": result.selected,
+        "exclusive": result.exclusive,
     }
 
 
@@ -71,6 +72,8 @@ def say_result(result: LoopResult) -> None:
         output.say(f"Rolled the design back: {result.reason}.")
     if result.withdrawn:
         output.say("Withdrew the design that was in place too: the original sectors now beat it.")
+    if result.exclusive:
+        output.say(f"It fills every swept sector: {devices.name_sectors(result.exclusive)}.")
     if result.selected:
         output.say(f"Locked it for {devices.name_stations(len(result.selected))}.")
 

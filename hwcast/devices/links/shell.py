@@ -3,6 +3,7 @@
 import os
 import re
 import secrets
+import string
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,15 @@ from hwcast.model.errors import DeviceError
 MAX_OUTPUT_BYTES = 2**23
 _TIMEOUT_SHARE_PER_COMMAND = 0.05
 """With the default timeout this is 0.5 s, which is how long the driver waits for the firmware."""
+
+
+_LETTERS = frozenset(string.ascii_letters.encode())
+
+
+def printf(data: bytes) -> str:
+    """Return the command that prints these bytes: letters as they are, the rest in octal."""
+    spelt = "".join(chr(byte) if byte in _LETTERS else f"\\{byte:o}" for byte in data)
+    return f"printf '{spelt}'"
 
 
 class LinkLostError(DeviceError):

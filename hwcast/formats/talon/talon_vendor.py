@@ -57,11 +57,14 @@ PASSING = (Failure.BUSY, Failure.MAILBOX_BUSY, Failure.NO_REPLY)
 
 @dataclass(frozen=True)
 class Request:
-    """One vendor command. `purpose` completes "cannot …" in a message."""
+    """One sector command. `purpose` completes "cannot …" in a message."""
 
     subcommand: Subcommand
     payload: bytes
     purpose: str
+    sector_id: int = 0
+    registers: SectorRegisters | None = None
+    station: str | None = None
 
     def command(self, interface: str) -> str:
         """Return the shell command that sends this request."""
@@ -74,26 +77,41 @@ class Request:
 def read_sector(sector_id: int) -> Request:
     """Ask for a transmit sector's registers."""
     payload = {**_index(sector_id), **_TRANSMIT, Attribute.MODULE_MASK: (1).to_bytes(4, "little")}
-    return Request(Subcommand.READ_SECTOR, netlink.encode(payload), f"read sector {sector_id}")
+    return Request(
+        Subcommand.READ_SECTOR, netlink.encode(payload), f"read sector {sector_id}", sector_id
+    )
 
 
 def write_sector(sector_id: int, registers: SectorRegisters) -> Request:
     """Replace a transmit sector's registers."""
     payload = {**_index(sector_id), **_TRANSMIT, Attribute.SECTOR: encode_sector(registers)}
-    return Request(Subcommand.WRITE_SECTOR, netlink.encode(payload), f"write sector {sector_id}")
+    return Request(
+        Subcommand.WRITE_SECTOR,
+        netlink.encode(payload),
+        f"write sector {sector_id}",
+        sector_id,
+        registers,
+    )
 
 
 def read_selected(station: str) -> Request:
     """Ask which transmit sector is in use towards a station."""
     payload = netlink.encode({**_TRANSMIT, **_peer(station)})
-    return Request(Subcommand.READ_SELECTED, payload, f"read the sector selected for {station}")
+    return Request(
+        Subcommand.READ_SELECTED,
+        payload,
+        f"read the sector selected for {station}",
+        station=station,
+    )
 
 
 def lock_selected(station: str, sector_id: int) -> Request:
     """Fix the transmit sector towards a station, or free it with `UNLOCKED`."""
     payload = netlink.encode({**_TRANSMIT, **_peer(station), **_index(sector_id)})
     action = "unlock the sector" if sector_id == UNLOCKED else f"lock sector {sector_id}"
-    return Request(Subcommand.LOCK_SELECTED, payload, f"{action} for {station}")
+    return Request(
+        Subcommand.LOCK_SELECTED, payload, f"{action} for {station}", sector_id, station=station
+    )
 
 
 def encode_sector(registers: SectorRegisters) -> bytes:

@@ -21,20 +21,23 @@ class Disk:
     generated
         Read-only files whose content is made at each read, as in /proc and debugfs. The function
         may raise `OSError`.
+    sinks
+        Write-only files, whose function is given each write.
     """
 
     def __init__(self, faults: Faults) -> None:
         self.files: dict[str, str] = {}
         self.generated: dict[str, Callable[[], str]] = {}
+        self.sinks: dict[str, Writer] = {}
         self._faults = faults
 
     def is_file(self, path: str) -> bool:
-        return _absolute(path) in self.files or _absolute(path) in self.generated
+        return any(_absolute(path) in kind for kind in (self.files, self.generated, self.sinks))
 
     def paths(self) -> set[str]:
         """Return every file and folder."""
         paths = {"/", RAM.rstrip("/")}
-        for path in (*self.files, *self.generated):
+        for path in (*self.files, *self.generated, *self.sinks):
             while path not in paths:
                 paths.add(path)
                 path = posixpath.dirname(path)
@@ -53,6 +56,8 @@ class Disk:
         path = _absolute(path)
         if path == "/dev/null":
             return len
+        if path in self.sinks:
+            return self.sinks[path]
         self._check_writable(path)
         self.files[path] = self.files.get(path, "") if append else ""
 

@@ -55,6 +55,36 @@ class Firmware:
         """Return the transmit sector in use towards each associated peer."""
         return {peer: self.locks.get(peer, chosen) for peer, chosen in self.choices().items()}
 
+    def check_ready(self) -> None:
+        """Refuse a command that cannot be taken now. A busy firmware shows in three ways."""
+        _refuse_if(not self.is_up, Failure.DOWN)
+        _refuse_if(not self.has_sector_commands, Failure.UNSUPPORTED)
+        if self._faults.strikes("busy"):
+            turn = self._faults.struck.count("busy") - 1
+            raise RefusedError(vendor.PASSING[turn % len(vendor.PASSING)])
+
+    def read_sector(self, sector_id: int, transmit: bool) -> SectorRegisters:
+        _refuse_if(sector_id >= talon_sectors.SECTORS)
+        return (self.sectors if transmit else self.receive_sectors)[sector_id]
+
+    def write_sector(self, sector_id: int, transmit: bool, registers: SectorRegisters) -> None:
+        _refuse_if(sector_id >= talon_sectors.SECTORS or self._faults.strikes("reject"))
+        if self._faults.strikes("wrong"):
+            registers = registers.model_copy(update={"psh_lo": registers.psh_lo ^ 1})
+        (self.sectors if transmit else self.receive_sectors)[sector_id] = registers
+
+    def read_selected(self, peer: str, transmit: bool) -> int:
+        return ({**self.choices(), **self.locks} if transmit else self._receive_locks).get(peer, 0)
+
+    def lock_selected(self, peer: str, transmit: bool, sector_id: int) -> None:
+        locks = self.locks if transmit else self._receive_locks
+        _refuse_if(talon_sectors.SECTORS <= sector_id != vendor.UNLOCKED)
+        _refuse_if(self._faults.strikes("reject"))
+        if sector_id == vendor.UNLOCKED:
+            locks.pop(peer, None)
+        else:
+            locks[peer] = sector_id ^ self._faults.strikes("wrong")
+
     def command(self, subcommand: int, payload: bytes) -> bytes:
         """Carry out a vendor command and return the reply, or raise `RefusedError`."""
         handlers: dict[int, Callable[[dict[int, bytes], bool], dict[int, bytes]]] = {
@@ -64,11 +94,7 @@ class Firmware:
             Subcommand.LOCK_SELECTED: self._lock_selected,
         }
         _refuse_if(subcommand not in handlers, Failure.UNSUPPORTED)
-        _refuse_if(not self.is_up, Failure.DOWN)
-        _refuse_if(not self.has_sector_commands, Failure.UNSUPPORTED)
-        if self._faults.strikes("busy"):
-            turn = self._faults.struck.count("busy") - 1
-            raise RefusedError(vendor.PASSING[turn % len(vendor.PASSING)])
+        self.check_ready()
         try:
             request = netlink.decode(payload)
             kind = netlink.number(request, Attribute.KIND, 1)
@@ -83,36 +109,23 @@ class Firmware:
 
     def _read_sector(self, request: dict[int, bytes], transmit: bool) -> dict[int, bytes]:
         _refuse_if(netlink.number(request, Attribute.MODULE_MASK, 4) != 1)
-        table = self.sectors if transmit else self.receive_sectors
-        return {Attribute.SECTOR: vendor.encode_sector(table[_sector_id(request)])}
+        registers = self.read_sector(_sector_id(request), transmit)
+        return {Attribute.SECTOR: vendor.encode_sector(registers)}
 
     def _write_sector(self, request: dict[int, bytes], transmit: bool) -> dict[int, bytes]:
-        sector_id, registers = _sector_id(request), vendor.decode_sector(request)
-        _refuse_if(self._faults.strikes("reject"))
-        if self._faults.strikes("wrong"):
-            registers = registers.model_copy(update={"psh_lo": registers.psh_lo ^ 1})
-        (self.sectors if transmit else self.receive_sectors)[sector_id] = registers
+        self.write_sector(_sector_id(request), transmit, vendor.decode_sector(request))
         return {}
 
     def _read_selected(self, request: dict[int, bytes], transmit: bool) -> dict[int, bytes]:
-        peer = self._peer(request)
-        table = {**self.choices(), **self.locks} if transmit else self._receive_locks
-        return {Attribute.INDEX: table.get(peer, 0).to_bytes(2, "little")}
+        sector_id = self.read_selected(self._peer(request), transmit)
+        return {Attribute.INDEX: sector_id.to_bytes(2, "little")}
 
     def _lock_selected(self, request: dict[int, bytes], transmit: bool) -> dict[int, bytes]:
-        locks = self.locks if transmit else self._receive_locks
-        unlock = netlink.number(request, Attribute.INDEX, 2) == vendor.UNLOCKED
-        sector_id = None if unlock else _sector_id(request)
         if request.get(Attribute.PEER, b"").hex(":") == vendor.BROADCAST:
-            _refuse_if(not unlock)
-            locks.clear()
-            return {}
-        peer = self._peer(request)
-        _refuse_if(self._faults.strikes("reject"))
-        if sector_id is None:
-            locks.pop(peer, None)
+            _refuse_if(_sector_id(request) != vendor.UNLOCKED)
+            (self.locks if transmit else self._receive_locks).clear()
         else:
-            locks[peer] = sector_id ^ self._faults.strikes("wrong")
+            self.lock_selected(self._peer(request), transmit, _sector_id(request))
         return {}
 
     def _peer(self, request: dict[int, bytes]) -> str:
@@ -128,9 +141,7 @@ class Firmware:
 
 
 def _sector_id(request: dict[int, bytes]) -> int:
-    sector_id = netlink.number(request, Attribute.INDEX, 2)
-    _refuse_if(sector_id >= talon_sectors.SECTORS)
-    return sector_id
+    return netlink.number(request, Attribute.INDEX, 2)
 
 
 def _refuse_if(condition: bool, failure: Failure = Failure.INVALID) -> None:

@@ -20,6 +20,9 @@ _MESSAGES = {
 
 
 def iw(host: Host, arguments: list[str], streams: Streams) -> int:
+    if host.model.image == "openwrt" and "vendor" in arguments:
+        streams.out("Usage:\tiw [options] command\n")
+        return 1
     try:
         streams.out(_answer(host, arguments, streams))
     except RefusedError as refusal:
@@ -29,7 +32,7 @@ def iw(host: Host, arguments: list[str], streams: Streams) -> int:
 
 
 def _answer(host: Host, arguments: list[str], streams: Streams) -> str:
-    phys = {host.interface: host.phy, _WIFI_INTERFACE: 0}
+    phys = {host.interface: host.phy} | ({_WIFI_INTERFACE: 0} if host.model.make == "talon" else {})
     match arguments:
         case ["dev"]:
             return "".join(

@@ -1,5 +1,6 @@
 """The programs of a simulated router, with the options that hwcast or a curious user needs."""
 
+import getopt
 import hashlib
 import posixpath
 import re
@@ -27,11 +28,42 @@ def _checksum(algorithm: str, host: Host, paths: list[str], streams: Streams) ->
     return 0
 
 
+def _dd(host: Host, arguments: list[str], streams: Streams) -> int:
+    options = dict(argument.split("=", 1) for argument in arguments)
+    if options.keys() != {"if", "of", "bs", "count"} or options["count"] != "1":
+        raise ValueError
+    block = host.disk.read(options["if"])[: int(options["bs"])]
+    host.disk.open(options["of"])(block)
+    streams.error("0+1 records in\n0+1 records out\n")
+    return 0
+
+
 def _grep(host: Host, arguments: list[str], streams: Streams) -> int:
-    match arguments:
-        case ["-q", text, path]:
-            return int(text not in host.disk.read(path))
-    raise ValueError
+    """Only patterns that mean the same to Python are understood."""
+    try:
+        pairs, operands = getopt.getopt(arguments, "qovFA:e:f:")
+    except getopt.GetoptError:
+        raise ValueError from None
+    flags = dict(pairs)
+    if "-f" in flags:
+        patterns = host.disk.read(flags["-f"]).splitlines()
+    else:
+        patterns = [flags["-e"] if "-e" in flags else operands.pop(0)]
+    shown, owed = [], 0
+    for line in _content(host, (operands or ["-"])[0], streams).splitlines():
+        if "-F" in flags:
+            found = next((pattern for pattern in patterns if pattern in line), None)
+        else:
+            found = next((match[0] for p in patterns if (match := re.search(p, line))), None)
+        if (found is None) == ("-v" in flags):
+            shown.append(found if "-o" in flags else line)
+            owed = int(flags.get("-A", 0))
+        elif owed:
+            shown.append(line)
+            owed -= 1
+    if "-q" not in flags:
+        streams.out("".join(f"{line}\n" for line in shown))
+    return int(not shown)
 
 
 def _hexdump(host: Host, arguments: list[str], streams: Streams) -> int:
@@ -88,6 +120,7 @@ def _content(host: Host, path: str, streams: Streams) -> str:
 
 PROGRAMS: dict[str, Program] = {
     "cat": _cat,
+    "dd": _dd,
     "grep": _grep,
     "hexdump": _hexdump,
     "iw": iw,

@@ -9,23 +9,29 @@ from pathlib import Path
 from filelock import FileLock
 from pydantic import Field
 
-from hwcast.devices.talon.saved_state import Mac, SectorId
+from hwcast.devices.wil6210.changes.saved_state import Mac, SectorId
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, naming, read_text, write_atomic
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.schema import Schema, check_version
 from hwcast.sim.conditions import Conditions
+from hwcast.sim.router import models
 from hwcast.sim.router.world import MAX_STATIONS, World
 
 FORMAT = "hwcast-simulator"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 2**25
 
 
 class State(Schema):
-    """The file's content; docs/simulator.md describes each field."""
+    """The file's content; docs/simulator.md describes each field.
 
+    Version 1 lacks `make` and `image`, and was always what they default to.
+    """
+
+    make: str = models.TALON.make
+    image: str = models.TALON.image
     seed: int
     stations: int
     mac: Mac
@@ -71,6 +77,8 @@ class StoredWorld(World):
         stations: int | None = None,
         seed: int | None = None,
         conditions: Conditions | None = None,
+        make: str | None = None,
+        image: str | None = None,
     ) -> None:
         check_output(path)
         self._path = path
@@ -78,7 +86,11 @@ class StoredWorld(World):
         with self._file_lock():
             if not path.exists():
                 super().__init__(
-                    MAX_STATIONS if stations is None else stations, seed or 0, None, conditions
+                    MAX_STATIONS if stations is None else stations,
+                    seed or 0,
+                    None,
+                    conditions,
+                    model=models.find(make, image),
                 )
                 self._save(self._state())
                 return
@@ -88,8 +100,14 @@ class StoredWorld(World):
                 f"{path}: holds a room with seed {state.seed} and {state.stations} stations; "
                 "leave those options out, or name a new file"
             )
+        if make not in (None, state.make) or image not in (None, state.image):
+            raise InputError(
+                f"{path}: holds a {state.make} on the {state.image} image; leave those options "
+                "out, or name a new file"
+            )
         with naming(path):
-            super().__init__(state.stations, state.seed, state.mac, conditions)
+            model = models.find(state.make, state.image)
+            super().__init__(state.stations, state.seed, state.mac, conditions, model=model)
         self._load(state)
 
     @contextmanager
@@ -118,6 +136,8 @@ class StoredWorld(World):
     def _state(self) -> State:
         host = self.access_point
         return State(
+            make=self.model.make,
+            image=self.model.image,
             seed=self.seed,
             stations=len(self.stations),
             mac=host.mac,

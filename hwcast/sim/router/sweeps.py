@@ -7,7 +7,6 @@ import numpy as np
 
 from hwcast.model.types import FloatArray
 from hwcast.sim.radio import Radio
-from hwcast.sim.router.factory import SWEPT_SECTORS
 from hwcast.sim.router.host import Host
 from hwcast.sim.router.sweep_ring import Entry, SweepRing
 
@@ -28,6 +27,7 @@ class Sweeps:
         self._radio = radio
         self._access_point = access_point
         self._stations = stations
+        self._swept = access_point.model.swept
         self._rng = np.random.default_rng([seed, 2])
         self._boot_ids = {host.name: host.boot_id for host in (access_point, *stations)}
         self._rings = {name: SweepRing(radio.conditions.log) for name in self._boot_ids}
@@ -51,7 +51,7 @@ class Sweeps:
         firmware = self._access_point.firmware
         if not firmware.is_up or not present:
             return
-        snr_db = self._radio.snr_db([firmware.sectors[n] for n in SWEPT_SECTORS])
+        snr_db = self._radio.snr_db([firmware.sectors[n] for n in self._swept])
         direction = int(self._rng.integers(2))
         peer = present[int(self._rng.integers(len(present)))]
         # The uplink is not modelled: an answer borrows the downlink's levels.
@@ -64,10 +64,10 @@ class Sweeps:
                 self._log(station, peer, 1 - direction, answer_db - OVERHEARD_LOSS_DB)
 
     def _log(self, receiver: Host, sender: Host, direction: int, snr_db: FloatArray) -> None:
-        conditions, count = self._radio.conditions, len(SWEPT_SECTORS)
+        conditions, count = self._radio.conditions, len(self._swept)
         read_db = snr_db + conditions.noise_db * self._rng.standard_normal(count)
         decoded = (read_db >= conditions.floor_db) & (self._rng.random(count) >= conditions.loss)
         self.ring(receiver).record(
-            Entry(sender.mac, SWEPT_SECTORS[n], count - 1 - n, direction, float(read_db[n]))
+            Entry(sender.mac, self._swept[n], count - 1 - n, direction, float(read_db[n]))
             for n in np.flatnonzero(decoded).tolist()
         )

@@ -1,5 +1,6 @@
 """A simulated access point, its stations and the air between them."""
 
+import math
 import secrets
 import threading
 from collections.abc import Iterator
@@ -7,11 +8,15 @@ from contextlib import contextmanager
 from functools import partial
 
 from hwcast.channels.arrays import ArrayResponse
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import InputError
+from hwcast.model.rates import group_rate_mbps, link_at
 from hwcast.sim.conditions import Conditions
 from hwcast.sim.radio import Radio
-from hwcast.sim.router.factory import SWEPT_SECTORS, firmware_file
+from hwcast.sim.router.factory import firmware_file, true_array
 from hwcast.sim.router.host import FIRMWARE_PATH, Host
+from hwcast.sim.router.mailbox import Mailbox
+from hwcast.sim.router.models import TALON, Model, find
 from hwcast.sim.router.programs import PROGRAMS
 from hwcast.sim.router.shell.streams import Streams
 from hwcast.sim.router.sweeps import EARLIER_SWEEPS, Sweeps
@@ -25,7 +30,8 @@ class World:
     """The hosts `ap` and `sta1`, `sta2`, …, each with a shell of its own.
 
     The access point gets a random address unless `mac` gives one, so that no two simulated
-    routers share a journal. `array` is its true response, by default the profile's model.
+    routers share a journal. `array` is its true response, by default the make's.
+    `model` is the access point's; its stations are of its make, on the research image.
 
     Attributes
     ----------
@@ -40,11 +46,14 @@ class World:
         mac: str | None = None,
         conditions: Conditions | None = None,
         array: ArrayResponse | None = None,
+        model: Model = TALON,
     ) -> None:
         if not 1 <= stations <= MAX_STATIONS:
-            raise InputError(f"a simulated Talon has 1 to {MAX_STATIONS} stations, not {stations}")
+            raise InputError(f"a simulated router has 1 to {MAX_STATIONS} stations, not {stations}")
         self.seed = seed
-        self.radio = Radio(stations, seed, conditions or Conditions(), array)
+        self.model = model
+        array = array or true_array(model.make)
+        self.radio = Radio(stations, seed, conditions or Conditions(), array, model.profile)
         self.radio.conditions.check_stations(stations)
         programs = PROGRAMS | {
             "ifconfig": self._ifconfig,
@@ -53,9 +62,12 @@ class World:
             "wpa_cli": self._wpa_cli,
         }
         self._rejoining: list[Host] = []
-        self.access_point = Host("ap", mac or f"02:{secrets.token_bytes(5).hex(':')}", programs)
+        self.access_point = Host(
+            "ap", mac or f"02:{secrets.token_bytes(5).hex(':')}", programs, model
+        )
         self.stations = [
-            Host(f"sta{n}", f"02:00:00:00:01:{n:02x}", programs) for n in range(1, stations + 1)
+            Host(f"sta{n}", f"02:00:00:00:01:{n:02x}", programs, find(model.make))
+            for n in range(1, stations + 1)
         ]
         self.hosts = {host.name: host for host in (self.access_point, *self.stations)}
         self.associated = {station.mac for station in self.stations}
@@ -64,9 +76,7 @@ class World:
             station.firmware.choices = partial(self._access_point_of, station)
         self.sweeps = Sweeps(self.radio, self.access_point, self.stations, seed)
         for host in self.hosts.values():
-            name = "fw_version" if self.radio.conditions.log == "none" else "sweep_dump"
-            host.disk.generated[f"{host.debugfs}/{name}"] = partial(self._debugfs, host, name)
-            host.disk.generated[FIRMWARE_PATH] = partial(firmware_file, self.radio.conditions.log)
+            self._mount(host)
         for _ in range(EARLIER_SWEEPS):
             self.sweeps.sweep(self._present())
         self._mutex = threading.RLock()
@@ -93,6 +103,27 @@ class World:
             if station.mac in selected
         }
 
+    def group_snr_db(self) -> dict[str, float]:
+        """Return each associated station's SNR for group-addressed frames.
+
+        No lock reaches their ring. Which sector a real firmware gives it is unknown; this one
+        takes the last of its sweep.
+        """
+        sector = self.access_point.firmware.sectors[self.model.swept[-1]]
+        levels = dict(zip(self.stations, self.radio.snr_db([sector])[0], strict=True))
+        return {station.mac: float(levels[station]) for station in self._present()}
+
+    def describe_traffic(self) -> str:
+        """Say what the worst station gets, of frames to it alone and of frames to a group."""
+        unicast_db = min(self.station_snr_db().values(), default=-math.inf)
+        group_db = min(self.group_snr_db().values(), default=-math.inf)
+        unicast = link_at(unicast_db, load_profile(self.model.profile))
+        return (
+            f"In the simulator, the worst station gets unicast frames at {unicast_db:.1f} dB and "
+            f"{unicast.rate_mbps:,.0f} Mbit/s, and group-addressed ones at {group_db:.1f} dB and "
+            f"{group_rate_mbps(group_db):g} Mbit/s."
+        )
+
     def advance(self, duration_s: float) -> None:
         """Let simulated time pass, and with it the sweeps of a live link."""
         end_s = self.radio.time_s + duration_s
@@ -111,21 +142,30 @@ class World:
             if station.mac in self.associated and row not in gone and station.firmware.is_up
         ]
 
-    def _debugfs(self, host: Host, name: str) -> str:
-        return self.sweeps.ring(host).text() if name == "sweep_dump" else "5.2.0.18\n"
+    def _mount(self, host: Host) -> None:
+        """Give a host its firmware file and its driver's debugfs folder."""
+        log = "none" if host.model.image == "openwrt" else self.radio.conditions.log
+        peers = self.stations if host.is_access_point else [self.access_point]
+        mailbox = Mailbox(host.firmware, host.faults, [peer.mac for peer in peers])
+        files = {"mbox": mailbox.text, "stations": mailbox.stations}
+        if log != "none":
+            files["sweep_dump"] = lambda: self.sweeps.ring(host).text()
+        host.disk.generated |= {f"{host.debugfs}/{name}": read for name, read in files.items()}
+        host.disk.generated[FIRMWARE_PATH] = partial(firmware_file, log)
+        host.disk.sinks[f"{host.debugfs}/wmi_send"] = mailbox.write
 
     def _best_sectors(self) -> dict[str, int]:
         sectors = self.access_point.firmware.sectors
-        best = self.radio.snr_db([sectors[n] for n in SWEPT_SECTORS]).argmax(axis=0)
+        best = self.radio.snr_db([sectors[n] for n in self.model.swept]).argmax(axis=0)
         present = self._present()
         return {
-            station.mac: SWEPT_SECTORS[index]
+            station.mac: self.model.swept[index]
             for station, index in zip(self.stations, best, strict=True)
             if station in present
         }
 
     def _access_point_of(self, station: Host) -> dict[str, int]:
-        return {self.access_point.mac: SWEPT_SECTORS[-1]} if station in self._present() else {}
+        return {self.access_point.mac: self.model.swept[-1]} if station in self._present() else {}
 
     def _sleep(self, host: Host, arguments: list[str], streams: Streams) -> int:
         (duration_s,) = map(int, arguments)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hwcast.devices.talon import journal
+from hwcast.devices.wil6210.changes import journal
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.codebooks.ns3 import ns3_numerical

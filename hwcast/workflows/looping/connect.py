@@ -15,11 +15,12 @@ from hwcast.devices.contracts import Device, Equipment, Reading, Shared, Station
 from hwcast.devices.links.shell import Login, Shell
 from hwcast.devices.objects import FunctionStation, ObjectDevice, Panel
 from hwcast.devices.tables import SectorDevice
-from hwcast.devices.talon.driver import Talon
-from hwcast.devices.talon.journal import Journal
 from hwcast.devices.url import DeviceUrl, parse_url
 from hwcast.devices.watchdog import guarded
+from hwcast.devices.wil6210.changes.journal import Journal
+from hwcast.devices.wil6210.router import Router
 from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.talon.talon_sectors import MAKES
 from hwcast.model.errors import DeviceError, HwcastError, InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
@@ -43,7 +44,8 @@ _PASSING_ROUTER_MAC = "02:00:00:00:00:01"
 class Connections:
     """The devices of one command, closed together. All its `sim://` URLs share one world.
 
-    Unless `world` is given, the first such URL sets its `state`, `seed`, `stations` and `air`.
+    Unless `world` is given, the first such URL sets its `state`, `air` and the like. A new
+    simulated router is of the make of `profile`, unless the URL names one.
     """
 
     def __init__(
@@ -159,10 +161,10 @@ class Connections:
         """Return where this router's journal belongs, or None for the user's state folder."""
         return self._sim_journals if shell.url.scheme == "sim" else None
 
-    def router(self, device: str | Shell) -> Talon:
+    def router(self, device: str | Shell) -> Router:
         """Open and identify a router."""
         shell = self.shell(device) if isinstance(device, str) else device
-        return Talon(shell, self.journal_folder(shell))
+        return Router(shell, self.journal_folder(shell))
 
     def _open(self, url: str, function: str, otherwise: str) -> Any:
         """No watchdog is set here, since a person may be typing a password."""
@@ -196,20 +198,24 @@ class Connections:
             self._sim_url = url
             self.world = self._new_world(url)
         elif self._sim_url is not None:
-            for name in ("state", "seed", "stations", "air"):
+            for name in ("state", "seed", "stations", "air", "image"):
                 if getattr(options, name) not in (None, getattr(self._sim_url.options, name)):
                     raise InputError(f"{url}: set {name} on the access point's sim:// URL only")
         self.world.host(url.host).faults.inject(options.fault)
         return LocalShell(url, self.world)
 
     def _new_world(self, url: DeviceUrl) -> "World":
-        options = url.options
-        if options.state is not None:
-            return _open_world(Path(options.state), options.stations, options.seed, options.air)
-        # This router ends with the command, and so must its journal.
-        folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="hwcast-"))
-        self._sim_journals = Path(folder)
-        return _open_world(None, options.stations, options.seed, options.air, _PASSING_ROUTER_MAC)
+        options, mac = url.options, None
+        state = None if options.state is None else Path(os.path.expanduser(options.state))
+        if state is None:  # This router ends with the command, and so must its journal.
+            folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="hwcast-"))
+            self._sim_journals, mac = Path(folder), _PASSING_ROUTER_MAC
+        make: str | None = options.make
+        if self.profile and self.profile.device in MAKES and not (state and state.exists()):
+            make = make or self.profile.device
+        return _open_world(
+            state, options.stations, options.seed, options.air, make, options.image, mac
+        )
 
 
 def named_sources(sources: StationSources) -> list[tuple[str, StationSource]]:
@@ -222,7 +228,7 @@ def named_sources(sources: StationSources) -> list[tuple[str, StationSource]]:
 
 
 @contextmanager
-def connect(device: str, login: Login | None = None) -> Iterator[Talon]:
+def connect(device: str, login: Login | None = None) -> Iterator[Router]:
     """Open one router, and warn if an earlier change to it did not finish."""
     with Connections(login) as connections:
         router = connections.router(device)
@@ -237,12 +243,14 @@ def serve_simulator(
     seed: int | None = None,
     faults: str = "",
     air: str | None = None,
+    make: str | None = None,
+    image: str | None = None,
 ) -> Iterator["Served"]:
     """Serve a simulated world on SSH and serial ports until the block ends."""
     with _quiet_asyncssh_import():
         from hwcast.sim.router.server import serve
 
-    world = _open_world(state, stations, seed, air)
+    world = _open_world(state, stations, seed, air, make, image)
     world.access_point.faults.inject(faults)
     with serve(world) as served:
         yield served
@@ -253,16 +261,20 @@ def _open_world(
     stations: int | None,
     seed: int | None,
     air: str | None,
+    make: str | None,
+    image: str | None,
     mac: str | None = None,
 ) -> "World":
     from hwcast.sim.conditions import Conditions
+    from hwcast.sim.router.models import find
     from hwcast.sim.router.stored_world import StoredWorld
     from hwcast.sim.router.world import MAX_STATIONS, World
 
     conditions = Conditions.from_text(air or "")
     if state is not None:
-        return StoredWorld(Path(os.path.expanduser(state)), stations, seed, conditions)
-    return World(MAX_STATIONS if stations is None else stations, seed or 0, mac, conditions)
+        return StoredWorld(Path(os.path.expanduser(state)), stations, seed, conditions, make, image)
+    count = MAX_STATIONS if stations is None else stations
+    return World(count, seed or 0, mac, conditions, model=find(make, image))
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import numpy as np
 from hwcast.devices.links.shell import Login
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
-from hwcast.model.errors import HwcastWarning
+from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
 from hwcast.solvers.registry import DEFAULT_SOLVER
@@ -50,6 +50,8 @@ class LoopResult:
         Why each missing station is left out.
     selected
         The sector locked for each station.
+    exclusive
+        With that option, all the sectors that now hold the design.
     """
 
     router: str
@@ -66,6 +68,7 @@ class LoopResult:
     original: Codebook | None
     csi: Csi
     applied: str = "design"
+    exclusive: tuple[int, ...] = ()
 
 
 def loop(
@@ -76,6 +79,7 @@ def loop(
     array: ArraySource | None = None,
     sectors: int | Literal["auto"] = 1,
     select: bool = False,
+    exclusive: bool = False,
     solver: str = DEFAULT_SOLVER,
     effort: float = 1.0,
     solver_options: Mapping[str, Any] | None = None,
@@ -108,6 +112,8 @@ def loop(
         As for `design`. Only a router holds more than one sector.
     select
         On a router, lock each station to its new sector.
+    exclusive
+        On a router, write a design that is kept into every swept sector, as `push` does.
 
     The others are those of `measure`.
     """
@@ -122,14 +128,19 @@ def open_loop(
     *,
     sectors: int | Literal["auto"] = 1,
     select: bool = False,
+    exclusive: bool = False,
     solver: str = DEFAULT_SOLVER,
     effort: float = 1.0,
     solver_options: Mapping[str, Any] | None = None,
     **measuring: Any,
 ) -> Iterator["Controller"]:
     """Connect, and check every setting before any beam is written."""
+    if exclusive and sectors != 1:
+        raise InputError("--exclusive leaves room for one beam only; leave out --sectors")
     with open_testbed(device, stations, **measuring) as testbed:
         testbed.check_wishes(sectors, select)
+        if exclusive:
+            testbed.make_exclusive()
         designer = partial(
             design,
             profile=testbed.profile,
@@ -196,4 +207,5 @@ class Controller:
             original=outcome.original,
             csi=csi,
             applied="design" if verdict.kept else otherwise,
+            exclusive=outcome.exclusive,
         )

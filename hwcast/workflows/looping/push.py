@@ -1,15 +1,17 @@
-"""Putting a codebook on a Talon, reading one from it, and undoing every push."""
+"""Putting a codebook on a router, reading one from it, and undoing every push."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from hwcast.devices.links.shell import Login
-from hwcast.devices.talon import makes
-from hwcast.devices.talon.board import BoardFile
-from hwcast.devices.talon.driver import Talon
-from hwcast.devices.talon.journal import Journal
-from hwcast.devices.talon.transaction import Transaction
+from hwcast.devices.tables import EXCLUSIVE_WARNING
+from hwcast.devices.wil6210 import makes
+from hwcast.devices.wil6210.board import BoardFile
+from hwcast.devices.wil6210.changes.journal import Journal
+from hwcast.devices.wil6210.changes.transaction import Transaction
+from hwcast.devices.wil6210.router import Router
+from hwcast.devices.wil6210.sweep_list import swept_sectors
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_board, talon_sectors
@@ -75,6 +77,7 @@ def push(
     break_lock: bool = False,
     login: Login | None = None,
     into: Sequence[int] = (),
+    exclusive: bool = False,
 ) -> PushResult:
     """Load a codebook's sectors into the router at the URL `device`: all of them, or none.
 
@@ -90,16 +93,24 @@ def push(
         Go ahead although hwcast on another computer or account holds the router.
     into
         The router's ID for each sector, in place of the codebook's own. `select` goes by these.
+    exclusive
+        Write the only sector, or the one to `select`, into every sector that the router sweeps.
     """
     book = codebook if isinstance(codebook, Codebook) else load_codebook(codebook)
     make = book.profile.device if book.profile.device in talon_sectors.MAKES else None
     make = make or talon_sectors.DEVICE
     sectors = _renumbered(talon_sectors.to_registers(book, make), into)
     sector_id = _sector_to_select(sectors, select)
+    beam = _exclusive_beam(sectors, sector_id) if exclusive else None
     with Connections(login) as connections:
+        connections.profile = book.profile
         router = connections.router(device)
         makes.check_make(router, make)
-        _warn_of_guesses(book, router, () if sector_id is not None else sectors)
+        _warn_of_guesses(book, router, () if exclusive or sector_id is not None else sectors)
+        if beam is not None:
+            warn(EXCLUSIVE_WARNING)
+            locked = [] if sector_id is None else [sector_id]
+            sectors = dict.fromkeys(sorted({*swept_sectors(router), *locked}), beam)
         selected = {} if sector_id is None else dict.fromkeys(_stations(router), sector_id)
         commands = []
         if dry_run:
@@ -114,6 +125,8 @@ def push(
                 if persist:
                     change.persist(sectors)
                 change.commit()
+            if connections.world is not None:
+                log.info(connections.world.describe_traffic())
             if earlier := [mac for mac in change.locks if mac not in selected]:
                 warn(
                     f"An earlier --select still locks the sector of {', '.join(earlier)}. "
@@ -192,7 +205,19 @@ def _renumbered(
     return dict(zip(into, sectors.values(), strict=True))
 
 
-def _warn_of_guesses(book: Codebook, router: Talon, left_to_sweeps: Iterable[int]) -> None:
+def _exclusive_beam(sectors: Mapping[int, SectorRegisters], chosen: int | None) -> SectorRegisters:
+    if chosen is None and len(sectors) > 1:
+        raise InputError(
+            f"--exclusive loads one beam, and the codebook has {len(sectors)}; name it with "
+            "--select-sector ID, or design one sector"
+        )
+    beam = sectors[next(iter(sectors)) if chosen is None else chosen]
+    if not beam.drive.any():
+        raise InputError("the sector has no element on; with --exclusive it would cut every link")
+    return beam
+
+
+def _warn_of_guesses(book: Codebook, router: Router, left_to_sweeps: Iterable[int]) -> None:
     """Say what may keep a designed beam from reaching its stations."""
     if book.simulated and not router.identity.simulated:
         warn(
@@ -202,7 +227,7 @@ def _warn_of_guesses(book: Codebook, router: Talon, left_to_sweeps: Iterable[int
     if all(sector.registers for sector in book.sectors):
         return
     if book.profile.device != talon_sectors.DEVICE:
-        if "access_point" not in book.provenance.get("csi", {}):
+        if "access_point" not in book.provenance:
             warn(
                 "The order of this router's registers is unknown, so a beam points right only if "
                 "it was designed on channels from 'hwcast measure' or 'hwcast loop'."
@@ -232,7 +257,7 @@ def _sector_to_select(sectors: Mapping[int, SectorRegisters], select: bool | int
     return sector_id
 
 
-def _stations(router: Talon) -> list[str]:
+def _stations(router: Router) -> list[str]:
     stations = router.stations()
     if not stations:
         raise DeviceError(
@@ -243,11 +268,12 @@ def _stations(router: Talon) -> list[str]:
 
 
 def _outline(
-    router: Talon,
+    router: Router,
     sectors: Mapping[int, SectorRegisters],
     selected: Mapping[str, int],
     persist: bool,
 ) -> list[str]:
+    router.read_sectors([0])  # This settles the route.
     reads = [vendor.read_sector(n) for n in sectors]
     selections = [vendor.read_selected(station) for station in selected]
     stages = {
@@ -261,7 +287,7 @@ def _outline(
     lines = []
     for title, requests in stages.items():
         if requests:
-            lines += [f"# {title}", *(r.command(router.identity.interface) for r in requests)]
+            lines += [f"# {title}", *map(router.route.outline, requests)]
     if persist:
         board = BoardFile(router.shell, router.url.options.board)
         patched = talon_board.patch(board.read_valid(), sectors)

@@ -76,6 +76,7 @@ class Outcome:
     original: Codebook | None
     sector_ids: Mapping[int, int | None] = field(default_factory=dict)
     selected: dict[str, int] = field(default_factory=dict)
+    exclusive: tuple[int, ...] = ()
 
 
 class Testbed(ABC):
@@ -161,6 +162,9 @@ class Testbed(ABC):
     @abstractmethod
     def check_wishes(self, sectors: int | str, select: bool) -> None:
         """Refuse a kind of design that the device cannot hold."""
+
+    def make_exclusive(self) -> None:  # noqa: B027  A device without a table has no other.
+        """From here on, leave the device no beam to choose but a design that is kept."""
 
     @abstractmethod
     def is_intact(self) -> bool:

@@ -44,14 +44,19 @@ def set_log(host, content):
             False,
         ),
         (
-            lambda host: setattr(host.firmware, "command", refuse_all),
+            lambda host: (setattr(host.firmware, "command", refuse_all), host.disk.sinks.clear()),
             "sectors",
             "as in current OpenWrt",
             False,
         ),
         (lambda host: host.disk.remove("/lib/firmware/wil6210.brd"), "board file", "?board=", True),
         (lambda host: set_log(host, None), "driver", "stock wil6210 driver; flash", True),
-        (lambda host: host.disk.generated.clear(), "driver", "mount -t debugfs", True),
+        (
+            lambda host: (host.disk.generated.clear(), host.disk.sinks.clear()),
+            "driver",
+            "mount -t debugfs",
+            True,
+        ),
         (lambda host: set_log(host, stock_firmware), "firmware", "stock firmware; install", True),
         (lambda host: set_log(host, lambda: NONSENSE), "firmware", "do not match", True),
         (

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hwcast.devices.talon.journal import default_folder
+from hwcast.devices.wil6210.changes.journal import default_folder
 from hwcast.formats.channels.hwcast_csi import read_csi, write_csi
 from hwcast.formats.talon.talon_sectors import from_registers
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError

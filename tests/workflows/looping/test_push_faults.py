@@ -8,14 +8,16 @@ from pathlib import Path
 import pytest
 
 from hwcast.devices.links.shell import LinkLostError, Shell
-from hwcast.devices.talon.journal import Journal
+from hwcast.devices.wil6210.changes.journal import Journal
+from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError
 from hwcast.sim.router.console import Console
 from hwcast.sim.router.faults import KINDS, Faults
+from hwcast.sim.router.host import BOARD_PATH
 from hwcast.sim.router.stored_world import read_state
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import pull, push, restore
-from tests.routes import SIMULATED_ROUTES, codebook_of, home, open_bench, random_sectors
+from tests.routes import SIMULATED_ROUTES, TRUSTING, codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 pytestmark = pytest.mark.filterwarnings("ignore::hwcast.HwcastWarning")
@@ -24,11 +26,15 @@ NEW = random_sectors([1, 40])
 CODEBOOK = codebook_of(NEW)
 
 
-def full_push(url):
-    push(CODEBOOK, url, select=40, persist=True)
+def full_push(url, exclusive=False):
+    push(CODEBOOK, url, select=40, persist=True, exclusive=exclusive, login=TRUSTING)
 
 
-def chances(bench, monkeypatch):
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def chances(bench, monkeypatch, exclusive):
     """Return each (kind, step) at which a fault can strike in a push that meets none."""
     found, first = {}, bench.host.faults.steps
 
@@ -38,29 +44,46 @@ def chances(bench, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(Faults, "strikes", note)
-        full_push(bench.url)
+        full_push(bench.url, exclusive)
     return list(found)
 
 
-@pytest.mark.parametrize("route", SIMULATED_ROUTES)
-def test_a_fault_at_any_step_leaves_old_or_new(route, open_bench, monkeypatch):
-    bench = open_bench(route, World(stations=2))
+@pytest.mark.parametrize(
+    ("route", "exclusive"),
+    [
+        *((route, False) for route in SIMULATED_ROUTES),
+        slow("sim", True),
+        slow("sim+openwrt", False),
+        slow("dropbear+openwrt", False),
+    ],
+)
+def test_a_fault_at_any_step_leaves_old_or_new(route, exclusive, open_bench, monkeypatch):
+    bench = open_bench(route)
+    if exclusive:  # Three swept sectors have every kind of step that 36 have.
+        empty = dict.fromkeys(range(3, 64), bench.host.firmware.sectors[50])
+        bench.host.disk.files[BOARD_PATH] = talon_board.patch(bench.board, empty).decode("latin-1")
+        bench.host.restart_interface()
     if route == "serial":  # Logging in for every case would only add time.
         bench.server.console = Console(bench.world, bench.host)
     url, faults = f"{bench.url}&timeout=4", bench.host.faults
     old = bench.state()
-    cases = chances(bench, monkeypatch)
+    cases = chances(bench, monkeypatch, exclusive)
+    if exclusive:  # All 64 are read first, and one read fails like another.
+        cases = [(kind, step) for kind, step in cases if not 6 < step < 66]
     new = bench.state()
     assert all(before != after for before, after in zip(old, new, strict=True))
     restore(url)
     absent = set() if route == "serial" else {"noise", "lose"}
+    if bench.busybox:  # Its files are real, so the simulator cannot fill or lose them.
+        absent |= {"full", "reboot"}
+        cases = [case for case in cases if case[0] not in absent]
     assert {kind for kind, _ in cases} == set(KINDS) - absent
     for kind, step in cases:
         case = f"{kind}@{step}"
         faults.struck.clear()
         faults.inject(case)
         try:
-            full_push(url)
+            full_push(url, exclusive)
         except LinkLostError:
             assert kind in ("drop", "reboot"), case
             restore(url)
@@ -80,7 +103,9 @@ def reset(bench, old):
     """Go back to the start without the cost of a restore, which other tests cover."""
     firmware = bench.host.firmware
     firmware.sectors, firmware.locks = dict(old[0]), dict(old[1])
-    bench.host.disk.files["/lib/firmware/wil6210.brd"] = old[2].decode("latin-1")
+    bench.host.disk.files[BOARD_PATH] = old[2].decode("latin-1")
+    if bench.busybox:
+        bench.busybox.board.write_bytes(old[2])
     for journal in Path(os.environ["XDG_STATE_HOME"]).rglob("*.json"):
         journal.unlink()
 

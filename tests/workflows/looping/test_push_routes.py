@@ -7,7 +7,7 @@ import warnings
 import pytest
 
 from hwcast.devices.links.shell import LinkLostError
-from hwcast.devices.talon.journal import default_folder
+from hwcast.devices.wil6210.changes.journal import default_folder
 from hwcast.formats.talon import talon_board
 from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import DeviceError, HwcastWarning
@@ -38,7 +38,7 @@ def test_64_sectors_go_there_and_back_in_few_round_trips(bench):
     before, sectors = bench.state(), random_sectors(range(64))
     result = push(codebook_of(sectors), bench.url, login=TRUSTING)
     assert bench.state() == (sectors, {}, before[2])
-    assert result.round_trips == 6
+    assert result.round_trips == (6 if bench.host.model.image == "research" else 8)
     assert to_registers(pull(bench.url)) == sectors
 
 
@@ -57,7 +57,10 @@ def test_restore_undoes_two_pushes_with_locks_and_board_file(bench):
 
 def test_busy_is_retried_and_other_failures_roll_back(bench):
     before = bench.state()
-    for fault, message in (("reject@7", r"write sector \d+: .*\(-22\)"), ("wrong", "read back")):
+    for fault, message in (
+        ("reject@7", r"write sector \d+: .*(\(-22\)|status 1)"),
+        ("wrong", "read back"),
+    ):
         bench.host.faults.inject(fault)
         with pytest.raises(DeviceError, match=f"{message}.* put back as it was"):
             push(codebook_of(NEW), bench.url, login=TRUSTING)
@@ -71,17 +74,15 @@ def test_busy_is_retried_and_other_failures_roll_back(bench):
 
 def at_second_write(bench, action):
     """Run `action` on the router, between the first write of a push and the second."""
-    iw, writes = bench.host.programs["iw"], []
+    write, writes = bench.host.firmware.write_sector, []
 
-    def hooked(host, arguments, streams):
-        status = iw(host, arguments, streams)
-        if "0x8c" in arguments:
-            writes.append(arguments)
-            if len(writes) == 1:
-                action()
-        return status
+    def hooked(*arguments):
+        write(*arguments)
+        writes.append(arguments)
+        if len(writes) == 1:
+            action()
 
-    bench.host.programs["iw"] = hooked
+    bench.host.firmware.write_sector = hooked
 
 
 def test_a_lost_link_is_reported_at_the_next_contact_and_restored(bench):
@@ -113,9 +114,11 @@ def test_ctrl_c_in_the_middle_of_the_writes_rolls_back(bench):
 def test_doctor_and_dry_run_change_nothing(bench):
     before = bench.state()
     diagnosis = doctor(bench.url, login=TRUSTING)
-    assert [check.status for check in diagnosis.checks] == ["ok"] * 7
+    doubtful = {check.name for check in diagnosis.checks if check.status != "ok"}
+    has_log = bench.busybox or bench.host.model.image == "research"
+    assert doubtful == (set() if has_log else {"driver", "firmware"})
     outline = push(codebook_of(NEW), bench.url, select=1, persist=True, dry_run=True).commands
-    assert sum(" 0x8c " in command.split("0x06")[0] for command in outline) == 3
+    assert sum("0x001374 0x8c " in line or r"'\0\0\241\11" in line for line in outline) == 3
     assert bench.state() == before
     assert not bench.litter()
     assert not default_folder().exists()

@@ -8,7 +8,7 @@ from functools import reduce
 from typing import Any
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.devices.tables import Change, Listeners, SectorDevice
+from hwcast.devices.tables import EXCLUSIVE_WARNING, Change, Listeners, SectorDevice
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
@@ -45,6 +45,9 @@ class TableTestbed(Testbed):
         self.address, self.simulated = device.address, device.simulated
         self._logbook = logbook
         self._displaced: dict[int, Any] = {}
+        self._exclusive = False
+        self._covered: dict[int, Any] = {}
+        """The original entries of the sectors that hold copies of an exclusive design."""
         self._change: Change[Any]
         self._before: Survey
         self._has_probed = False
@@ -52,9 +55,15 @@ class TableTestbed(Testbed):
     def check_wishes(self, sectors: int | str, select: bool) -> None:
         """How many sectors are spare shows only once they have been heard."""
 
+    def make_exclusive(self) -> None:
+        warn(EXCLUSIVE_WARNING)
+        self._exclusive = True
+
     @contextmanager
     def session(self) -> Iterator[None]:
         with self.device.change(break_lock=self.probing.break_lock) as self._change:
+            if self._covered:  # A new design has to beat the originals, so they are sent again.
+                self._change.write(self._covered)
             yield
 
     def survey(self) -> Survey:
@@ -74,9 +83,12 @@ class TableTestbed(Testbed):
 
     def is_intact(self) -> bool:
         wanted = self.device.encode(self.codebook) if self.codebook else {}
+        wanted |= {n: entry for entry in wanted.values() for n in self._covered}
         held = self.device.read_sectors(wanted)
         if held != wanted:
-            self._displaced = {n: self._displaced[n] for n in wanted if held[n] == wanted[n]}
+            intact = {n for n in wanted if held[n] == wanted[n]}
+            self._displaced = {n: old for n, old in self._displaced.items() if n in intact}
+            self._covered = {n: old for n, old in self._covered.items() if n in intact}
             self.codebook, self.serving = None, {}
         return held == wanted
 
@@ -147,7 +159,9 @@ class TableTestbed(Testbed):
             found = sound(
                 read, self.profile, self._prior, plan, self._rng, self.memory, report, earlier
             )
-        self._change.put_back(slots)
+        self._change.put_back([n for n in slots if n not in self._covered])
+        if covered := {n: self._covered[n] for n in slots if n in self._covered}:
+            self._change.write(covered)
         return found
 
     def _overhear(self, heard: Mapping[str, Sequence[Sweep]]) -> tuple[Readings, Estimate]:
@@ -202,7 +216,9 @@ class TableTestbed(Testbed):
         ids = [sector.id for sector in trial.codebook.sectors]
         moves = dict(zip(ids, self._displaced, strict=False))
         codebook = renumbered(trial.codebook, moves)
-        return Outcome(codebook, original, moves, self._deploy(codebook, csi, select))
+        selected = self._deploy(codebook, csi, select)
+        filled = sorted({*self._displaced, *self._covered}) if self._exclusive else ()
+        return Outcome(codebook, original, moves, selected, tuple(filled))
 
     def _deploy(self, codebook: Codebook, csi: Csi, select: bool) -> dict[str, int]:
         change, table = self._change, self.device.encode(codebook)
@@ -222,22 +238,28 @@ class TableTestbed(Testbed):
                 "Pass --select to move it, or run hwcast restore."
             )
         self._vacate([n for n in self._displaced if n not in table])
-        displaced = {n: self._displaced.get(n, change.saved.sectors[n]) for n in table}
+        swept = {*self.device.swept(), *self._before.sector_ids} if self._exclusive else set()
+        copies = {n: entry for entry in table.values() for n in sorted(swept - table.keys())}
+        if copies:
+            change.write(copies)
+        originals = {**change.saved.sectors, **self._covered, **self._displaced}
         change.commit()
-        self.codebook, self.serving, self._displaced = codebook, serving, displaced
+        self.codebook, self.serving = codebook, serving
+        self._displaced = {n: originals[n] for n in table}
+        self._covered = {n: originals[n] for n in copies}
         return selected
 
     def _withdraw(self) -> None:
         """Go back to the original sectors, which the trial and the design in place both lost to."""
         self._change.put_back()
-        self._vacate(list(self._displaced))
+        self._vacate([*self._displaced, *self._covered])
         self._change.commit()
-        self.codebook, self.serving, self._displaced = None, {}, {}
+        self.codebook, self.serving, self._displaced, self._covered = None, {}, {}, {}
 
     def _vacate(self, sector_ids: Sequence[int]) -> None:
         """Return these IDs to their original sectors, with no station still locked to one."""
         self._change.unlock([name for name, n in self._change.locks.items() if n in sector_ids])
-        self._change.write({n: self._displaced[n] for n in sector_ids})
+        self._change.write({n: (self._covered | self._displaced)[n] for n in sector_ids})
 
 
 def _values(sweeps: Sequence[Sweep], sector_id: int) -> list[float | None]:

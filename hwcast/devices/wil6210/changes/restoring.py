@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from hwcast.devices.talon.board import BoardFile
-from hwcast.devices.talon.driver import Talon
-from hwcast.devices.talon.history import History, PatchedBoard, Stack, peel
-from hwcast.devices.talon.saved_state import SavedBoard, SavedState, Selection
+from hwcast.devices.wil6210.board import BoardFile
+from hwcast.devices.wil6210.changes.history import History, PatchedBoard, Stack, peel
+from hwcast.devices.wil6210.changes.saved_state import SavedBoard, SavedState, Selection
+from hwcast.devices.wil6210.router import Router
 from hwcast.formats.talon import talon_board
 from hwcast.model.errors import InputError, warn
 from hwcast.model.registers import SectorRegisters
@@ -40,7 +40,7 @@ class Restoration:
     unchanged: list[int] = field(default_factory=list)
 
 
-def plan(router: Talon, history: History, locks: Mapping[str, int], force: bool) -> Restoration:
+def plan(router: Router, history: History, locks: Mapping[str, int], force: bool) -> Restoration:
     """Compare the router with this account's changes. It changes nothing."""
     result = Restoration(force)
     upgraded: dict[int, SectorRegisters] = {}
@@ -51,7 +51,7 @@ def plan(router: Talon, history: History, locks: Mapping[str, int], force: bool)
     return result
 
 
-def overtaken(router: Talon, change: SavedState) -> SavedState:
+def overtaken(router: Router, change: SavedState) -> SavedState:
     """Return the part of an unfinished change over which someone else has written since."""
     held = router.read_sectors(change.written)
     written = {

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from hwcast.devices.talon.journal import read_record
+from hwcast.devices.wil6210.changes.journal import read_record
 from hwcast.model.errors import DeviceError
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import push, restore

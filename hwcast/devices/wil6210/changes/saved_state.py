@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from hwcast.devices.talon.discovery import MAC_PATTERN
+from hwcast.devices.wil6210.discovery import MAC_PATTERN
 from hwcast.formats.talon import talon_board, talon_sectors
 from hwcast.model.errors import InputError
 from hwcast.model.registers import SectorRegisters

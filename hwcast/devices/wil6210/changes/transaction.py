@@ -11,13 +11,13 @@ from typing import Any, Self
 
 from hwcast.devices.interrupts import HeldInterrupts, endings_raised
 from hwcast.devices.links.shell import LinkLostError
-from hwcast.devices.talon import restoring
-from hwcast.devices.talon.board import BoardFile
-from hwcast.devices.talon.driver import Talon
-from hwcast.devices.talon.journal import Journal
-from hwcast.devices.talon.router_lock import RouterLock
-from hwcast.devices.talon.saved_state import SavedBoard, SavedState, Selection
-from hwcast.devices.talon.undo import set_locks, undo
+from hwcast.devices.wil6210.board import BoardFile
+from hwcast.devices.wil6210.changes import restoring
+from hwcast.devices.wil6210.changes.journal import Journal
+from hwcast.devices.wil6210.changes.saved_state import SavedBoard, SavedState, Selection
+from hwcast.devices.wil6210.changes.undo import set_locks, undo
+from hwcast.devices.wil6210.router import Router
+from hwcast.devices.wil6210.router_lock import RouterLock
 from hwcast.formats.talon import talon_board
 from hwcast.formats.talon.talon_vendor import UNLOCKED
 from hwcast.model.errors import DeviceError, HwcastError, log, warn
@@ -44,7 +44,7 @@ class Transaction:
         That earlier change, if there was one.
     """
 
-    def __init__(self, router: Talon, *, break_lock: bool = False) -> None:
+    def __init__(self, router: Router, *, break_lock: bool = False) -> None:
         self.router = router
         self.journal = Journal(router)
         self.recovered = SavedState()

@@ -3,8 +3,8 @@ from urllib.parse import quote
 
 import pytest
 
-from hwcast.devices.talon.audience import Audience
-from hwcast.devices.talon.station import Station
+from hwcast.devices.wil6210.audience import Audience
+from hwcast.devices.wil6210.station import Station
 from hwcast.sim.router.sweep_ring import Entry, SweepRing
 from hwcast.workflows.looping.connect import Connections
 from tests.routes import TRUSTING, home, open_bench

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hwcast.devices.contracts import Check, Context
-from hwcast.devices.links.shell import LinkLostError, Shell
-from hwcast.devices.talon import sweep_firmware
-from hwcast.devices.talon.board import BoardFile
-from hwcast.devices.talon.driver import InterfaceDownError, Talon
-from hwcast.devices.talon.journal import Journal
-from hwcast.devices.talon.router_lock import lock_holder
+from hwcast.devices.links.shell import LinkLostError
+from hwcast.devices.wil6210 import makes, sweep_firmware
+from hwcast.devices.wil6210.board import BoardFile
+from hwcast.devices.wil6210.changes.journal import Journal
+from hwcast.devices.wil6210.router import InterfaceDownError, Router
+from hwcast.devices.wil6210.router_lock import lock_holder
 from hwcast.model.errors import DeviceError
 
 NEEDED_FOR = {
@@ -44,15 +44,15 @@ def _checks(url: str, context: Context) -> Iterator[Check]:
         shell.batch(["echo"])
         yield Check("shell", "ok", f"{shell.url} runs commands")
         stage = "interface"
-        router = Talon(shell, context.journal_folder(shell))
+        router = Router(shell, context.journal_folder(shell))
     except DeviceError as error:
         yield _failed(stage, error)
         return
     identity = router.identity
-    label = ", simulated" if identity.simulated else ""
-    yield Check("interface", "ok", f"{identity.interface}, {identity.mac}{label}")
+    label = makes.describe(router) + ", simulated" * identity.simulated
+    yield Check("interface", "ok", f"{identity.interface}, {identity.mac}, {label}")
     yield _sectors(router)
-    yield _board(shell)
+    yield _board(router)
     yield from _sweep_log(router)
     yield _journal(router)
 
@@ -64,17 +64,20 @@ def _failed(name: str, error: DeviceError) -> Check:
     return Check(name, "failed", str(error).partition(": ")[2])
 
 
-def _sectors(router: Talon) -> Check:
+def _sectors(router: Router) -> Check:
     try:
         router.read_sectors([0])
         stations = len(router.stations())
     except DeviceError as error:
         return _failed("interface" if isinstance(error, InterfaceDownError) else "sectors", error)
-    return Check("sectors", "ok", f"sector commands work; stations associated: {stations}")
+    return Check("sectors", "ok", f"through {router.route.name}; stations associated: {stations}")
 
 
-def _board(shell: Shell) -> Check:
-    board = BoardFile(shell, shell.url.options.board)
+def _board(router: Router) -> Check:
+    board = BoardFile(router.shell, router.url.options.board)
+    if router.identity.board_name and makes.make_of(router) is None:
+        cause = f"it belongs to {makes.describe(router)}, not to a Talon or a MikroTik"
+        return Check("board file", "failed", f"{cause}; if it has the array of one, set ?make=")
     try:
         board.read_valid()
     except DeviceError as error:
@@ -82,7 +85,7 @@ def _board(shell: Shell) -> Check:
     return Check("board file", "ok", f"{board.path} can be patched")
 
 
-def _sweep_log(router: Talon) -> Iterator[Check]:
+def _sweep_log(router: Router) -> Iterator[Check]:
     folder = router.identity.debugfs
     path = posixpath.join(folder, "sweep_dump")
     has_folder, has_file, dump = router.shell.batch(
@@ -109,7 +112,7 @@ def _sweep_log(router: Talon) -> Iterator[Check]:
         yield Check("firmware", "failed", finding.fault or sweep_firmware.UNPROVEN)
 
 
-def _journal(router: Talon) -> Check:
+def _journal(router: Router) -> Check:
     journal = Journal(router)
     if trouble := journal.trouble():
         return Check("journal", "failed", trouble)

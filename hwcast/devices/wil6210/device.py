@@ -1,31 +1,33 @@
-"""The Talon AD7200 as a device of the loop, reached by `ssh://`, `serial://` or `sim://`."""
+"""A wil6210 router as a device of the loop, reached by `ssh://`, `serial://` or `sim://`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from hwcast.devices.contracts import Context
 from hwcast.devices.tables import SectorDevice
-from hwcast.devices.talon.audience import Audience
-from hwcast.devices.talon.checks import diagnose
-from hwcast.devices.talon.driver import Talon
-from hwcast.devices.talon.station import Station
-from hwcast.devices.talon.transaction import Transaction
+from hwcast.devices.wil6210 import makes
+from hwcast.devices.wil6210.audience import Audience
+from hwcast.devices.wil6210.changes.transaction import Transaction
+from hwcast.devices.wil6210.checks import diagnose
+from hwcast.devices.wil6210.router import Router
+from hwcast.devices.wil6210.station import Station
+from hwcast.devices.wil6210.sweep_list import swept_sectors
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import DeviceError, InputError
+from hwcast.model.errors import DeviceError, InputError, log
 from hwcast.model.profile import Profile
 from hwcast.model.registers import ELEMENTS, PHASE_LEVELS, SectorRegisters
 
-__all__ = ["TalonDevice", "diagnose", "open_device"]
+__all__ = ["RouterDevice", "diagnose", "open_device"]
 
 NEEDS_STATIONS = True
 
 
-def open_device(url: str, context: Context) -> "TalonDevice":
-    return TalonDevice(url, context)
+def open_device(url: str, context: Context) -> "RouterDevice":
+    return RouterDevice(url, context)
 
 
-class TalonDevice(SectorDevice[SectorRegisters]):
+class RouterDevice(SectorDevice[SectorRegisters]):
     """An access point. `own_stations` gives the URLs to use if the user names none."""
 
     def __init__(
@@ -37,16 +39,25 @@ class TalonDevice(SectorDevice[SectorRegisters]):
         self.name = str(self.router.url)
         self.address = self.router.identity.mac
         self.simulated = self.router.identity.simulated
+        self._make = makes.make_of(self.router) or talon_sectors.DEVICE
 
     def default_profile(self) -> str:
-        return "talon"
+        return talon_sectors.MAKES[self._make].profile
 
     def prepare(self, profile: Profile) -> None:
-        shape = (profile.device, profile.antennas, profile.rf_chains, profile.phase_levels)
-        if shape != (talon_sectors.DEVICE, ELEMENTS, 1, PHASE_LEVELS):
+        shape = (profile.antennas, profile.rf_chains, profile.phase_levels)
+        if profile.device not in talon_sectors.MAKES or shape != (ELEMENTS, 1, PHASE_LEVELS):
             raise InputError(
-                f"{self.name} is a Talon, and profile {profile.name} ({profile.summary}) is other "
-                "hardware; use --profile talon"
+                f"{self.name} is {makes.describe(self.router)}, and profile {profile.name} "
+                f"({profile.summary}) is other hardware; use --profile {self.default_profile()}"
+            )
+        self._make = profile.device
+        makes.check_make(self.router, self._make)
+        self.has_array_prior = self._make == talon_sectors.DEVICE
+        if not self.has_array_prior:
+            log.info(
+                "The order of this router's elements is unknown, so no array model is used. "
+                "Patterns and steered beams drawn from the profile do not apply to its results."
             )
 
     def listeners(
@@ -73,24 +84,27 @@ class TalonDevice(SectorDevice[SectorRegisters]):
     def selected(self) -> dict[str, int]:
         return self.router.read_selected(self.router.stations())
 
+    def swept(self) -> list[int]:
+        return swept_sectors(self.router)
+
     def encode(self, codebook: Codebook) -> dict[int, SectorRegisters]:
-        return talon_sectors.to_registers(codebook)
+        return talon_sectors.to_registers(codebook, self._make)
 
     def decode(self, sectors: Mapping[int, SectorRegisters]) -> Codebook:
-        return talon_sectors.from_registers(sectors, load_profile("talon"))
+        return talon_sectors.from_registers(sectors, load_profile(self.default_profile()))
 
     def reconnect(self) -> None:
         self.router = self._reopen(self.router)
         if self._audience is not None:
             self._audience.access_point = self.router
 
-    def _open(self, url: str) -> Talon:
+    def _open(self, url: str) -> Router:
         shell = self._context.shell(url)
-        return Talon(shell, self._context.journal_folder(shell))
+        return Router(shell, self._context.journal_folder(shell))
 
-    def _reopen(self, old: Talon) -> Talon:
+    def _reopen(self, old: Router) -> Router:
         old.shell = self._context.reopen(old.shell)  # So that a further attempt closes it too.
-        new = Talon(old.shell, old.journal_folder)
+        new = Router(old.shell, old.journal_folder)
         if new.identity.mac != old.identity.mac:
             raise DeviceError(
                 f"{old.url}: is now router {new.identity.mac}, and was {old.identity.mac}"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hwcast.devices.talon.journal import default_folder, read_record
+from hwcast.devices.wil6210.changes.journal import default_folder, read_record
 from hwcast.formats.talon import talon_board
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters

@@ -5,10 +5,10 @@ from contextlib import ExitStack
 
 import pytest
 
-from hwcast.devices.talon import transaction
-from hwcast.devices.talon.history import Layer
-from hwcast.devices.talon.journal import Journal, default_folder
-from hwcast.devices.talon.transaction import Transaction
+from hwcast.devices.wil6210.changes import transaction
+from hwcast.devices.wil6210.changes.history import Layer
+from hwcast.devices.wil6210.changes.journal import Journal, default_folder
+from hwcast.devices.wil6210.changes.transaction import Transaction
 from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.sim.router.disk import CAPACITY_BYTES

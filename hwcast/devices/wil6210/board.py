@@ -2,15 +2,13 @@
 
 import hashlib
 import shlex
-import string
 
-from hwcast.devices.links.shell import Shell
-from hwcast.devices.talon.router_lock import RouterLock
+from hwcast.devices.links.shell import Shell, printf
+from hwcast.devices.wil6210.router_lock import RouterLock
 from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError, InputError
 
 _BYTES_PER_LINE = 256
-_LETTERS = frozenset(string.ascii_letters.encode())
 
 
 def sha256(content: bytes) -> str:
@@ -70,7 +68,7 @@ class BoardFile:
         """Upload beside the file, check the hash, and only then rename over it."""
         draft = self._draft
         lines = (content[n : n + _BYTES_PER_LINE] for n in range(0, len(content), _BYTES_PER_LINE))
-        printed = " && ".join(f"printf '{_octal(line)}'" for line in lines)
+        printed = " && ".join(map(printf, lines))
         upload, digest = lock.batch([f"{{ {printed}; }} >{draft} && sync", f"sha256sum <{draft}"])
         if not upload.ok or sha256(content) not in digest.output:
             cause = "its hash is wrong" if upload.ok else upload.reason
@@ -103,8 +101,3 @@ class BoardFile:
     @property
     def _draft(self) -> str:
         return shlex.quote(f"{self.path}.hwcast")
-
-
-def _octal(data: bytes) -> str:
-    """Spell bytes as a `printf` format: letters as they are, the rest in octal."""
-    return "".join(chr(byte) if byte in _LETTERS else f"\\{byte:o}" for byte in data)

@@ -4,9 +4,9 @@ import posixpath
 import shlex
 
 from hwcast.devices.links.shell import Result
-from hwcast.devices.talon import sweep_firmware
-from hwcast.devices.talon.discovery import discover
-from hwcast.devices.talon.driver import Talon
+from hwcast.devices.wil6210 import sweep_firmware
+from hwcast.devices.wil6210.discovery import discover
+from hwcast.devices.wil6210.router import Router
 from hwcast.formats.talon import sweep_log
 from hwcast.formats.talon.sweep_log import Frame, SweepLog
 from hwcast.model.errors import DeviceError, InputError, log
@@ -17,7 +17,7 @@ _COUNTERS = 'read -r line <{} && echo "$line"'
 class Station:
     """A router that listens. Opening it checks that it can log sweeps."""
 
-    def __init__(self, router: Talon) -> None:
+    def __init__(self, router: Router) -> None:
         self.router = router
         self.url = router.url
         self.mac = router.identity.mac

@@ -4,17 +4,19 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from hwcast.devices.links.shell import LinkLostError
-from hwcast.devices.talon.board import BoardFile
-from hwcast.devices.talon.driver import Talon
-from hwcast.devices.talon.router_lock import RouterLock
-from hwcast.devices.talon.saved_state import SavedBoard, SavedState
+from hwcast.devices.wil6210.board import BoardFile
+from hwcast.devices.wil6210.changes.saved_state import SavedBoard, SavedState
+from hwcast.devices.wil6210.router import Router
+from hwcast.devices.wil6210.router_lock import RouterLock
 from hwcast.formats.talon.talon_vendor import BROADCAST, UNLOCKED
 from hwcast.model.errors import DeviceError, log, warn
 
 _ATTEMPTS = 3
 
 
-def undo(router: Talon, saved: SavedState, kept_locks: Mapping[str, int], lock: RouterLock) -> None:
+def undo(
+    router: Router, saved: SavedState, kept_locks: Mapping[str, int], lock: RouterLock
+) -> None:
     """Put back as much of `saved` as can be, then fail if any of it could not.
 
     `kept_locks` are the locks of earlier changes, which stay.
@@ -30,7 +32,7 @@ def undo(router: Talon, saved: SavedState, kept_locks: Mapping[str, int], lock: 
 
 
 def set_locks(
-    router: Talon, wanted: Mapping[str, int], kept_locks: Mapping[str, int], lock: RouterLock
+    router: Router, wanted: Mapping[str, int], kept_locks: Mapping[str, int], lock: RouterLock
 ) -> None:
     """Lock or unlock these stations, and leave no lock behind for one that has left."""
     if left := router.lock_selected(wanted, lock):
@@ -56,20 +58,20 @@ def _persevere(step: Callable[[], None]) -> DeviceError | None:
     return failure
 
 
-def _undo_sectors(router: Talon, saved: SavedState, lock: RouterLock) -> None:
+def _undo_sectors(router: Router, saved: SavedState, lock: RouterLock) -> None:
     # A sector that refused the change may refuse this write too, and does not need it.
     held = router.read_sectors(saved.sectors)
     router.write_sectors({n: old for n, old in saved.sectors.items() if held[n] != old}, lock)
 
 
 def _undo_selections(
-    router: Talon, saved: SavedState, kept_locks: Mapping[str, int], lock: RouterLock
+    router: Router, saved: SavedState, kept_locks: Mapping[str, int], lock: RouterLock
 ) -> None:
     earlier = {mac: s.sector if s.locked else UNLOCKED for mac, s in saved.selections.items()}
     set_locks(router, earlier, kept_locks, lock)
 
 
-def _undo_board(router: Talon, saved: SavedBoard, lock: RouterLock) -> None:
+def _undo_board(router: Router, saved: SavedBoard, lock: RouterLock) -> None:
     board = BoardFile(router.shell, saved.path)
     board.remove_draft(lock)
     current = board.read()

@@ -12,9 +12,10 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from pydantic import Field
 
-from hwcast.devices.talon.driver import Talon
-from hwcast.devices.talon.history import History
-from hwcast.devices.talon.saved_state import Mac, SavedState, SectorId
+from hwcast.devices.state import state_folder
+from hwcast.devices.wil6210.changes.history import History
+from hwcast.devices.wil6210.changes.saved_state import Mac, SavedState, SectorId
+from hwcast.devices.wil6210.router import Router
 from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError, InputError, warn
 from hwcast.model.files import naming, read_text, write_atomic
@@ -43,10 +44,7 @@ class Record(Schema):
 
 
 def default_folder() -> Path:
-    """Return the journals' folder. The XDG specification says to ignore a relative path."""
-    state = os.environ.get("XDG_STATE_HOME", "")
-    base = Path(state) if os.path.isabs(state) else Path.home() / ".local" / "state"
-    return base / "hwcast" / "journals"
+    return state_folder() / "journals"
 
 
 def read_record(path: Path) -> Record:
@@ -89,7 +87,7 @@ def _damaged(cause: object) -> InputError:
 class Journal:
     """The journal of one router, found by its address and not by its URL."""
 
-    def __init__(self, router: Talon) -> None:
+    def __init__(self, router: Router) -> None:
         self._router = router
         folder = router.journal_folder or default_folder()
         self.path = folder / f"{router.identity.mac.replace(':', '-')}.json"

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hwcast.devices.talon.audience import Audience
-from hwcast.devices.talon.station import Station
+from hwcast.devices.wil6210.audience import Audience
+from hwcast.devices.wil6210.station import Station
 from hwcast.model.errors import DeviceError, HwcastWarning
 from hwcast.sim.router.factory import SWEPT_SECTORS
 from hwcast.workflows.looping.connect import Connections

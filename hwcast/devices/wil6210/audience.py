@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import TypeVar
 
 from hwcast.devices.links.shell import LinkLostError
-from hwcast.devices.talon.driver import Talon
-from hwcast.devices.talon.station import Station
+from hwcast.devices.wil6210.router import Router
+from hwcast.devices.wil6210.station import Station
 from hwcast.formats.talon.sweep_log import snr_by_sector
 from hwcast.model.errors import DeviceError, log, warn
 from hwcast.sounding.readings import Sweep
@@ -35,11 +35,11 @@ class Audience:
 
     def __init__(
         self,
-        access_point: Talon,
+        access_point: Router,
         stations: Iterable[Station],
         wait_s: int,
         reassociate: bool | Callable[[str], bool] = False,
-        reopen: Callable[[Talon], Talon] = lambda router: router,
+        reopen: Callable[[Router], Router] = lambda router: router,
     ) -> None:
         self.access_point = access_point
         self.stations = {station.mac: station for station in stations}

@@ -10,7 +10,7 @@ from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
-from hwcast.devices.talon.saved_state import BoardCopy, SavedBoard, SavedState, SectorId
+from hwcast.devices.wil6210.changes.saved_state import BoardCopy, SavedBoard, SavedState, SectorId
 from hwcast.formats.talon import talon_board
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.schema import Schema

@@ -1,18 +1,18 @@
 """Which make a router is. They share registers and board files, but not their arrays."""
 
-from hwcast.devices.talon.driver import Talon
+from hwcast.devices.wil6210.router import Router
 from hwcast.formats.talon.talon_sectors import DEVICE, MAKES
 from hwcast.model.errors import DeviceError, warn
 
 
-def make_of(router: Talon) -> str | None:
+def make_of(router: Router) -> str | None:
     """Return its key in `MAKES`, going by the URL's `make` or else by its board's name."""
     name = router.identity.board_name.lower()
     known = (key for key, make in MAKES.items() if make.board_mark in name)
     return router.url.options.make or next(known, None)
 
 
-def check_make(router: Talon, wanted: str) -> None:
+def check_make(router: Router, wanted: str) -> None:
     """Refuse to treat a router as a make that it is not. One without a board name may be any."""
     found, title = make_of(router), MAKES[wanted].title
     if found == wanted:
@@ -34,7 +34,7 @@ def check_make(router: Talon, wanted: str) -> None:
     )
 
 
-def assumed_make(router: Talon) -> str:
+def assumed_make(router: Router) -> str:
     """Return the router's make, or with a warning the Talon's."""
     if make := make_of(router):
         return make
@@ -45,7 +45,7 @@ def assumed_make(router: Talon) -> str:
     return DEVICE
 
 
-def describe(router: Talon) -> str:
+def describe(router: Router) -> str:
     if make := make_of(router):
         return f"a {MAKES[make].title}"
     name = router.identity.board_name

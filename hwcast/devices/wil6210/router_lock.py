@@ -18,7 +18,7 @@ _NOT_HELD = 75
 
 def lock_holder(shell: Shell, mac: str) -> str | None:
     """Return the user@computer who holds a router's lock, if anyone does."""
-    words = _holder(shell.run(f"cat {_path(mac)}"))
+    words = _holder(shell.run(f"cat {scratch_path(mac, '.lock')}"))
     return words[2] if len(words) > 2 else None
 
 
@@ -28,7 +28,8 @@ class RouterLock:
     def __init__(self, shell: Shell, mac: str, owner: str) -> None:
         self._shell = shell
         self._owner = owner
-        self._path = _path(mac)
+        self._path = scratch_path(mac, ".lock")
+        self._leftovers = scratch_path(mac, ".") + "*"
         self._token = ""
 
     def acquire(self, *, force: bool = False) -> bool:
@@ -72,8 +73,8 @@ class RouterLock:
         return results
 
     def release(self) -> None:
-        """Give the lock up, failing if it was lost on the way."""
-        self.batch([f"rm -f {self._path}"])
+        """Give the lock up, failing if it was lost on the way, and tidy up after cut scripts."""
+        self.batch([f"rm -f {self._leftovers}"])
 
 
 def _holder(reading: Result) -> list[str]:
@@ -81,8 +82,9 @@ def _holder(reading: Result) -> list[str]:
     return reading.output.split() if reading.ok and reading.output.endswith("\n") else []
 
 
-def _path(mac: str) -> str:
-    return f'"${{TMPDIR:-/tmp}}/hwcast-{mac.replace(":", "")}.lock"'
+def scratch_path(mac: str, ending: str) -> str:
+    """Return, quoted for the shell, the name of one of hwcast's files in the router's RAM."""
+    return f'"${{TMPDIR:-/tmp}}/hwcast-{mac.replace(":", "")}{ending}"'
 
 
 def _whoami() -> str:

@@ -1,1 +1,0 @@
-"""The TP-Link Talon AD7200."""

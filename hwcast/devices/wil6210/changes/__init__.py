@@ -1,0 +1,1 @@
+"""Changing a router so that the change can be undone: the journal, transactions and restores."""
