@@ -5,9 +5,11 @@ from dataclasses import asdict
 from typing import Any
 
 from hwcast.cli import output
+from hwcast.formats.talon.talon_sectors import MAKES
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.profile import Profile
+from hwcast.model.rates import GROUP_MCS
 from hwcast.workflows.evaluating.evaluate import Evaluation, SteeredBaseline, UserResult
 
 MAX_ROWS = 200
@@ -101,6 +103,13 @@ def say_worst(codebook: Codebook, result: Evaluation, steered: SteeredBaseline) 
         f"Gain over the best steered beam: {gain(result.min_snr_db, steered.min_snr_db)} "
         f"(steered to {aim}, its worst user gets {steered.min_snr_db:.2f} {result.unit})"
     )
+    if codebook.profile.device == "mikrotik" and "access_point" in codebook.provenance:
+        output.say("That steered beam is a poor rival: it assumes an order of the registers.")
+    if codebook.profile.device in MAKES and not result.level_unit:
+        output.say(
+            "Rates are what the SNR supports. The stock driver sends group-addressed frames at "
+            f"{GROUP_MCS.rate_mbps:g} Mbit/s at most."
+        )
 
 
 def say_hardware(profile: Profile) -> None:

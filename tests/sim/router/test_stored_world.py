@@ -30,6 +30,15 @@ def test_a_version_1_file_opens_whole(path):
     assert {str(n): words.model_dump() for n, words in pulled.items()} == stored["sectors"]
 
 
+def test_a_version_2_file_keeps_its_make_and_image(tmp_path):
+    path = Path(shutil.copy(FIXTURE.with_name("simulator-v2.json"), tmp_path))
+    world = StoredWorld(path)
+    assert (world.model.make, world.model.image) == ("mikrotik", "openwrt")
+    pulled = to_registers(pull(f"sim://?state={path}"), "mikrotik")
+    stored = json.loads(path.read_text())["sectors"]
+    assert {str(n): words.model_dump() for n, words in pulled.items()} == stored
+
+
 def test_two_worlds_on_one_file_are_one_router(path):
     first, second = StoredWorld(path), StoredWorld(path)
     with first.turn():
@@ -41,7 +50,7 @@ def test_two_worlds_on_one_file_are_one_router(path):
 @pytest.mark.parametrize(
     ("edit", "options", "message"),
     [
-        (lambda text: text.replace('"version": 1', '"version": 2'), "", "newer hwcast"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "", "newer hwcast"),
         (lambda text: text[:99], "", "not a hwcast-simulator file"),
         (lambda text: '{"format": "hwcast-codebook"}', "", "not a hwcast-simulator file"),
         (lambda text: text.replace('.brd": "06', '.brd": "zz'), "", "not hexadecimal"),
