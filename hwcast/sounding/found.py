@@ -10,6 +10,8 @@ from hwcast.sounding.likelihood import NEPERS_PER_DB, Observed
 
 POOR_FIT_DB = 2.5
 """The held-out error that is allowed on top of the readings' own noise."""
+LEAST_UNKNOWN_DB = 1.2
+"""A fit to few probes hides some of their noise, so without repeats this much is granted."""
 BLIND_SHARE = 0.9
 """However noisy the readings, a fit must err less than this share of what a constant does."""
 LEAST_BLIND_DB = 4.0
@@ -69,8 +71,10 @@ def held_out_errors_db(
     error_db = np.where(checked, np.sqrt(error / power) / NEPERS_PER_DB, np.inf)
 
     # Without repeats, the noise is whatever the fit left unexplained.
-    noise = found.blur * observed.noise.mean(axis=1) + found.misfit * ~observed.repeated[:, 0]
-    # It counts twice: once in the held-out readings, and once in the fit to the others.
-    noise_db = np.sqrt(noise / overall) / NEPERS_PER_DB
+    unknown = ~observed.repeated[:, 0]
+    noise = observed.noise.mean(axis=1) * np.where(unknown, found.blur, 1) + unknown * found.misfit
+    noise_db = np.maximum(np.sqrt(noise / 2 / overall) / NEPERS_PER_DB, unknown * LEAST_UNKNOWN_DB)
     blind_db = np.maximum(np.sqrt(measured.var(axis=1) / overall) / NEPERS_PER_DB, LEAST_BLIND_DB)
-    return error_db, np.minimum(np.hypot(POOR_FIT_DB, noise_db), BLIND_SHARE * blind_db)
+    # The noise counts twice: once in the held-out readings, and once in the fit to the others.
+    allowed_db = np.sqrt(POOR_FIT_DB**2 + 2 * noise_db**2)
+    return error_db, np.minimum(allowed_db, BLIND_SHARE * blind_db)
