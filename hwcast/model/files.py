@@ -83,7 +83,9 @@ def decode_text(data: bytes, source: PathLike) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{source}: is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:  # Looking is much quicker than replacing.
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def read_text(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> str:

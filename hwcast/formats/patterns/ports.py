@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,6 @@ SIMULATORS = ("hfss-index", "cst-ffs", "feko-ffe", "hfss-ffd", "cst-ascii")
 _PORT_FORMATS = (*SIMULATORS, "array-response", "table", "mat5", "mat73", "npz", "hdf5")
 _MAX_FILES = 8 * MAX_ANTENNAS
 _PROGRESS_BYTES = 2**24
-_SELF_REFERRED = 0.7
 
 
 def recognises(sample: Sample) -> bool:
@@ -84,11 +84,12 @@ def files_behind(paths: Sequence[PathLike]) -> list[Path]:
 def read_ports(ports: Sequence[Port], request: PatternRequest, source: str) -> Patterns:
     """Read and join the files, with their phases referred to one origin."""
     size = sum(os.path.getsize(port.path) for port in ports if os.path.isfile(port.path))
+    module = reader(ports[0].path, "array")
     parts: list[Patterns] = []
     for done, port in enumerate(ports):
         if size > _PROGRESS_BYTES and done % max(len(ports) // 4, 1) == 0:
             log.info(f"Reading {size / 1e6:,.0f} MB of patterns: {done}/{len(ports)} files")
-        parts.append(_read_port(port, request))
+        parts.append(_read_port(module, port, request))
         same = [part for part in parts if part.frequency_hz == parts[-1].frequency_hz]
         coming = len(ports) - len(parts) if port.origin_m else 0
         check_size(len(parts[-1].azimuths_deg), sum(part.elements for part in same) + coming)
@@ -113,12 +114,11 @@ def read_ports(ports: Sequence[Port], request: PatternRequest, source: str) -> P
         log.info(f"{source}: {patterns.elements} elements, in the order {', '.join(names)}.")
     patterns = with_one_origin(patterns, request.carrier_hz, source)
     if patterns.is_simulated and patterns.has_phase and patterns.positions_wavelengths is None:
-        _check_origin(patterns, ports[0].path, source)
+        _check_origin(patterns, ports[0], source)
     return patterns
 
 
-def _read_port(port: Port, request: PatternRequest) -> Patterns:
-    module = reader(port.path, "array")
+def _read_port(module: Any, port: Port, request: PatternRequest) -> Patterns:
     with naming(port.path):
         if not hasattr(module, "read_patterns"):
             raise InputError("is not one port's pattern; give it to --array alone")
@@ -130,12 +130,12 @@ def _read_port(port: Port, request: PatternRequest) -> Patterns:
     return patterns
 
 
-def _check_origin(patterns: Patterns, first: Path, source: str) -> None:
+def _check_origin(patterns: Patterns, first: Port, source: str) -> None:
     """Patterns that are alike in phase too are each referred to their own element."""
-    if patterns.likeness() < _SELF_REFERRED:
+    if patterns.likeness() < 0.4 + 0.6 / patterns.elements:  # Two neighbours are alike anyway.
         return
     fault = "its patterns are alike in phase, as if each were referred to its own element"
-    if recognise(first)[0] == "hfss-ffd":
+    if first.origin_m is None and recognise(first.path)[0] == "hfss-ffd":
         raise InputError(
             f"{fault}, and no index gives their positions. Put HFSS's index beside them: the "
             "header 'Source Name  File Name  X  Y  Z', and a line for each port, in metres"
