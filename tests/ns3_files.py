@@ -53,7 +53,7 @@ def parse_parametric(text):
 
     def field():
         (weights,) = _polar(lines, 1)
-        assert abs(np.linalg.norm(weights) - 1) < 1e-5
+        assert 0 < np.linalg.norm(weights) < 1 + 1e-5
         return directivity * (steering @ weights)
 
     return bits, field(), _sectors(lines, field)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hwcast.channels.arrays import profile_array
 from hwcast.formats.documents.profile_toml import load_profile
-from hwcast.model.beam import OFF, Beam
+from hwcast.model.beam import OFF
 from hwcast.model.codebook import Codebook
 from hwcast.model.sector import Sector
 
@@ -19,14 +19,18 @@ KINDS = {
 
 
 def random_beam(profile, rng):
+    weight_set = profile.weight_set
     digital = rng.normal(size=profile.rf_chains) + 1j * rng.normal(size=profile.rf_chains)
     if profile.is_digital:
-        return Beam(None, digital, profile.phase_levels).normalised()
+        return weight_set.at_full_power(weight_set.coded(None, None, digital))
     phases = rng.integers(profile.phase_levels, size=profile.connections.shape)
     phases[~profile.connections] = OFF
     if profile.can_switch_off:
         phases[rng.permutation(profile.antennas)[min(profile.active_limit, 13) :]] = OFF
-    return Beam(phases, digital, profile.phase_levels).normalised()
+    gains = (
+        rng.integers(len(weight_set.gains_db), size=phases.shape) if weight_set.has_gains else None
+    )
+    return weight_set.beam(phases, gains, digital)
 
 
 def random_codebook(profile, ids=(5, 2, 63), seed=0, **overrides):

@@ -197,10 +197,10 @@ class Profile(Schema):
             values["array"] = LinearArray()
         if "max_active" in changes and changes["max_active"] != antennas:
             values["can_switch_off"] = True
-        dropped = []
-        if changes.get("rf_chains", values["rf_chains"]) == antennas:
-            dropped = [key for key in _SHIFTER_KEYS if values[key] is not None]
-            values |= dict.fromkeys(dropped)
+        chains = changes.get("rf_chains", values["rf_chains"])
+        lacking = _SHIFTER_KEYS if chains == antennas else ("iq_bits",) if chains != 1 else ()
+        dropped = [key for key in lacking if values[key] is not None]
+        values |= dict.fromkeys(dropped)
         values["sources"] = self.sources | dict.fromkeys(changes, "Set by the user.")
         try:
             changed = Profile.parse(values | changes)
@@ -208,8 +208,8 @@ class Profile(Schema):
             raise InputError(f"profile {self.name}: {error}") from None
         if dropped:
             warn(
-                f"A fully digital array takes any weight, so the {', '.join(dropped)} of profile "
-                f"{self.name} no longer apply. The real device may do worse than reported."
+                f"With {chains} RF chains, the {' and '.join(dropped)} of profile {self.name} no "
+                "longer apply. The real device may do worse than reported."
             )
         if loses_array:
             warn(

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, NonNegativeInt
 
 from hwcast.model.beam import OFF, Beam
+from hwcast.model.codes import check_codes
 from hwcast.model.errors import InputError
 from hwcast.model.limits import MAX_GAIN_LEVELS, MAX_PHASE_LEVELS
 from hwcast.model.profile import Profile
@@ -74,7 +75,7 @@ class Sector(Schema):
         """Return the beam as arrays."""
         phases, gains = _from_codes(self.phases, "phases"), _from_codes(self.gains, "gains")
         digital = _from_pairs(self.digital)
-        profile.weight_set.check_codes(Beam(phases, digital, profile.phase_levels, gains))
+        check_codes(profile.weight_set, Beam(phases, digital, profile.phase_levels, gains))
         beam = profile.weight_set.coded(phases, gains, digital)
         if self.registers is None:
             return beam

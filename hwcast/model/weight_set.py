@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hwcast.model.beam import OFF, Beam
+from hwcast.model.beam import OFF, Beam, phasors
+from hwcast.model.codes import check_codes
 from hwcast.model.errors import InputError
 from hwcast.model.states import iq_rounded, nominal_values
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
@@ -96,6 +97,12 @@ class WeightSet:
         elements = np.arange(self.profile.antennas)
         drive = self.values[elements, self.loudest_gain if gains is None else gains, phases]
         return np.where(phases == OFF, self.off_value, drive)
+
+    def commanded(self, beam: Beam) -> ComplexArray:
+        """Return F as its codes say, before any measured error or I/Q rounding."""
+        assert beam.phases is not None
+        sizes = 1.0 if beam.gains is None else 10 ** (self.gains_db[beam.gains] / 20)
+        return np.asarray(sizes * phasors(beam.phases, beam.levels))
 
     def transmitted(self, drive: ComplexArray) -> ComplexArray:
         """Turn (…, antennas) drive into x."""
@@ -185,7 +192,7 @@ class WeightSet:
 
     def check(self, beam: Beam) -> None:
         """Refuse a beam that the hardware cannot form."""
-        self.check_codes(beam)
+        check_codes(self, beam)
         if beam.active.sum() > self.profile.active_limit:
             raise InputError(
                 f"it has {beam.active.sum()} elements on, and the profile allows "
@@ -206,53 +213,3 @@ class WeightSet:
             raise InputError(f"its digital weight must be of size {self.full_drive:.6g}")
         elif norm == 0:
             raise InputError("it has no element on")
-
-    def check_codes(self, beam: Beam) -> None:
-        """Refuse codes that the hardware lacks, however many elements are on."""
-        profile, phases = self.profile, beam.phases
-        if profile.is_digital != (phases is None):
-            kind = "must not have" if profile.is_digital else "must have"
-            raise InputError(f"a beam for {profile.summary} {kind} phases")
-        if len(beam.digital) != profile.rf_chains:
-            raise InputError(
-                f"it has {len(beam.digital)} digital weights for {profile.rf_chains} RF chains"
-            )
-        if self.has_gains != (beam.gains is not None):
-            kind = "must have" if self.has_gains else "must not have"
-            raise InputError(f"a beam for {profile.summary} {kind} gains")
-        if phases is None:
-            return
-        self._check_phases(phases, beam.levels)
-        if beam.gains is not None:
-            self._check_gains(beam.gains, phases)
-        if profile.states is not None:
-            drive = self.radiated(phases.T, None if beam.gains is None else beam.gains.T)
-            for element in np.flatnonzero(np.isnan(drive).any(axis=0))[:1]:
-                raise InputError(f"element {element} has codes that the profile's states leave out")
-
-    def _check_phases(self, phases: IntArray, levels: int) -> None:
-        profile = self.profile
-        if phases.shape != (profile.antennas, profile.rf_chains):
-            raise InputError(
-                f"its phases are {' × '.join(map(str, phases.shape))}, but the profile has "
-                f"{profile.antennas} antennas × {profile.rf_chains} RF chains"
-            )
-        if levels != profile.phase_levels or phases.min() < OFF or phases.max() >= levels:
-            raise InputError(f"its phase indices must be 0 to {profile.phase_levels - 1}, or off")
-        on = phases != OFF
-        if (on & ~profile.connections).any():
-            raise InputError("it drives an antenna from an RF chain that is not wired to it")
-        if not profile.can_switch_off and (on != profile.connections).any():
-            raise InputError("it switches an element off, which the profile's hardware cannot do")
-
-    def _check_gains(self, gains: IntArray, phases: IntArray) -> None:
-        if gains.shape != phases.shape or ((gains == OFF) != (phases == OFF)).any():
-            raise InputError("its gains must be shaped like its phases, and off where they are")
-        if gains.min() < OFF or gains.max() >= len(self.gains_db):
-            raise InputError(f"its gain codes must be 0 to {len(self.gains_db) - 1}, or off")
-        size = self.profile.gain_group_size or 1
-        for group in np.flatnonzero(self.too_spread(gains.T).any(axis=0))[:1]:
-            raise InputError(
-                f"the gains of elements {group * size} to {(group + 1) * size - 1} differ by more "
-                f"than gain_spread_db ({self.profile.gain_spread_db:g})"
-            )

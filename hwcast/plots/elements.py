@@ -80,19 +80,21 @@ def draw(panel: SubFigure, scene: Scene) -> None:
         panel.colorbar(scale, ax=faces, label="Phase (°)", ticks=range(0, 361, 90), pad=0.02)
     if (sizes == 0).any():
         entries.append(style.key("Off", color=style.BASELINE, linestyle="", marker="."))
-    panel.suptitle("Element phases" + ("" if analog else "; a mark's width is its amplitude"))
+    tapered = not analog or bool(((sizes > 0) & (sizes < 0.99)).any())
+    panel.suptitle("Element phases" + ("; a mark's width is its amplitude" if tapered else ""))
     style.legend(panel, entries, 5)
 
 
 def _phases_and_sizes(codebook: Codebook, analog: bool) -> tuple[FloatArray, FloatArray]:
     """Return, as (sectors, elements), phases in degrees and amplitudes from 0 (off) to 1."""
     weights = codebook.weights
-    amplitudes = np.abs(weights)
-    sizes = amplitudes / np.maximum(amplitudes.max(axis=1, keepdims=True), 1e-300)
+    profile, beams = codebook.profile, [s.beam(codebook.profile) for s in codebook.sectors]
+    sizes = np.array([np.abs(profile.weight_set.drive(beam)) * beam.active for beam in beams])
+    sizes /= max(sizes.max(), 1)
     if not analog:
         return np.angle(weights, deg=True) % 360, sizes
     codes = [[row[0] or 0 for row in sector.phases or ()] for sector in codebook.sectors]
-    return np.array(codes) * (360 / codebook.profile.phase_levels), sizes
+    return np.array(codes) * (360 / profile.phase_levels), sizes
 
 
 def _draw_cells(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hwcast.model.errors import InputError
+from hwcast.model.errors import HwcastWarning
 from hwcast.model.scoring import power_db
 from hwcast.solvers.base import Problem
 from hwcast.solvers.baselines.steering import steered_beam, steered_beams
@@ -93,9 +93,9 @@ def test_one_user_of_a_digital_array_gets_every_element_at_full_drive():
         assert least(h, weights)[0] == pytest.approx(np.abs(h).sum() ** 2 / 8, rel=1e-3)
 
 
-def test_sdr_c_keeps_per_element_power_and_refuses_other_states():
+def test_sdr_c_keeps_per_element_power_and_says_what_it_cannot_use():
     h = channels(3, 4)
     profile = hardware("off", "per-element")
     assert solved(h, profile, "sdr-c").min_snr > 0.7 * least(h, every_beam(profile)).max()
-    with pytest.raises(InputError, match="sdr-c knows only perfect phases"):
-        solved(h, hardware("steps"), "sdr-c")
+    with pytest.warns(HwcastWarning, match="sdr-c designs for perfect phases"):
+        solved(h, hardware("sparse"), "sdr-c")

@@ -8,7 +8,7 @@ import numpy as np
 from hwcast.model.codebook import Codebook
 
 FORMAT = "hwcast-codebook-arrays"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def to_arrays(codebook: Codebook) -> dict[str, Any]:
@@ -24,6 +24,7 @@ def to_arrays(codebook: Codebook) -> dict[str, Any]:
         "weights": codebook.weights,
         "digital": np.array([beam.digital for beam in beams]),
         "phase_levels": profile.phase_levels,
+        "power": profile.power,
         "carrier_ghz": profile.carrier_ghz,
         "min_snr_db": np.array(least, dtype=np.float64),
         "users": np.array(served, dtype=np.int64).reshape(-1, 2),
@@ -33,4 +34,7 @@ def to_arrays(codebook: Codebook) -> dict[str, Any]:
     }
     if not profile.is_digital:
         arrays["phases"] = np.array([beam.phases for beam in beams])
+    if profile.weight_set.has_gains:
+        arrays["gains"] = np.array([beam.gains for beam in beams])
+        arrays["gain_steps_db"] = profile.weight_set.gains_db
     return arrays

@@ -9,8 +9,9 @@ from importlib import import_module
 from typing import Any, NamedTuple, TypeAlias
 
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import InputError
+from hwcast.model.errors import InputError, warn
 from hwcast.model.schema import suggest
+from hwcast.model.types import ComplexArray
 
 Content: TypeAlias = bytes | str | Iterator[str]
 """A whole file, or the pieces of a large one."""
@@ -49,7 +50,7 @@ EXPORTERS = {
     "sivers": Exporter(
         "codebooks.sivers_table", "Sivers EVK 64-row beam table, as bytes", ("base",)
     ),
-    "csv": Exporter("codebooks.weights_csv", "Phases and weights, a row per sector and antenna"),
+    "csv": Exporter("codebooks.weights_csv", "Codes and weights, a row per sector and antenna"),
     "npz": Exporter("codebooks.codebook_npz", "Arrays for NumPy"),
     "mat": Exporter("codebooks.codebook_mat", "Arrays for MATLAB and Octave"),
     "h5": Exporter("codebooks.codebook_h5", "Arrays in HDF5"),
@@ -73,3 +74,13 @@ def check_ids(codebook: Codebook, allowed: range, reason: str) -> None:
             f"sector {refused[0]}: IDs must be {allowed[0]} to {allowed[-1]}, because {reason}; "
             + ("--renumber numbers the sectors from 1" if fits else f"{count} sectors are too many")
         )
+
+
+def radio_weights(codebook: Codebook) -> ComplexArray:
+    """Return x for a radio that takes weights and not codes, saying if that matters."""
+    if codebook.profile.states is not None:
+        warn(
+            "This format holds weights, here as the profile's measured states radiate them. Unless "
+            "the radio corrects for those states itself, load the codes instead: --format csv."
+        )
+    return codebook.weights

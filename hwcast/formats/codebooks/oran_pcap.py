@@ -9,7 +9,7 @@ import struct
 
 import numpy as np
 
-from hwcast.formats.codebooks.exporters import check_ids
+from hwcast.formats.codebooks.exporters import check_ids, radio_weights
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError
 from hwcast.model.types import ComplexArray
@@ -33,9 +33,9 @@ def encode(codebook: Codebook) -> bytes:
             f"codebook has {codebook.profile.antennas} antennas"
         )
     check_ids(codebook, BEAM_IDS, "O-RAN's beamId has 15 bits, and 0 means no beamforming")
-    records = [_PCAP_HEADER]
+    records, weights = [_PCAP_HEADER], radio_weights(codebook)
     for index, sector in enumerate(codebook.sectors):
-        packet = frame(sector.id, sector.vector, sequence=index % 256)
+        packet = frame(sector.id, weights[index], sequence=index % 256)
         seconds, milliseconds = divmod(index, 1000)
         header = struct.pack("<IIII", seconds, 1000 * milliseconds, len(packet), len(packet))
         records.append(header + packet)

@@ -6,9 +6,13 @@ packing follows alphansahin/mmWaveSDR, and the codes pi-radio/piradiod.
 
 import numpy as np
 
+from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import InputError
+from hwcast.model.errors import InputError, warn
 from hwcast.model.files import naming, read_bytes
+from hwcast.model.profile import Profile
+from hwcast.model.scoring import power_db
+from hwcast.model.states import iq_codes
 from hwcast.model.types import ComplexArray, IntArray, PathLike
 
 DEVICE = "sivers"
@@ -16,7 +20,9 @@ ROWS = 64
 PATHS = 16
 TABLE_BYTES = 2 * ROWS * PATHS
 
+_BITS = 6
 _MID_SCALE = 31.5
+_NOTICEABLE_DB = 0.1
 _OFF = 31 * 64 + 31
 _FULL = 63 * 64 + 63
 _OMNI_SLOT = 8
@@ -39,15 +45,40 @@ def encode(codebook: Codebook, base: PathLike | None = None) -> bytes:
     for sector in codebook.sectors:
         if sector.id >= ROWS:
             raise InputError(f"sector {sector.id}: the beam table has rows 0 to {ROWS - 1} only")
-        table[sector.id] = _words(sector.vector)
+        table[sector.id] = beam_words(sector.beam(profile), profile)
+    _warn_of_losses(codebook, table)
     return table.astype(">u2").tobytes()
 
 
-def _words(weights: ComplexArray) -> IntArray:
-    """Encode one beam, scaled so that its largest I or Q is at full scale."""
-    parts = np.stack([weights.imag, weights.real])
-    q, i = np.rint(_MID_SCALE * (parts / (np.abs(parts).max() or 1) + 1)).astype(np.int64)
-    return np.where(weights == 0, _OFF, q * 64 + i)
+def words(drive: ComplexArray) -> IntArray:
+    """Encode a row of weights, with 1 at full drive."""
+    codes = iq_codes(drive, _BITS)
+    return np.asarray(codes.imag * 64 + codes.real).astype(np.int64)
+
+
+def beam_words(beam: Beam, profile: Profile) -> IntArray:
+    """Encode a beam as it is, or at full scale if it was designed for total power."""
+    weight_set = profile.weight_set
+    drive = weight_set.commanded(beam)[:, 0] if profile.rf_chains == 1 else weight_set.drive(beam)
+    if not weight_set.per_element and profile.iq_bits is None:
+        drive = drive / (np.abs([drive.real, drive.imag]).max() or 1)
+    return words(drive)
+
+
+def _warn_of_losses(codebook: Codebook, table: IntArray) -> None:
+    """Each path has its own amplifier, so a row cannot make up for the paths that are weak."""
+    if codebook.profile.weight_set.per_element:
+        return
+    rows = table[[sector.id for sector in codebook.sectors]]
+    powers = ((rows // 64 - _MID_SCALE) ** 2 + (rows % 64 - _MID_SCALE) ** 2) / _MID_SCALE**2
+    losses_db = -power_db(powers.mean(axis=1))
+    if losses_db.max() > _NOTICEABLE_DB:
+        warn(
+            f"The codebook was designed for total power, but each of the kit's paths has its own "
+            f"amplifier: sector {codebook.sectors[losses_db.argmax()].id} gives "
+            f"{losses_db.max():.1f} dB less than was reported. Design again with a built-in Sivers "
+            "profile, or with --power per-element."
+        )
 
 
 def _blank_table() -> IntArray:

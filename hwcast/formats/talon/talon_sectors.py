@@ -46,6 +46,11 @@ def to_registers(codebook: Codebook, device: str = DEVICE) -> dict[int, SectorRe
             f"antennas, 1 RF chain and {PHASE_LEVELS} phases; design with --profile "
             f"{MAKES[device].profile}"
         )
+    if profile.weight_set.has_gains:
+        raise InputError(
+            f"profile {profile.name} has gain codes, but hwcast sets a {MAKES[device].title}'s "
+            "elements only on or off; design without them"
+        )
     table = {}
     crowded = []
     for sector in codebook.sectors:

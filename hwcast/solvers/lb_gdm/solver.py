@@ -8,16 +8,13 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from hwcast.model.beam import OFF, Beam, alphabet, nearest_phases
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import aligned_codes, nearest_beam
 from hwcast.model.schema import Schema
 from hwcast.model.types import IntArray
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import RandomState, random_state
 from hwcast.solvers.lb_gdm.kernel import Hardware, Point, Rates, Workspace, exploit
-
-OVERDRIVE = 2.0
-"""Under per-element power a free beam is raised by this before its peaks are clipped."""
+from hwcast.solvers.projection import projected
 
 
 class Settings(Schema):
@@ -71,20 +68,6 @@ def _projected_search(problem: Problem, packed: Packed, settings: Settings) -> S
                 found.append(problem.solution(projected(search.beam(), profile)))
         history.append(max(solution.min_snr for solution in found))
     return replace(max(found, key=lambda solution: solution.min_snr), history=tuple(history))
-
-
-def projected(beam: Beam, profile: Profile) -> Beam:
-    """Move a unit-norm beam of perfect phases, or a free one, onto the profile's weight set."""
-    weight_set = profile.weight_set
-    if weight_set.is_plain:
-        return beam
-    if beam.phases is None:
-        near = nearest_beam(weight_set, OVERDRIVE * beam.weights).beam
-        if near.phases is None or profile.rf_chains > 1:
-            return weight_set.at_full_power(near)
-        return weight_set.beam(near.phases, near.gains)
-    phases, gains = np.where(beam.phases.T == OFF, OFF, aligned_codes(weight_set, beam.network.T))
-    return weight_set.beam(phases.T, gains.T, beam.digital)
 
 
 class Search:

@@ -23,6 +23,7 @@ from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import random_state
 from hwcast.solvers.lb_gdm import solver as lb_gdm
 from hwcast.solvers.progress import stage
+from hwcast.solvers.projection import projected
 from hwcast.solvers.refine.anneal import Annealer
 from hwcast.solvers.refine.anneal_kernel import Schedule
 from hwcast.solvers.refine.options import every_state
@@ -82,7 +83,7 @@ def _start(problem: Problem, packed: Packed, search: lb_gdm.Search) -> Scored:
     least, beam = search.restart()
     if problem.profile.weight_set.is_plain:
         return least, beam
-    return _scored(problem, packed, lb_gdm.projected(beam, problem.profile))
+    return _scored(problem, packed, projected(beam, problem.profile))
 
 
 def _scored(problem: Problem, packed: Packed, beam: Beam) -> Scored:

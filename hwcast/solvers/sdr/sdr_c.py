@@ -16,6 +16,7 @@ from hwcast.model.scoring import snr
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.kernels.jit import one_blas_thread
+from hwcast.solvers.projection import projected
 from hwcast.solvers.sdr.relaxation import USERS_AT_ONCE, Status, relax
 
 MAX_ANTENNAS = 256
@@ -36,9 +37,9 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     antennas = problem.profile.antennas
     users = len(problem.channels)
     if not problem.profile.weight_set.is_ideal:
-        raise InputError(
-            "sdr-c knows only perfect phases, and this profile has gain steps, measured states or "
-            "I/Q codes; use the default solver"
+        warn(
+            "sdr-c designs for perfect phases at full gain, and takes the nearest real states. "
+            "Its SNR is right, but the default solver can use the gain codes and measured states."
         )
     if antennas > MAX_ANTENNAS or (antennas > MAX_ANTENNAS // 2 and users > USERS_AT_ONCE):
         raise InputError(
@@ -110,13 +111,20 @@ class _Search:
         self.rows = self.channels[np.arange(len(first)), :, first]
         if problem.start is not None:
             start = problem.solution(problem.start)
-            self.phases, self.digital = start.beam.phases, start.beam.digital
+            beam, levels = start.beam, self.profile.phase_levels
+            self.digital = beam.digital
+            if beam.phases is not None:
+                self.phases = np.where(
+                    beam.phases == OFF, OFF, nearest_phases(beam.network, levels)
+                )
             self._set_combiners(start.combiners)
 
     @property
     def beam(self) -> Beam:
-        weight_set = self.profile.weight_set
-        return weight_set.at_full_power(weight_set.coded(self.phases, None, self.digital))
+        beam = Beam(self.phases, self.digital, self.profile.phase_levels)
+        if self.phases is None or self.profile.weight_set.is_ideal:
+            return self.profile.weight_set.at_full_power(beam)
+        return projected(beam, self.profile)
 
     def best(self) -> Solution:
         return max(self.visited, key=lambda solution: solution.min_snr)

@@ -29,7 +29,7 @@ def test_the_arrays_hold_the_beams_exactly(tmp_path, name, kind):
     codebook = random_codebook(KINDS[kind])
     export(codebook, name, tmp_path / "beams")
     arrays = opened(name, tmp_path / "beams")
-    assert (scalar(arrays["format"]), scalar(arrays["version"])) == ("hwcast-codebook-arrays", 1)
+    assert (scalar(arrays["format"]), scalar(arrays["version"])) == ("hwcast-codebook-arrays", 2)
     assert arrays["sector_ids"].ravel().tolist() == [5, 2, 63]
     assert np.array_equal(arrays["weights"], codebook.weights)
     if kind == "digital":

@@ -1,4 +1,5 @@
 import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,9 +7,10 @@ import pytest
 from hwcast.channels.arrays import profile_array
 from hwcast.formats.codebooks import sivers_table
 from hwcast.formats.documents.profile_toml import load_profile
-from hwcast.model.errors import InputError
+from hwcast.model.codebook import Codebook
+from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.workflows.designing.design import design
-from tests.random_codebooks import pattern_error, random_codebook, unit_norm
+from tests.random_codebooks import random_codebook, unit_norm
 
 OFF = 31 * 64 + 31
 
@@ -36,19 +38,23 @@ def words_of(table):
     return np.array(struct.unpack(">1024H", table)).reshape(64, 16)
 
 
+def drive_of(words):
+    return ((words % 64 - 31.5) + 1j * (words // 64 - 31.5)) / 31.5
+
+
 def weights_of(words):
-    return unit_norm((words % 64 - 31.5) + 1j * (words // 64 - 31.5))
+    return unit_norm(drive_of(words))
 
 
 @pytest.mark.parametrize("name", ["sivers-evk06002", "sivers-evk02001"])
-@pytest.mark.parametrize("rf_chains", [1, 16])
-def test_the_pattern_is_unchanged_and_other_rows_are_off(name, rf_chains):
-    codebook = random_codebook(name, rf_chains=rf_chains)
+def test_rows_are_the_beams_as_they_are_and_other_rows_are_off(name):
+    codebook = random_codebook(name)
     words = words_of(sivers_table.encode(codebook))
     rows = words[[5, 2, 63]]
-    assert pattern_error(codebook, weights_of(rows)) < 0.04
-    assert (rows[codebook.weights == 0] == OFF).all()
-    assert np.isin([rows % 64, rows // 64], [0, 63]).any(axis=(0, 2)).all()
+    turns = np.exp(1j * np.angle([s.beam(codebook.profile).digital for s in codebook.sectors]))
+    assert drive_of(rows) / 4 * turns == pytest.approx(codebook.weights)
+    off = [~sector.beam(codebook.profile).active for sector in codebook.sectors]
+    assert rows[np.array(off)].tolist() == [OFF] * 9
     assert words[0].tolist() == [OFF] * 8 + [0xFFF] + [OFF] * 7
     assert (np.delete(words, [0, 2, 5, 63], axis=0) == OFF).all()
 
@@ -72,6 +78,16 @@ def test_a_steered_design_reproduces_the_stock_row(name, azimuth_deg, row):
     assert abs(np.vdot(designed(azimuth_deg).conj(), stock)) < 0.6
     azimuths = np.arange(-90, 91)
     assert abs(azimuths[np.abs(array.response(azimuths) @ stock).argmax()] - azimuth_deg) <= 2
+
+
+def test_a_codebook_of_the_first_release_gives_its_table_and_says_what_it_loses():
+    codebook = Codebook.load(Path(__file__).parents[2] / "fixtures" / "codebook-v1-sivers.json")
+    with pytest.warns(HwcastWarning, match="sector 1 gives 2.8 dB less than was reported"):
+        row = words_of(sivers_table.encode(codebook))[1]
+    assert " ".join(f"{word:03x}" for word in row) == (
+        "cf7 f2f aa1 360 930 84f 9bc 590 ca0 643 9af 930 35c 716 fe5 8be"
+    )
+    assert 10 * np.log10(np.mean(np.abs(drive_of(row)) ** 2)) == pytest.approx(-2.8, abs=0.05)
 
 
 def test_a_base_table_keeps_its_other_rows(tmp_path):

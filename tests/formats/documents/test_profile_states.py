@@ -72,5 +72,5 @@ def test_an_element_without_rows_is_taken_as_perfect_with_a_warning(tmp_path):
 
 
 def test_going_digital_says_what_is_dropped():
-    with pytest.warns(HwcastWarning, match="gain_steps_db of profile steps no longer"):
+    with pytest.warns(HwcastWarning, match="gain_steps_db of profile steps no"):
         assert hardware("steps").override(rf_chains=4).weight_set.is_ideal

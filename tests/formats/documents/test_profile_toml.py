@@ -96,8 +96,14 @@ def test_the_built_in_profiles_have_their_published_limits():
         "paper": (60.48, "20 antennas, 6 RF chains, 8 phases"),
         "nr-fr2": (28, "64 antennas, 1 RF chain, 64 phases"),
         "nr-fr2-4chain": (28, "64 antennas, 4 RF chains on subarrays, 64 phases"),
-        "sivers-evk06002": (60.48, "16 antennas, 1 RF chain, 64 phases plus off"),
-        "sivers-evk02001": (28, "16 antennas, 1 RF chain, 64 phases plus off"),
+        "sivers-evk06002": (
+            60.48,
+            "16 antennas, 1 RF chain, 64 phases plus off, 28 gains, per-element power",
+        ),
+        "sivers-evk02001": (
+            28,
+            "16 antennas, 1 RF chain, 64 phases plus off, 28 gains, per-element power",
+        ),
         "mikrotik-wap60g": (60.48, "32 antennas, 1 RF chain, 4 phases plus off"),
     }
 

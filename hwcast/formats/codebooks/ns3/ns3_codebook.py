@@ -14,31 +14,33 @@ from hwcast.channels.tabulated import TabulatedResponse
 from hwcast.formats.codebooks.ns3.ns3_parametric import read_file
 from hwcast.formats.documents.profile_toml import builtin_paths, load_profile
 from hwcast.model.array_model import ArrayModel
-from hwcast.model.beam import OFF, Beam, nearest_phases
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming
 from hwcast.model.limits import MAX_PHASE_LEVELS
 from hwcast.model.profile import Profile
+from hwcast.model.rounding import nearest_beam
 from hwcast.model.sector import Sector
 from hwcast.model.types import ComplexArray, PathLike
 
 _ON_GRID_WITHIN = 1e-3
+_PHASES_ONLY = {"power": "total", "gain_steps_db": None, "iq_bits": None}
 
 
 def read_codebook(path: PathLike) -> Codebook:
-    """Read the transmit sectors of the file's first array, at unit norm."""
+    """Read the transmit sectors of the file's first array."""
     content = read_file(path)
     table = content.response
     with naming(path):
-        weights = _unit_norm(content.weights, path)
+        weights = content.weights
+        _check_weights(weights)
         builtins = (load_profile(name) for name in builtin_paths())
         alike = [
             p for p in builtins if p.antennas == table.antennas and table.matches(profile_array(p))
         ]
-        for profile in alike:
+        for profile in (*alike, *(p.model_copy(update=_PHASES_ONLY) for p in alike)):
             with suppress(InputError):
-                codebook = _codebook(profile, weights)
+                codebook = _codebook(profile, weights, path)
                 log.info(f"{path}: its array and weights are those of profile {profile.name}.")
                 return codebook
         profile = Profile(
@@ -48,6 +50,7 @@ def read_codebook(path: PathLike) -> Codebook:
             rf_chains=1,
             phase_levels=min(max(2**content.phase_bits, 2), MAX_PHASE_LEVELS),
             can_switch_off=not all(vector.all() for vector in weights.values()),
+            power="per-element" if _is_capped(weights) else "total",
             sector_ids=tuple(weights),
             carrier_ghz=60.48,
             rate_table="802.11ad",
@@ -56,40 +59,40 @@ def read_codebook(path: PathLike) -> Codebook:
         )
         if 2**content.phase_bits <= MAX_PHASE_LEVELS:
             with suppress(InputError):
-                return _codebook(profile, weights)
+                return _codebook(profile, weights, path)
         log.info(f"{path}: its weights are not those of phase shifters, so they count as digital.")
-        return _codebook(profile.override(rf_chains=table.antennas), weights)
+        return _codebook(profile.override(rf_chains=table.antennas), weights, path)
 
 
-def _unit_norm(weights: Mapping[int, ComplexArray], path: PathLike) -> dict[int, ComplexArray]:
+def _check_weights(weights: Mapping[int, ComplexArray]) -> None:
     if not weights:
         raise InputError("has no transmit sectors")
-    norms = {sector_id: float(np.linalg.norm(vector)) for sector_id, vector in weights.items()}
-    for sector_id, norm in norms.items():
-        if norm < 1e-30:
+    for sector_id, vector in weights.items():
+        if np.linalg.norm(vector) < 1e-30:
             raise InputError(f"sector {sector_id}: its weights are all zero; remove the sector")
-    if any(abs(norm - 1) > _ON_GRID_WITHIN for norm in norms.values()):
-        log.info(f"{path}: weights are scaled to unit norm, so that beams compare at equal power.")
-    return {sector_id: vector / norms[sector_id] for sector_id, vector in weights.items()}
 
 
-def _codebook(profile: Profile, weights: Mapping[int, ComplexArray]) -> Codebook:
+def _is_capped(weights: Mapping[int, ComplexArray]) -> bool:
+    """Whether every beam peaks at 1/√N and some are tapered, as under per-element power."""
+    drive = np.abs(list(weights.values()))
+    drive *= np.sqrt(drive.shape[1])
+    at_full_drive = np.abs(drive.max(axis=1) - 1).max() < _ON_GRID_WITHIN
+    return bool(at_full_drive and drive.min() < 1 - 10 * _ON_GRID_WITHIN)
+
+
+def _codebook(profile: Profile, weights: Mapping[int, ComplexArray], path: PathLike) -> Codebook:
     """Build the codebook, or raise `InputError` if the profile cannot form these beams."""
-    sectors = (Sector.from_beam(key, _beam(profile, vector)) for key, vector in weights.items())
-    return Codebook.build(profile, sectors, source="ns3-parametric")
-
-
-def _beam(profile: Profile, weights: ComplexArray) -> Beam:
-    levels = profile.phase_levels
-    if profile.is_digital:
-        return Beam(None, weights, levels)
-    # The phases may lie on the grid only after their common phase is taken out.
-    for common in (1, weights[np.flatnonzero(weights)[0]]):
-        phases = np.where(weights == 0, OFF, nearest_phases(weights / common, levels))
-        beam = Beam(phases[:, None], np.array([common], dtype=np.complex128), levels).normalised()
-        if np.abs(beam.weights - weights).max() <= _ON_GRID_WITHIN * np.abs(weights).max():
-            return beam
-    raise InputError("the weights are off the phase grid")
+    sectors, rescaled = [], False
+    for sector_id, vector in weights.items():
+        beam, distance = nearest_beam(profile.weight_set, vector)
+        if distance > _ON_GRID_WITHIN:
+            raise InputError("the weights are off the phase grid")
+        sectors.append(Sector.from_beam(sector_id, beam))
+        rescaled |= abs(np.linalg.norm(vector) / np.linalg.norm(beam.weights) - 1) > _ON_GRID_WITHIN
+    codebook = Codebook.build(profile, sectors, source="ns3-parametric")
+    if rescaled:
+        log.info(f"{path}: weights are scaled to unit norm, so that beams compare at equal power.")
+    return codebook
 
 
 def _fitted_array(table: TabulatedResponse, path: PathLike) -> ArrayModel:

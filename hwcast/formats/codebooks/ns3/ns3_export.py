@@ -18,8 +18,8 @@ _SMALLEST = 1e-30
 def checked_array(codebook: Codebook, array: ArrayResponse | None) -> ArrayResponse:
     """Refuse a codebook that ns-3 cannot use, and return the array to tabulate for it."""
     check_ids(codebook, SECTOR_IDS, "ns-3 asserts IDs from 1 and reports them in 6 bits")
-    for sector in codebook.sectors:
-        if not sector.vector.any():
+    for sector, weights in zip(codebook.sectors, codebook.weights, strict=True):
+        if not weights.any():
             raise InputError(
                 f"sector {sector.id}: every element is off, and ns-3 cannot use a beam without "
                 "gain; remove the sector"

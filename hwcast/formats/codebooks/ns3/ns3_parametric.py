@@ -79,7 +79,7 @@ def _pieces(codebook: Codebook, array: ArrayResponse) -> Iterator[str]:
 
 
 def _bits(profile: Profile) -> tuple[int, int]:
-    if profile.rf_chains > 1:
+    if profile.rf_chains > 1 or not profile.weight_set.is_ideal:
         return UNQUANTISED_BITS, UNQUANTISED_BITS
     levels = profile.phase_levels
     return (levels.bit_length() - 1 if levels.bit_count() == 1 else UNQUANTISED_BITS), 1
