@@ -3,7 +3,8 @@
     python -m tools.run_examples [--bin FOLDER] [PAGE ...]
 
 Blocks tagged `sh` or `python` run in order, in an empty folder per page that holds a copy of
-data/. Blocks tagged `bash` need hardware, other people's files or a long time, and do not run.
+data/ and examples/. Blocks tagged `bash` need hardware, other people's files or a long time, and
+do not run.
 """
 
 import argparse
@@ -30,7 +31,8 @@ def run_page(page: Path, programs: Path) -> tuple[int, str | None]:
     """Return how many examples the page has, and what went wrong in the first to fail."""
     blocks = _BLOCK.findall(page.read_text("utf-8"))
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(ROOT / "data", Path(folder, "data"))
+        for name in ("data", "examples"):
+            shutil.copytree(ROOT / name, Path(folder, name))
         env = os.environ | {
             "PATH": f"{programs}{os.pathsep}{os.environ['PATH']}",
             "XDG_STATE_HOME": str(Path(folder, ".state")),

@@ -10,7 +10,7 @@ from typing import Generic, Protocol, TypeVar
 
 from hwcast.devices.contracts import Device, Setting
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import InputError
+from hwcast.model.errors import DeviceError, InputError
 from hwcast.sounding.readings import Sweep
 
 EXCLUSIVE_WARNING = (
@@ -20,6 +20,10 @@ EXCLUSIVE_WARNING = (
 
 Entry = TypeVar("Entry")
 Held = TypeVar("Held", covariant=True)
+
+
+class SilenceError(DeviceError):
+    """No station hears the device sweep, which may pass."""
 
 
 class Saved(Protocol[Held]):

@@ -116,7 +116,8 @@ probing_options = option_group(
         "--max-probes",
         type=int,
         metavar="N",
-        help="Go on up to this many while some station's fit is poor.  [default: twice --probes]",
+        help="Go on up to this many while some station's fit is poor.  [default: twice --probes, "
+        "or on a rig three per element if that is more]",
     ),
     _count("--sweeps", default=3, text="Readings of each probe."),
     click.option(

@@ -50,11 +50,10 @@ def say_sectors(codebook: Codebook, result: Evaluation) -> None:
     """Print a line for each sector that has users."""
     members = _members(result)
     worst = [min(users, key=lambda user: user.snr_db) for users in members.values()]
+    quantity = "level" if result.level_unit else "SNR"
     columns: Columns = {
         "Sector": list(members),
-        f"Worst {'level' if result.level_unit else 'SNR'} ({result.unit})": [
-            f"{user.snr_db:.2f}" for user in worst
-        ],
+        f"Worst {quantity} ({result.unit})": [f"{user.snr_db:.2f}" for user in worst],
         **link_columns(codebook.profile, worst),
         "Users": [listed([user.name for user in users], 8) for users in members.values()],
     }

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from hwcast.devices.links.shell import LinkLostError
+from hwcast.devices.tables import SilenceError
 from hwcast.devices.wil6210.router import Router
 from hwcast.devices.wil6210.station import Station
 from hwcast.formats.talon.sweep_log import snr_by_sector
@@ -152,7 +153,7 @@ class Audience:
             ]:
                 silence += f". {doubts[0]}"
             remedy = "send traffic over the link, or pass --reassociate to force sweeps"
-            raise DeviceError(
+            raise SilenceError(
                 f"every station {silence}. Check that they are associated with "
                 f"{self.access_point.identity.mac}" + ("" if self._forced else f", and {remedy}")
             )

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from hwcast.devices import registry
 from hwcast.devices.contracts import Check, Equipment, Station
 from hwcast.devices.links.shell import Login
+from hwcast.devices.readings import checked_reading
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import DeviceError, HwcastError, InputError
 from hwcast.model.profile import Profile
@@ -20,7 +21,6 @@ from hwcast.workflows.looping.connect import (
     StationSources,
     named_sources,
 )
-from hwcast.workflows.looping.rigs.rig import checked_reading
 
 Outcome = TypeVar("Outcome")
 

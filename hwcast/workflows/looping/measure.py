@@ -56,8 +56,8 @@ def measure(
     array
         A measured array response, to guide recovery instead of the profile's model.
     probes, max_probes, sweeps, seed
-        Beams to send; the most to send while some fit is poor, by default twice as many; the
-        readings of each; and the seed of their choice.
+        Beams to send; the most to send while some fit is poor, by default twice as many, or on a
+        rig three per element if that is more; the readings of each; and the seed of their choice.
     noise_dbm
         The noise level on the readings' scale, or 0 if they are SNRs. Without one, levels stay on
         that scale, and have no SNR or MCS.

@@ -17,14 +17,14 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.devices.contracts import Device
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
-from hwcast.model.errors import warn
+from hwcast.model.errors import InputError, warn
 from hwcast.model.limits import MAX_SEED
 from hwcast.model.profile import Profile
 from hwcast.sounding import stored
 from hwcast.sounding.campaign import Plan, Report
 from hwcast.sounding.prior import Memory
 from hwcast.sounding.readings import Readings
-from hwcast.sounding.recovery import LEAST_PROBES, MAX_PROBES, Estimate
+from hwcast.sounding.recovery import MAX_PROBES, Estimate, least_probes
 from hwcast.sounding.survey import Survey
 from hwcast.workflows.looping.rigs.rig import RigSettings
 from hwcast.workflows.looping.verdict import Rules, Verdict
@@ -38,7 +38,7 @@ LEAST_WARM_PROBES = 24
 class Probing(RigSettings):
     """How to measure. These are the flags of `hwcast measure`; docs/measure.md explains them."""
 
-    probes: int = Field(default=96, ge=LEAST_PROBES, le=MAX_PROBES)
+    probes: int = Field(default=96, ge=2, le=MAX_PROBES)
     max_probes: int | None = Field(default=None, le=MAX_PROBES)
     wait_s: int = Field(default=10, ge=2, le=3600)
     reassociate: bool = False
@@ -107,6 +107,8 @@ class Testbed(ABC):
         probing: Probing,
         progress: Progress | None,
     ) -> None:
+        if probing.probes < (least := least_probes(profile.antennas)):
+            raise InputError(f"probes must be at least {least}, not {probing.probes}")
         self.profile, self.array, self.probing = profile, array, probing
         self.absent: dict[str, str] = {}
         self.memory: Memory | None = None
@@ -119,7 +121,7 @@ class Testbed(ABC):
     def measure(self, groups: int | None = 1) -> Csi:
         """Probe, and return the channels. After a first measurement, half the probes do."""
         probes = self.probing.probes
-        limit = self.probing.max_probes or min(2 * probes, MAX_PROBES)
+        limit = self.probing.max_probes or min(self._most_probes(probes), MAX_PROBES)
         if self.memory is not None:
             probes = max(probes // 2, min(probes, LEAST_WARM_PROBES))
         readings, estimate, details = self._sound(Plan(probes, limit, groups=groups))
@@ -129,6 +131,10 @@ class Testbed(ABC):
         self.memory = estimate.memory
         warn_of_poor_fits(csi)
         return csi
+
+    @abstractmethod
+    def _most_probes(self, probes: int) -> int:
+        """Return the default of `max_probes`."""
 
     @abstractmethod
     def _sound(self, plan: Plan) -> tuple[Readings, Estimate, dict[str, Any]]:

@@ -2,21 +2,25 @@
 
 import math
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from pydantic import Field
 
 from hwcast.devices.links.shell import LinkLostError
+from hwcast.devices.tables import SilenceError
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.files import naming
 from hwcast.model.schema import Schema
 from hwcast.sounding.stored import DEAF
 from hwcast.sounding.survey import Survey
 from hwcast.workflows.looping.connect import DeviceSource, StationSources
-from hwcast.workflows.looping.loop import LoopResult, open_loop
+from hwcast.workflows.looping.loop import Controller, LoopResult, open_loop
 from hwcast.workflows.looping.testbed import Testbed
+
+Outcome = TypeVar("Outcome")
 
 RECONNECT_S = 300.0
 """Long enough for a router to reboot."""
@@ -65,51 +69,64 @@ def watch(
     if options.get("sources"):
         raise InputError("a watch reads all stations at once, so it cannot take --source")
     with open_loop(device, stations, **options) as controller:
-        testbed, watcher = controller.testbed, None
+        testbed, end_s = controller.testbed, settings.duration_s or math.inf
         # A simulator's time passes at once, which would flood a watch that has no end.
         paced = duration_s is None and testbed.simulated
-        lost_at_s = None
+        # Silence before the first design is a fault of the setup, and not worth waiting out.
+        result = _persisting(controller.improve, testbed, end_s, (LinkLostError,))
         while True:
-            event: LoopResult | Check
-            try:
-                if lost_at_s is not None:
-                    testbed.reconnect(device_too=True)
-                    if watcher is None:
-                        testbed.is_intact()
-                if watcher is None:
-                    event = controller.improve()
-                    watcher = _Watcher(testbed, event, settings.margin_db)
-                elif testbed.elapsed_s + settings.interval_s >= (settings.duration_s or math.inf):
+            yield result
+            watcher = _Watcher(testbed, result, settings.margin_db)
+            while True:
+                if testbed.elapsed_s + settings.interval_s >= end_s:
                     return
-                else:
-                    for _ in range(settings.interval_s):
-                        testbed.pause()
-                    if paced:
-                        time.sleep(max(settings.interval_s, 1))
-                    event = watcher.check()
-                    watcher = None if event.trigger else watcher
-            except DeviceError as error:
-                if lost_at_s is None and not _is_lost_link(error):
-                    raise
-                if lost_at_s is None:
-                    lost_at_s = time.monotonic()
-                    warn(f"{str(error).rstrip('.')}. Reconnecting for up to {RECONNECT_S:g} s.")
-                away_s = time.monotonic() - lost_at_s
-                if away_s >= RECONNECT_S or testbed.elapsed_s >= (settings.duration_s or math.inf):
-                    raise
-                time.sleep(min(away_s, LONGEST_RETRY_S))
-                continue
-            if lost_at_s is not None:
-                log.info("Reconnected.")
-                lost_at_s = None
-            yield event
+                for _ in range(settings.interval_s):
+                    _persisting(testbed.pause, testbed, end_s)
+                if paced:
+                    time.sleep(max(settings.interval_s, 1))
+                check = _persisting(watcher.check, testbed, end_s)
+                yield check
+                if check.trigger:
+                    break
+            result = _persisting(partial(_improve_again, controller), testbed, end_s)
 
 
-def _is_lost_link(error: BaseException | None) -> bool:
+def _improve_again(controller: Controller) -> LoopResult:
+    controller.testbed.is_intact()  # It may have restarted while it was out of reach.
+    return controller.improve()
+
+
+def _persisting(
+    step: Callable[[], Outcome],
+    testbed: Testbed,
+    end_s: float,
+    passing: tuple[type[DeviceError], ...] = (LinkLostError, SilenceError),
+) -> Outcome:
+    """Take a step. After a failure that may pass, reconnect and try again, ever more slowly."""
+    try:
+        return step()
+    except DeviceError as error:
+        if not _caused_by(error, passing):
+            raise
+        warn(f"{str(error).rstrip('.')}. Reconnecting for up to {RECONNECT_S:g} s.")
+    lost_s = time.monotonic()
+    while True:
+        try:
+            testbed.reconnect(device_too=True)
+            outcome = step()
+        except DeviceError:
+            away_s = time.monotonic() - lost_s
+            if away_s >= RECONNECT_S or testbed.elapsed_s >= end_s:
+                raise
+            time.sleep(min(away_s, LONGEST_RETRY_S))
+        else:
+            log.info("Reconnected.")
+            return outcome
+
+
+def _caused_by(error: BaseException | None, kinds: tuple[type[DeviceError], ...]) -> bool:
     """A rollback may have wrapped the error that began it."""
-    return isinstance(error, LinkLostError) or (
-        error is not None and _is_lost_link(error.__context__)
-    )
+    return error is not None and (isinstance(error, kinds) or _caused_by(error.__context__, kinds))
 
 
 class _Watcher:

@@ -93,7 +93,9 @@ def test_the_polarisation_is_found_and_can_be_chosen(facing, across, up, name, t
     write_ports(tmp_path, "ffs", panel(facing, across, up, 2, 1), THETAS, PHIS[::2])
     facts = inspect(tmp_path).facts
     assert (facts["facing"], facts["polarisation"]) == (facing, name)
-    with pytest.warns(HwcastWarning, match=r"vertical polarisation \(along .\) holds (\d|49|5[01])%"):
+    with pytest.warns(
+        HwcastWarning, match=r"vertical polarisation \(along .\) holds (\d|49|5[01])%"
+    ):
         hwcast.load_array(profile(2), tmp_path, polarisation="vertical")
 
 

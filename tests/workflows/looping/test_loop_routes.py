@@ -11,6 +11,7 @@ from hwcast.model.errors import DeviceError, HwcastWarning
 from hwcast.sim.router.server import serve
 from hwcast.workflows.looping.loop import loop
 from hwcast.workflows.looping.push import restore
+from hwcast.workflows.looping.watch import watch
 from tests.air import SIM, at_sleep, changed, reaching, state, true_snr_db, world_with
 from tests.routes import home
 
@@ -130,3 +131,38 @@ def test_a_fault_at_any_stage_leaves_the_old_sectors_or_the_design(fault):
     steps = run("").steps
     for step in [*range(10, steps - 12, 36), *range(steps - 12, steps, 4)]:
         assert run(f"{fault}@{step}").struck or fault == "wrong"
+
+
+@routes
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Station .* is left out")
+def test_a_watch_reconnects_to_the_access_point_and_to_a_station(route, monkeypatch):
+    with served(route, monkeypatch) as (world, device, stations):
+        at_sleep(world, TRIAL + 3, inject(world.access_point, "drop"))
+        at_sleep(world, TRIAL + 6, inject(world.stations[1], "drop"))
+        with pytest.warns(HwcastWarning, match="Reconnecting"):
+            events = list(watch(device, stations, interval_s=1, duration_s=18, **QUICK))
+    assert world.access_point.faults.struck == world.stations[1].faults.struck == ["drop"]
+    assert f"{world.stations[1].mac} came back" in [getattr(e, "trigger", None) for e in events]
+    assert not events[-1].absent
+
+
+@pytest.mark.parametrize(("when", "fault"), [(FIRST_ROUND, "drop@9"), (TRIAL + 3, "reboot")])
+def test_a_watch_ends_with_its_design_in_place_after_a_lost_link(when, fault):
+    with reaching(world_with(stations=2, seed=1)) as world:
+        before = state(world)
+        at_sleep(world, when, inject(world.access_point, fault))
+        with pytest.warns(HwcastWarning, match="Reconnecting"):
+            events = list(watch(SIM, duration_s=25, **QUICK))
+        last = [event for event in events if getattr(event, "kept", False)][-1]
+        assert state(world) == (before[0] | to_registers(last.codebook), last.selected)
+        restore(SIM)
+        assert state(world) == before
+
+
+def test_a_watch_gives_up_on_a_link_that_stays_down(monkeypatch):
+    monkeypatch.setattr("hwcast.workflows.looping.watch.RECONNECT_S", 0.1)
+    with reaching(world_with(stations=1)) as world:
+        at_sleep(world, TRIAL + 3, inject(world.access_point, "dropx999999"))
+        with pytest.warns(HwcastWarning, match="Reconnecting"), pytest.raises(LinkLostError):
+            list(watch(SIM, duration_s=99, **QUICK))

@@ -13,6 +13,7 @@ from hwcast.model.registers import SectorRegisters
 from hwcast.sim.router.factory import SWEPT_SECTORS
 from hwcast.sounding import stored
 from hwcast.sounding.probes import random_probes
+from hwcast.workflows.designing.design import design
 from hwcast.workflows.looping.measure import measure
 from hwcast.workflows.looping.recover import recover, recover_from_logs
 from tests.air import SIM, TALON, at_sleep, changed, error_db, reaching, state, world_with
@@ -141,3 +142,22 @@ def test_saved_logs_must_leave_no_doubt_of_the_access_point(tmp_path):
     other.mkdir()
     with pytest.raises(InputError, match="name the access point with --sender"):
         recover_from_logs(codebooks, logs + saved_logs(other, world_with(stations=1), rounds=1)[1])
+
+
+def test_listening_writes_nothing_and_still_finds_a_good_beam():
+    with reaching(world_with(stations=2)) as world, warnings.catch_warnings(action="ignore"):
+        before, during = state(world), []
+        at_sleep(world, 1, lambda: during.extend(changed(world, before)))
+        world.access_point.faults.inject("reject")
+        csi = measure(SIM, listen=True)
+    assert (during, world.access_point.faults.struck, state(world)) == ([], [], before)
+    truth = world.radio.channels
+    found_db = 20 * np.log10(abs(truth @ design(csi).weights[0]).min())
+    assert found_db > design(truth).sectors[0].min_snr_db - 2
+
+
+def test_probes_beyond_the_factorys_element_count_warn_of_eirp_once():
+    unlimited = TALON.model_copy(update={"max_active": None})
+    with pytest.warns(HwcastWarning) as caught:
+        measure("sim://?stations=1", profile=unlimited, probes=48, max_probes=48)
+    assert sum("EIRP" in str(warning.message) for warning in caught) == 1

@@ -17,7 +17,7 @@ from hwcast.model.scoring import power_db
 from hwcast.model.sector import Sector
 from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.sounding.campaign import Plan, sound
-from hwcast.sounding.readings import Readings, mean_db
+from hwcast.sounding.readings import Readings, Sweep, mean_db
 from hwcast.sounding.recovery import LEAST_PROBES, Estimate, recover
 from hwcast.sounding.survey import Survey
 from hwcast.workflows.looping.rigs.rig import Rig
@@ -68,9 +68,10 @@ class BenchTestbed(Testbed):
     def survey(self) -> Survey:
         assert self._in_place is not None
         with self.session():
-            survey = self._compare({IN_PLACE: self._in_place}, 1)
+            heard = self._compare({IN_PLACE: self._in_place}, 1)
             self.rig.keep()
-        return survey
+        self.absent = {name: why for name, why in self.absent.items() if not any(heard[name])}
+        return Survey.of(heard)
 
     def pause(self) -> None:
         if self.simulated:
@@ -81,6 +82,10 @@ class BenchTestbed(Testbed):
     @property
     def elapsed_s(self) -> float:
         return self._waited_s if self.simulated else time.monotonic() - self._start_s
+
+    def _most_probes(self, probes: int) -> int:
+        """A panel whose elements' phases are unknown needs about three probes for each."""
+        return max(2 * probes, 3 * self.profile.antennas)
 
     def _sound(self, plan: Plan) -> tuple[Readings, Estimate, dict[str, Any]]:
         rig = self.rig
@@ -128,9 +133,12 @@ class BenchTestbed(Testbed):
         books = {sector.id: codebook, STEERED: self._steered}
         if self._in_place is not None:
             books[IN_PLACE] = self._in_place
-        return Trial(
-            codebook, self._compare(books, TRIAL_BEAMS // len(books)), {sector.id, IN_PLACE}
-        )
+        heard = self._compare(books, TRIAL_BEAMS // len(books))
+        present = {name: sweeps for name, sweeps in heard.items() if any(sweeps)}
+        self.absent = {n: "it heard none of the beams on trial" for n in heard if n not in present}
+        if not present:
+            raise DeviceError("no station heard the design or the steered beam")
+        return Trial(codebook, Survey.of(present), {sector.id, IN_PLACE})
 
     def settle(self, trial: Trial, verdict: Verdict, csi: Csi, select: bool) -> Outcome:
         if verdict.kept:
@@ -143,15 +151,18 @@ class BenchTestbed(Testbed):
         self.serving = dict.fromkeys(csi.names, IN_PLACE)
         return Outcome(best, self._steered, {STEERED: None})
 
-    def _compare(self, books: Mapping[int, Codebook], turns: int) -> Survey:
+    def _compare(self, books: Mapping[int, Codebook], turns: int) -> dict[str, list[Sweep]]:
         """Read beams in turn, there and back again, so that drift favours none."""
         order = [n for turn in range(turns) for n in list(books)[:: -1 if turn % 2 else 1]]
         readings = self.rig.compare([self._beam(books[n]) for n in order])
-        heard = {
-            name: [{n: db} for n, row in zip(order, rows, strict=True) for db in row if db == db]
+        return {
+            name: [
+                {} if np.isnan(level_db) else {n: level_db}
+                for n, repeats in zip(order, rows, strict=True)
+                for level_db in repeats
+            ]
             for name, rows in zip(readings.names, readings.level_db.tolist(), strict=True)
         }
-        return Survey.of(heard)
 
     def _beam(self, codebook: Codebook) -> Beam:
         return codebook.sectors[0].beam(self.profile)

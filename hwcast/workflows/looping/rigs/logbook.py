@@ -1,6 +1,6 @@
 """Readings on disk as they are taken, so that none is lost and a run can resume.
 
-The file has one JSON object per line, and only grows. docs/rigs.md has the layout.
+The file has one JSON object per line, and only grows.
 """
 
 import json
@@ -9,79 +9,28 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
-
-import numpy as np
+from typing import Any
 
 from hwcast.devices.state import state_folder
 from hwcast.model.beam import Beam
-from hwcast.model.errors import DeviceError, InputError, log, warn
-from hwcast.model.files import check_output, naming, read_text
+from hwcast.model.errors import DeviceError, InputError, log
+from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema, check_version
 from hwcast.model.types import PathLike
-from hwcast.sounding.readings import Readings
+from hwcast.workflows.looping.rigs.entries import (
+    FORMAT,
+    FORMAT_VERSION,
+    Entry,
+    Header,
+    Role,
+    Value,
+    read_logbook,
+)
 
-FORMAT = "hwcast-logbook"
-FORMAT_VERSION = 1
 FINISHED_KEPT = 20
 """In the default folder, older logbooks of finished runs are deleted. Unfinished ones never are."""
 _UNFINISHED = "unfinished-"
-
-Role: TypeAlias = Literal["probe", "reference", "trial"]
-Value: TypeAlias = float | complex | None
-
-
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """One beam and each station's readings of it. `session` counts the resumptions before it."""
-
-    beam: Beam
-    values: Mapping[str, Sequence[Value]]
-    role: Role = "probe"
-    session: int = 0
-
-
-class _Line(Schema):
-    role: Role
-    session: int
-    time_s: float
-    phases: tuple[tuple[int, ...], ...]
-    gains: tuple[tuple[int, ...], ...] | None = None
-    digital: tuple[tuple[float, float], ...]
-    readings: dict[str, tuple[float | tuple[float, float] | None, ...]]
-
-
-@dataclass(frozen=True)
-class SavedRun:
-    """The last measurement in a logbook. `details` are the `unit` and `simulated` of its CSI."""
-
-    profile: Profile
-    entries: tuple[Entry, ...]
-    details: dict[str, Any]
-
-
-def as_readings(entries: Sequence[Entry]) -> Readings:
-    """Tabulate the readings of the stations that are in every entry."""
-    names = [name for name in entries[-1].values if all(name in e.values for e in entries)]
-    cells = [[entry.values[name] for entry in entries] for name in names]
-    shape = len(names), len(entries), max(1, *(len(cell) for row in cells for cell in row))
-    level_db, phase_deg = np.full(shape, np.nan), np.full(shape, np.nan)
-    missing = np.zeros(shape[:2], dtype=np.int64)
-    for station, probe in np.ndindex(missing.shape):
-        for repeat, value in enumerate(cells[station][probe]):
-            if value is None:
-                missing[station, probe] += 1
-            elif isinstance(value, complex):
-                level_db[station, probe, repeat] = 20 * np.log10(abs(value))
-                phase_deg[station, probe, repeat] = np.angle(value, deg=True)
-            else:
-                level_db[station, probe, repeat] = value
-    weights = np.array([entry.beam.weights for entry in entries])
-    phases = phase_deg if np.isfinite(phase_deg).any() else None
-    return Readings(tuple(names), weights, level_db, missing, phases)
 
 
 class Logbook:
@@ -109,12 +58,12 @@ class Logbook:
         self._header: dict[str, Any] | None = None
         self._session = self._probes = 0
 
-    def begin(self, profile: Profile, **details: Any) -> list[Entry]:
+    def begin(self, profile: Profile, header: Header) -> list[Entry]:
         """Start a measurement, and return what a resumed one has read already."""
         saved, self._saved = self._saved, None
         if saved is None:
             self._session = self._probes = 0
-            self._header = {"format": FORMAT, "version": FORMAT_VERSION, **details}
+            self._header = {"format": FORMAT, "version": FORMAT_VERSION, **header.model_dump()}
             self._header["profile"] = profile.model_dump(mode="json", exclude_none=True)
             return []
         notes = {"name", "description", "sources"}
@@ -123,10 +72,10 @@ class Logbook:
                 f"{self.path}: was measured with another profile ({saved.profile.name}: "
                 f"{saved.profile.summary}); resume with that one"
             )
-        for key, value in details.items():
-            if saved.details.get(key) != value:
+        for key, value in header:
+            if (was := getattr(saved.header, key)) != value:
                 raise InputError(
-                    f"{self.path}: was measured with {key} {saved.details.get(key)}, and this run "
+                    f"{self.path}: was measured with {key} {was}, and this run "
                     f"has {value}; resume with the same rig"
                 )
         self._session = 1 + max((entry.session for entry in saved.entries), default=0)
@@ -189,45 +138,6 @@ class Logbook:
                 self.path = self.path.rename(_folder() / self.path.name.removeprefix(_UNFINISHED))
                 for old in sorted(_folder().glob("[0-9]*.jsonl"))[:-FINISHED_KEPT]:
                     old.unlink()
-
-
-def read_logbook(path: PathLike) -> SavedRun:
-    """Read a logbook's last measurement. A line that was cut short is passed over."""
-    with naming(path):
-        lines = [_json(line) for line in read_text(path).split("\n") if line.strip()]
-        if not lines or lines[0] is None or "format" not in lines[0]:
-            raise InputError("is not a logbook, which --save-readings writes")
-        first = max(n for n, line in enumerate(lines) if line is not None and "format" in line)
-        header = lines[first] or {}
-        check_version(header, FORMAT, FORMAT_VERSION)
-        profile = Profile.parse(header.pop("profile", {}))
-        if cut := lines[first:].count(None):
-            warn(f"{path}: {cut} of its lines are cut short or damaged, and were passed over.")
-        entries = (_entry(_Line.parse(n), profile) for n in lines[first + 1 :] if n is not None)
-        return SavedRun(profile, tuple(entries), header)
-
-
-def _json(line: str) -> dict[str, Any] | None:
-    try:
-        value = json.loads(line)
-    except (ValueError, RecursionError):
-        return None
-    return value if isinstance(value, dict) else None
-
-
-def _entry(line: _Line, profile: Profile) -> Entry:
-    digital = np.array([complex(*pair) for pair in line.digital])
-    try:
-        gains = None if line.gains is None else np.array(line.gains).T
-        beam = profile.weight_set.coded(np.array(line.phases).T, gains, digital)
-        profile.weight_set.check_codes(beam)
-    except (ValueError, IndexError):
-        raise InputError("holds a beam that its profile cannot form") from None
-    values = {
-        name: [complex(*value) or None if isinstance(value, tuple) else value for value in cell]
-        for name, cell in line.readings.items()
-    }
-    return Entry(beam, values, line.role, line.session)
 
 
 def _pair(value: complex) -> list[float]:

@@ -1,13 +1,10 @@
 """Reading a list of beams on any device that holds one at a time."""
 
-import cmath
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from numbers import Number
-from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -15,18 +12,18 @@ from pydantic import Field
 from hwcast.devices.contracts import Device, Setting, Station
 from hwcast.devices.interrupts import HeldInterrupts, endings_raised
 from hwcast.devices.links.shell import Login
+from hwcast.devices.readings import MAX_LEVEL_DB, checked_reading
 from hwcast.model.beam import Beam
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.profile import Profile
 from hwcast.model.schema import Schema
-from hwcast.model.types import PathLike
+from hwcast.model.types import FloatArray, PathLike
 from hwcast.sounding.campaign import Report
 from hwcast.sounding.readings import Readings
 from hwcast.workflows.looping.connect import TIMEOUT_S, Connections, DeviceSource, StationSources
-from hwcast.workflows.looping.rigs.logbook import Entry, Logbook, Role, Value, as_readings
+from hwcast.workflows.looping.rigs.entries import Entry, Header, Role, Value, as_readings
+from hwcast.workflows.looping.rigs.logbook import Logbook
 from hwcast.workflows.looping.rigs.series import Series, reference_schedule, side_by_side
-
-MAX_LEVEL_DB = 300.0
 
 
 class RigSettings(Schema):
@@ -81,8 +78,11 @@ class Rig:
 
         By default that is after every 16th probe.
         """
-        details = {"stations": list(self.names), "unit": self.unit, "simulated": self.simulated}
-        saved = self._logbook.begin(self.profile, **details, noise_db=self._noise_db.tolist())
+        noise_db = self._noise_db.tolist()
+        header = Header(
+            simulated=self.simulated, stations=self.names, unit=self.unit, noise_db=noise_db
+        )
+        saved = self._logbook.begin(self.profile, header)
         count = references or max(6, probes // 16)
         schedule = reference_schedule(probes, max_probes or probes, count)
         self._series = [
@@ -222,26 +222,6 @@ def open_rig(
             yield rig
 
 
-def checked_reading(name: str, reading: Any) -> Value:
-    """Return a reading as a plain number, or None for not heard."""
-    if isinstance(reading, np.ndarray) and reading.size == 1:
-        reading = reading.item()
-    if reading is None:
-        return None
-    problem = f"station {name} returned {reading!r:.60}"
-    if isinstance(reading, bool) or not isinstance(reading, Number):
-        raise DeviceError(
-            f"{problem}; a reading is a number of dB, a complex field, or None for not heard"
-        )
-    number: Any = reading
-    value = complex(number) if np.iscomplexobj(number) else float(number)
-    if cmath.isnan(value) or value == -np.inf or (isinstance(value, complex) and value == 0):
-        return None
-    if abs(20 * np.log10(abs(value)) if isinstance(value, complex) else value) > MAX_LEVEL_DB:
-        raise DeviceError(f"{problem}, which is beyond ±{MAX_LEVEL_DB:g} dB")
-    return value
-
-
 def _by_name(stations: Sequence[Station], settings: RigSettings) -> dict[str, Station]:
     """Name each station, or each source that is heard through one."""
     if bool(settings.sources) != (settings.switch is not None):
@@ -254,7 +234,7 @@ def _by_name(stations: Sequence[Station], settings: RigSettings) -> dict[str, St
     return {name: stations[n % len(stations)] for n, name in enumerate(names)}
 
 
-def _scale(stations: dict[str, Station], noise_dbm: float | None) -> tuple[str | None, Any]:
+def _scale(stations: dict[str, Station], noise_dbm: float | None) -> tuple[str | None, FloatArray]:
     """Return the readings' unit, or None for SNR, and what to take from each station's."""
     noises = [s.noise_db if noise_dbm is None else noise_dbm for s in stations.values()]
     if None not in noises:

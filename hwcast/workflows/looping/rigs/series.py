@@ -10,7 +10,7 @@ from hwcast.model.beam import Beam
 from hwcast.model.types import FloatArray
 from hwcast.sounding.drift import estimate_drift
 from hwcast.sounding.readings import Readings, mean_db
-from hwcast.workflows.looping.rigs.logbook import Entry, Role, as_readings
+from hwcast.workflows.looping.rigs.entries import Entry, Role, as_readings
 
 CANDIDATES = 8
 """The reference is the strongest of this many first probes, since one in a null is noisy."""
@@ -58,11 +58,6 @@ class Series:
                 self._add(self._take(self._reference(), "reference"))
         return self._entries[self._probes[-1]].beam
 
-    def catch_up(self) -> None:
-        """Take in all that was saved."""
-        while self._saved:
-            self._add(self._saved.popleft())
-
     def readings(self) -> tuple[Readings, FloatArray]:
         """Return every probe as it would have read at the start, and each station's drift in dB."""
         every = as_readings(self._entries)
@@ -105,6 +100,15 @@ def reference_schedule(probes: int, max_probes: int, count: int) -> set[int]:
         *np.linspace(probes, max_probes, later + 1),
     ]
     return {max(round(mark), min(CANDIDATES, probes)) for mark in marks if mark}
+
+
+def steady_readings(entries: Sequence[Entry]) -> Readings:
+    """Return the probes among saved entries, less the drift that their references show."""
+    has_references = any(entry.role == "reference" for entry in entries)
+    series = Series(lambda *_: entries[0], entries, [0] * has_references)
+    for probe in (entry for entry in entries if entry.role == "probe"):
+        series.read(probe.beam)
+    return series.readings()[0]
 
 
 def side_by_side(parts: Sequence[Readings]) -> Readings:

@@ -20,7 +20,8 @@ from hwcast.sounding.probes import radiated
 from hwcast.sounding.readings import Readings, Sweep
 from hwcast.sounding.recovery import LEAST_PROBES, Estimate, recover
 from hwcast.sounding.survey import Survey
-from hwcast.workflows.looping.rigs.logbook import Logbook, as_readings
+from hwcast.workflows.looping.rigs.entries import Header, as_readings
+from hwcast.workflows.looping.rigs.logbook import Logbook
 from hwcast.workflows.looping.testbed import Outcome, Probing, Progress, Testbed, Trial
 from hwcast.workflows.looping.verdict import Rules, Verdict, renumbered
 
@@ -132,6 +133,9 @@ class TableTestbed(Testbed):
 
         return read
 
+    def _most_probes(self, probes: int) -> int:
+        return 2 * probes
+
     def _sound(self, plan: Plan) -> tuple[Readings, Estimate, dict[str, Any]]:
         heard = self.listeners.listen(self.probing.sweeps)
         self._before = Survey.of(heard)
@@ -146,7 +150,9 @@ class TableTestbed(Testbed):
 
     def _probe(self, plan: Plan) -> tuple[Readings, Estimate]:
         """Probe in the spare sectors, and put them back."""
-        saved = self._logbook.begin(self.profile, device=self.address, simulated=self.simulated)
+        saved = self._logbook.begin(
+            self.profile, Header(device=self.address, simulated=self.simulated)
+        )
         earlier = as_readings(saved) if saved else None
         names = [n for n in self._before.names if earlier is None or n in earlier.names]
         slots = self.spare(self._before, self._displaced, ROUND)
