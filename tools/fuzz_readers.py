@@ -20,8 +20,10 @@ import numpy as np
 import scipy.io
 
 from hwcast import HwcastWarning, InputError, load_profile
+from hwcast.workflows.arrays import ArrayFiles, convert_patterns
 from hwcast.workflows.inputs import load_csi, save_csi
 from hwcast.workflows.inspecting.inspect import inspect
+from tools.pattern_files import FORMATS, Dipoles, write_ports
 from tools.reference_data import ROOT
 
 _PATIENCE_S = 10
@@ -30,6 +32,7 @@ _TOKENS = (
     *(b"nan", b"inf", b"1e999", b"-1e308", b"null", b"9" * 30, b"\xff\xff\xff\x7f", b"\0" * 8),
 )
 _PROFILE = load_profile("talon")
+_INDEX = "eep.txt"
 
 
 def samples(folder: Path) -> dict[str, bytes]:
@@ -65,7 +68,28 @@ def samples(folder: Path) -> dict[str, bytes]:
     ):
         content = (ROOT / "data" / name).read_bytes()
         found[Path(name).name] = b"".join(content.splitlines(keepends=True)[:lines])
-    return found
+    return found | _pattern_samples(folder / "patterns")
+
+
+def _pattern_samples(folder: Path) -> dict[str, bytes]:
+    array = Dipoles(np.array([[0, 0, 0], [0.0025, 0, 0]]), (0.2j, 1, 0), (0, 0, 1))
+    thetas, phis = np.arange(0, 91, 45), np.arange(0, 361, 90)
+    found = {}
+    for form in FORMATS:
+        paths = write_ports(folder / form, form, array, thetas, phis, (58e9, 60e9), digits=2)
+        found[f"port.{form}"] = paths[-1].read_bytes()
+    with warnings.catch_warnings(action="ignore"):  # Its grid is too coarse.
+        convert_patterns(ArrayFiles((folder / "ffs",)), folder / "array.h5", _PROFILE)
+    grid = np.mgrid[-20:21:20, -10:11:20].reshape(2, -1)
+    fields = np.exp(0.05j * grid.T)
+    scipy.io.savemat(folder / "sphere.mat", {"az": grid[0], "el": grid[1], "g": fields, "f": 60})
+    rows = [
+        f"60,{grid[0, d]},{90 - grid[1, d]},{n},-1.5,{np.angle(z, deg=True):.1f}\n"
+        for (d, n), z in np.ndenumerate(fields)
+    ]
+    found["sphere.csv"] = ("freq,phi,theta,port,gain_db,phase\n" + "".join(rows)).encode()
+    found[_INDEX] = b"Source Name File Name X Y Z\nA:1 listed 0 0 0\nA:2 listed 0 2.5e-3 0\n"
+    return found | {name: (folder / name).read_bytes() for name in ("array.h5", "sphere.mat")}
 
 
 def mutated(content: bytes, seed: int) -> bytes:
@@ -94,6 +118,8 @@ def mutated(content: bytes, seed: int) -> bytes:
 def trial(path: Path, content: bytes, seed: int | None) -> str:
     """Inspect one mutation, or the original for no seed. Return "read", "refused" or the fault."""
     path.write_bytes(content if seed is None else mutated(content, seed))
+    if path.name == _INDEX:
+        path.with_name("listed.ffd").write_text("90 90 1\n-20 20 3\n" + "1 0 0 0\n" * 3)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", HwcastWarning)

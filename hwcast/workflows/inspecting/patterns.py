@@ -47,11 +47,14 @@ def describe_patterns(
         row: dict[str, Any] = {"element": element}
         if len(patterns.ports) == patterns.elements:
             row["port"] = patterns.ports[element]
-        row |= {"peak_gain_db": float(power_db(powers[peak])), "peak_azimuth_deg": azimuths[peak]}
+        row |= {
+            "peak_gain_db": float(power_db(powers[peak])),
+            "peak_azimuth_deg": float(azimuths[peak]),
+        }
         if array.has_elevation:
-            row["peak_elevation_deg"] = elevations[peak]
+            row["peak_elevation_deg"] = float(elevations[peak])
         rows.append(
-            row | {f"{axis}_wavelengths": at for axis, at in zip("xyz", place, strict=True)}
+            row | {f"{axis}_wavelengths": float(at) for axis, at in zip("xyz", place, strict=True)}
         )
     note = "Give it to --array. Gains are relative to the average element in front of the array."
     if patterns.elements == 1:
