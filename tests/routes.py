@@ -26,7 +26,6 @@ ROUTES = (
     *SIMULATED_ROUTES,
     *("ssh-2017", "dropbear", "ash", "sim+openwrt"),
     pytest.param("dropbear+openwrt", marks=pytest.mark.slow),
-    pytest.param("ash+openwrt", marks=pytest.mark.slow),
 )
 """With +openwrt, the router's `iw` has no vendor commands."""
 PASSWORD = "correct horse $(battery) 'staple'"

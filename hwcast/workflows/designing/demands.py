@@ -115,7 +115,8 @@ class Demands:
 
     def provenance(self) -> dict[str, Any]:
         margins = {"spread_deg": float(self.spread_deg), "offsets_db": self.offsets_db}
-        return {key: value for key, value in margins.items() if value}
+        source = {"access_point": self.csi.metadata.get("access_point")}
+        return {key: value for key, value in (margins | source).items() if value}
 
 
 def own_beams(

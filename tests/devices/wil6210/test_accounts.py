@@ -87,7 +87,9 @@ def play_all(accounts, options_a, options_b, second_push=None):
         assert not accounts.journals(), number
 
 
-@pytest.mark.parametrize("options_a", [PLAIN, PERSIST | SELECT], ids=str)
+@pytest.mark.parametrize(
+    "options_a", [pytest.param(PLAIN, marks=pytest.mark.slow), PERSIST | SELECT], ids=str
+)
 def test_every_interleaving_ends_with_the_original_table(accounts, options_a):
     play_all(accounts, options_a, PERSIST | SELECT)
 

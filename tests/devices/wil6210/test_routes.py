@@ -59,6 +59,16 @@ def test_a_late_or_lost_reply_is_never_taken_for_another_sectors(open_bench, rou
                 assert len(faults.struck) == earlier + 1
 
 
+@pytest.mark.slow
+def test_it_works_over_a_real_serial_console(open_bench):
+    bench, sectors = open_bench("ash+openwrt"), random_sectors([10])  # 10 is a line feed.
+    before = bench.state()
+    push(codebook_of(sectors), bench.url)
+    assert bench.state()[0] == before[0] | sectors
+    restore(bench.url)
+    assert (bench.state(), bench.litter()) == (before, [])
+
+
 def test_an_interface_that_is_down_is_named_as_a_cause(open_bench):
     bench = open_bench("sim+openwrt")
     bench.host.firmware.is_up = False

@@ -83,6 +83,7 @@ def test_the_loop_fills_all_sectors_or_none(open_bench, monkeypatch, fault):
     assert bench.state() == before
 
 
+@pytest.mark.slow
 def test_a_watch_judges_each_design_against_the_originals_and_stays_exclusive(open_bench):
     bench = open_bench("sim", world_with("jump:sta2@15"))
     before, beams = bench.state(), set()
