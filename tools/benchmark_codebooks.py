@@ -25,10 +25,10 @@ from hwcast.model.scoring import power_db
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.solvers.grouping import partitions
 from hwcast.solvers.grouping.schedule import Packet
+from hwcast.solvers.radiation.lobes import gains_db
 from hwcast.workflows.arrays import load_array
 from hwcast.workflows.designing.coverage import cover
 from hwcast.workflows.evaluating.compare import halves
-from hwcast.workflows.evaluating.envelope import gains_db
 from hwcast.workflows.simulate import simulate
 from tools.reference_data import shared_file, shared_folder
 
@@ -42,6 +42,7 @@ MEASURED = ("data", "talon", "array_factor_planar.csv")
 def coverage() -> bool:
     """Set 16 sectors against the factory's 36, on the measured Talon array."""
     array = read_array(shared_file(*MEASURED))
+    assert isinstance(array, MeasuredResponse)
     factory = load_codebook(shared_file("data", "talon", "factory_sectors.csv"))
     measured = array.azimuths_deg[np.abs(array.azimuths_deg) <= RANGE_DEG[1]]
 

@@ -1,5 +1,6 @@
 """Ranges of directions, and grids over them that are fine against an array's beam width."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from numbers import Real
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwcast.channels.arrays import ArrayResponse, GeometricResponse
+from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.measured import MeasuredResponse
 from hwcast.model.errors import InputError
 from hwcast.model.types import FloatArray, IntArray
@@ -59,6 +60,15 @@ class Grid(NamedTuple):
         azimuths, elevations = np.meshgrid(self.azimuths_deg, self.elevations_deg, indexing="ij")
         return azimuths.ravel(), elevations.ravel()
 
+    @property
+    def corners(self) -> IntArray:
+        """The directions at the corners of each cell of a two-dimensional grid, as (cells, 4)."""
+        shape = (len(self.azimuths_deg), len(self.elevations_deg))
+        index = np.arange(math.prod(shape)).reshape(shape)
+        ends = (np.s_[:-1], np.s_[1:])
+        pairs = itertools.product(ends, ends)
+        return np.stack([index[pair].ravel() for pair in pairs], axis=1)
+
     def between(self) -> "Grid":
         """Return the directions half way between these."""
         return Grid(*((axis[1:] + axis[:-1]) / 2 if len(axis) > 1 else axis for axis in self))
@@ -66,7 +76,7 @@ class Grid(NamedTuple):
 
 def steps_deg(array: ArrayResponse) -> tuple[float, float]:
     """Return steps in azimuth and elevation over which no beam of the array changes much."""
-    if not isinstance(array, GeometricResponse):
+    if array.positions_wavelengths is None or not array.has_elevation:
         return IRREGULAR_STEP_DEG, COARSEST_STEP_DEG
     depth, width, height = np.ptp(array.positions_wavelengths, axis=0)
     across, up = (
@@ -76,13 +86,20 @@ def steps_deg(array: ArrayResponse) -> tuple[float, float]:
     return across, up
 
 
-def grid_over(region: Region, array: ArrayResponse, fewest: int = 1, most: int = 20_000) -> Grid:
+def grid_over(
+    region: Region,
+    array: ArrayResponse,
+    fewest: int = 1,
+    most: int = 20_000,
+    widest_deg: float = COARSEST_STEP_DEG,
+) -> Grid:
     """Sample a region, edges included, with about `fewest` to `most` directions.
 
     A measured array is sampled where it was measured.
     """
     spans = (region.azimuth_deg, region.elevation_deg)
-    cells = [(high - low) / step for (low, high), step in zip(spans, steps_deg(array), strict=True)]
+    steps = [min(step, widest_deg) for step in steps_deg(array)]
+    cells = [(high - low) / step for (low, high), step in zip(spans, steps, strict=True)]
     if region.is_flat:  # A line of directions is cheap, so it is sampled twice as finely.
         cells[0] *= 2
     total = math.prod(math.ceil(count) + 1 for count in cells)
@@ -106,9 +123,8 @@ def grid_over(region: Region, array: ArrayResponse, fewest: int = 1, most: int =
     return Grid(azimuths, elevations)
 
 
-def tiles(grid: Grid, array: ArrayResponse, count: int, weights: FloatArray) -> list[IntArray]:
-    """Cut a grid's directions into `count` compact parts of about equal total weight."""
-    places = np.stack(grid.points, axis=1) / steps_deg(array)
+def tiles(places: FloatArray, count: int, weights: FloatArray) -> list[IntArray]:
+    """Cut (points, axes) `places` into `count` compact parts of about equal total weight."""
 
     def cut(part: IntArray, pieces: int) -> list[IntArray]:
         if pieces == 1:
@@ -123,8 +139,8 @@ def tiles(grid: Grid, array: ArrayResponse, count: int, weights: FloatArray) -> 
 
 
 def front_directions(array: ArrayResponse) -> tuple[FloatArray, FloatArray]:
-    """Cover the front of the array, or all of a measured one, finely against its beam width."""
-    if not isinstance(array, GeometricResponse):
+    """Cover the front of the array, or all of a horizontal cut, finely against its beam width."""
+    if array.positions_wavelengths is None or not array.has_elevation:
         low, high = array.azimuth_range_deg
         azimuths = np.arange(np.ceil(low), high + 0.25, 0.5).clip(low, high)
         return azimuths, np.zeros(len(azimuths))

@@ -40,6 +40,8 @@ class Profile(Schema):
     can_switch_off: bool = False
     max_active: int | None = Field(default=None, ge=1)
     power: Literal["total", "per-element"] = "total"
+    element_power_dbm: float | None = Field(default=None, ge=-100, le=100)
+    """What one element is fed at full drive. It gives EIRP, and changes no SNR."""
     gain_steps_db: tuple[GainDb, ...] | None = Field(None, min_length=1, max_length=MAX_GAIN_LEVELS)
     states: StateTable | None = None
     iq_bits: int | None = Field(default=None, ge=2, le=16)

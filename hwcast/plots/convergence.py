@@ -10,6 +10,7 @@ from hwcast.workflows.designing.history import recorded
 LABELS = {
     "min_snr_db": ("Worst user's SNR", "dB"),
     "min_gain_db": ("Worst direction's gain", "dB"),
+    "min_margin_db": ("Worst gain over a steered beam", "dB"),
     "airtime_us": ("Airtime per packet", "µs"),
 }
 

@@ -8,8 +8,8 @@ import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from hwcast.cli.reports.users import counted
 from hwcast.model.errors import InputError, warn
+from hwcast.model.wording import counted
 from hwcast.plots import KINDS, convergence, coverage, elements, patterns, snr, style
 from hwcast.plots.scene import Scene
 from hwcast.workflows.designing.history import recorded

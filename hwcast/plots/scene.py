@@ -19,12 +19,12 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
 from hwcast.model.scoring import power_db
 from hwcast.model.types import FloatArray, IntArray, PathLike
+from hwcast.solvers.radiation.lobes import gains_db
 from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.evaluating.compare import load_baseline
 from hwcast.workflows.evaluating.envelope import (
     check_same_array,
     designed_region,
-    gains_db,
     known_part,
 )
 from hwcast.workflows.evaluating.evaluate import Evaluation, evaluate, sector_snr_db, user_numbers

@@ -11,40 +11,60 @@ from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.progress import Report
+from hwcast.solvers.radiation.eirp import EirpCap
 from hwcast.solvers.registry import DEFAULT_SOLVER, recorded_settings, solve
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """The hardware, and a solver with its settings."""
+    """The hardware, a solver with its settings, and any limit on what a beam may radiate."""
 
     profile: Profile
     solver: str = DEFAULT_SOLVER
     options: Mapping[str, Any] | None = None
     seed: int = 0
     effort: float = 1.0
+    cap: EirpCap | None = None
 
     @property
     def is_default(self) -> bool:
-        return self.solver in (DEFAULT_SOLVER, "default")
+        """Whether the beams that a search finds with `by_default` can be used as they are."""
+        return self._has_default_solver and self.cap is None
 
     def by_default(self) -> Self:
-        """Return the same with the default solver, which alone is quick enough to search with."""
-        return self if self.is_default else replace(self, solver=DEFAULT_SOLVER, options=None)
+        """Return the default solver with no limit, which alone is quick enough to search with."""
+        options = self.options if self._has_default_solver else None
+        return replace(self, solver=DEFAULT_SOLVER, options=options, cap=None)
 
     def solve(
         self, channels: ComplexArray, start: Beam | None = None, report: Report | None = None
     ) -> Solution:
-        """Design one beam. Every beam of every design is made here."""
+        """Design one beam."""
         problem = Problem(channels, self.profile, self.seed, self.effort, start, report=report)
-        return solve(problem, self.solver, self.options)
+        return self._limited(problem, solve(problem, self.solver, self.options))
+
+    def finish(self, channels: ComplexArray, draft: Beam) -> Solution:
+        """Turn a beam that a search found with `by_default` into one of this recipe."""
+        if not self._has_default_solver:
+            return self.solve(channels)
+        problem = Problem(channels, self.profile, self.seed, self.effort)
+        settings = self.provenance()["settings"]
+        return self._limited(problem, problem.solution(draft, settings=settings))
 
     def provenance(self) -> dict[str, Any]:
         """Return what a codebook records of this, refusing any mistake in it."""
         settings = recorded_settings(self.solver, self.options, self.seed, self.effort)
-        return {"solver": self.solver, "settings": settings, "seed": int(self.seed)}
+        record = {"solver": self.solver, "settings": settings, "seed": int(self.seed)}
+        return record | ({"max_eirp_dbm": float(self.cap.max_eirp_dbm)} if self.cap else {})
 
     def rehearse(self, channels: ComplexArray) -> None:
-        """Let a solver that only runs after a long search refuse the hardware before it."""
+        """Let a solver or a limit that comes only after a long search refuse before it."""
         if not self.is_default:
             self.solve(np.ascontiguousarray(channels[:1]))
+
+    @property
+    def _has_default_solver(self) -> bool:
+        return self.solver in (DEFAULT_SOLVER, "default")
+
+    def _limited(self, problem: Problem, solution: Solution) -> Solution:
+        return solution if self.cap is None else self.cap.enforce(problem, solution)

@@ -53,7 +53,7 @@ def test_tiles_share_out_a_grid_that_reaches_the_edges(region, count):
     assert tuple(grid.azimuths_deg[[0, -1]]) == region.azimuth_deg
     assert tuple(grid.elevations_deg[[0, -1]]) == region.elevation_deg
     weights = np.exp(grid.points[0] / 5)
-    parts = tiles(grid, array, count, weights)
+    parts = tiles(np.stack(grid.points, axis=1), count, weights)
     assert len(parts) == count
     assert all(len(part) for part in parts)
     assert sorted(np.concatenate(parts)) == list(range(len(weights)))

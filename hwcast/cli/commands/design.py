@@ -19,6 +19,7 @@ from hwcast.cli.options.common import (
 )
 from hwcast.cli.options.groups import group_options, sectors_option
 from hwcast.cli.reports.bound import bound_option
+from hwcast.cli.reports.eirp import eirp_option
 from hwcast.cli.reports.showing import (
     Showing,
     baseline_option,
@@ -40,7 +41,14 @@ LONG_WORK = 50_000
 @profile_options
 @sectors_option
 @region_options
+@click.option(
+    "--objective",
+    type=click.Choice(["gain", "loss"]),
+    help="With --cover: the most gain, or the least loss against a beam steered exactly at each "
+    "direction.  [default: gain]",
+)
 @group_options
+@eirp_option
 @channel_options
 @solver_options
 @seed_option
@@ -60,7 +68,9 @@ def command(
     profile: Profile,
     sectors: int | Literal["auto"],
     region: Region | None,
+    objective: str | None,
     demands: dict[str, Any],
+    max_eirp_dbm: float | None,
     channels: ChannelFlags,
     solving: SolverFlags,
     seed: int,
@@ -78,6 +88,8 @@ def command(
     refuse_users_with(region, channels)
     if region is not None and demands:
         raise InputError("--spread, --offset and the packet's flags need users, not --cover")
+    if region is None and objective is not None:
+        raise InputError("--objective needs --cover")
     check_output(path or fresh_path("codebook.json"), *channels.paths, baseline_path)
     if plot_path is not None:
         from hwcast import plots
@@ -96,6 +108,7 @@ def command(
                 "sectors": sectors,
                 "array": array,
                 "seed": seed,
+                "max_eirp_dbm": max_eirp_dbm,
                 "progress": report,
             }
             if region is None:
@@ -103,8 +116,8 @@ def command(
                 return design(csi, profile, **common, **vars(solving), **demands)
             from hwcast.workflows.designing.coverage import cover
 
-            common |= {"elevation_deg": region.elevation_deg, **vars(solving), **changes}
-            return cover(region.azimuth_deg, profile, **common)
+            common |= {"elevation_deg": region.elevation_deg, "objective": objective or "gain"}
+            return cover(region.azimuth_deg, profile, **vars(solving), **common | changes)
 
     codebook = run()
     path = path or fresh_path("codebook.json")

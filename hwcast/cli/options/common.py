@@ -59,6 +59,7 @@ def _profile(
     max_active: int | None,
     rx_antennas: int | None,
     power: str | None,
+    element_power_dbm: float | None,
 ) -> Profile:
     context, source = click.get_current_context(), profile_path(profile)
     for parameter in context.command.params:
@@ -73,6 +74,7 @@ def _profile(
         max_active=max_active,
         rx_antennas=rx_antennas,
         power=power,
+        element_power_dbm=element_power_dbm,
     )
 
 
@@ -99,6 +101,12 @@ profile_options = option_group(
         "--power",
         type=click.Choice(["total", "per-element"]),
         help="Override what limits power: the array's total, or each element's amplifier.",
+    ),
+    click.option(
+        "--element-power-dbm",
+        type=float,
+        metavar="DBM",
+        help="Override one element's power at full drive, which gives EIRP.",
     ),
 )
 

@@ -17,6 +17,7 @@ from hwcast.cli.options.channels import ChannelFlags
 from hwcast.cli.options.common import FILE, option_group
 from hwcast.cli.reports import users as report
 from hwcast.cli.reports.bound import bound_report
+from hwcast.cli.reports.eirp import eirp_report
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
@@ -97,7 +98,7 @@ class Showing:
         values = self._users_json(codebook, csi, found) if self.as_json else {}
         if not self.as_json:
             self._say_users(codebook, csi, found)
-        return values | self._bound(codebook, found.served)
+        return values | self._eirp(codebook, array) | self._bound(codebook, found.served)
 
     def coverage(
         self,
@@ -114,7 +115,17 @@ class Showing:
         if not self.as_json:
             covered.say()
         directions = as_users(codebook, covered.found.region, array)
-        return covered.values() | self._bound(codebook, directions, "direction")
+        eirp = self._eirp(codebook, array, covered.found.envelope.min_gain_db)
+        return covered.values() | eirp | self._bound(codebook, directions, "direction")
+
+    def _eirp(
+        self, codebook: Codebook, array: ArrayResponse, min_gain_db: float | None = None
+    ) -> dict[str, Any]:
+        if (found := eirp_report(codebook, array, min_gain_db)) is None:
+            return {}
+        if not self.as_json:
+            output.say(found[0])
+        return {"eirp": found[1]}
 
     def _bound(self, codebook: Codebook, csi: Csi, noun: str = "user") -> dict[str, Any]:
         if not self.with_bound:

@@ -10,6 +10,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.profile import Profile
 from hwcast.model.rates import GROUP_MCS
+from hwcast.model.wording import counted
 from hwcast.workflows.evaluating.evaluate import Evaluation, SteeredBaseline, UserResult
 
 MAX_ROWS = 200
@@ -128,10 +129,6 @@ def link_columns(profile: Profile, users: list[UserResult]) -> Columns:
     if profile.rate_table is None:
         return {"Shannon rate (Mbit/s)": rates}
     return {"MCS": ["none" if u.mcs is None else u.mcs for u in users], "Rate (Mbit/s)": rates}
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def listed(names: list[str], most: int) -> str:

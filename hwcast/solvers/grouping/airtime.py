@@ -141,7 +141,7 @@ class _Search:
                 designer.advance(1)
                 continue
             before_us = total_us(self.plan[index] for index in freed)
-            with designer.focused(users):
+            with designer.focused(designer.audience.select(users)):
                 parts = seeded_groups(designer, count, from_weakest=False)
                 split = Split.of(designer.design([(part, None) for part in parts]))
                 split = self._stretched(alternate(designer, split, 3), before_us)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -53,7 +53,7 @@ class Audience:
         if rows.shape[1] > 1:
             mixed = fewer_subcarriers(rows)
             rows = mixed * np.sqrt(mixed.shape[1] / rows.shape[1])
-        return type(self)(rows, self.starts, self.scale_db + float(20 * np.log10(scale)))
+        return replace(self, channels=rows, scale_db=self.scale_db + float(20 * np.log10(scale)))
 
     @property
     def users(self) -> int:
@@ -87,7 +87,36 @@ class Audience:
 
     def worst_db(self, row_power: FloatArray) -> FloatArray:
         """Reduce a power per row to a level per user."""
-        return np.maximum(power_db(np.minimum.reduceat(row_power, self.starts[:-1])), SILENCE_DB)
+        return np.maximum(power_db(self.least(row_power)), SILENCE_DB)
+
+    def least(self, per_row: FloatArray) -> FloatArray:
+        """Return the least value among each user's rows."""
+        return np.minimum.reduceat(per_row, self.starts[:-1])
+
+    def lowered(self, rows_db: FloatArray) -> Self:
+        """Weaken each row by so much, so that a level becomes a margin over that."""
+        return replace(self, channels=self.channels * 10 ** (-rows_db[:, None, None, None] / 20))
+
+
+@dataclass(frozen=True, eq=False)
+class Cells(Audience):
+    """Users who share rows: the cells of a grid, whose `corners` are (users, 4) rows.
+
+    A beam must serve the whole of a cell, so no gap opens where two beams meet between rows.
+    """
+
+    corners: IntArray = field(kw_only=True)
+
+    @property
+    def users(self) -> int:
+        return len(self.corners)
+
+    def select(self, users: IntArray) -> Self:
+        rows, corners = np.unique(self.corners[users], return_inverse=True)
+        return replace(self, channels=self.channels[rows], corners=corners.reshape(len(users), -1))
+
+    def least(self, per_row: FloatArray) -> FloatArray:
+        return np.asarray(per_row[self.corners].min(axis=1))
 
 
 class Candidate(NamedTuple):
@@ -113,12 +142,17 @@ class Designer:
         self.runs = 0
         self.planned = 0
         """How many runs the search expects to make, for the report of progress."""
-        self._report = report
+        self._report, self._first_run, self._share = report, 0, 0.0
+
+    def begin(self, report: Report | None, runs: int) -> None:
+        """Report a further stage of the work, which is expected to take this many runs."""
+        self._report, self._first_run, self._share = report, self.runs, 0.0
+        self.planned = self.runs + runs
 
     @contextmanager
-    def focused(self, users: IntArray) -> Iterator[None]:
-        """Work on only these users for a while."""
-        whole, self.audience = self.audience, self.audience.select(users)
+    def focused(self, audience: Audience) -> Iterator[None]:
+        """Work on another audience for a while, such as a part of this one."""
+        whole, self.audience = self.audience, audience
         try:
             yield
         finally:
@@ -168,4 +202,6 @@ class Designer:
         """Count solver runs, and report progress."""
         self.runs += runs
         if self._report is not None and self.runs < self.planned:
-            self._report(self.runs, self.planned)
+            share = (self.runs - self._first_run) / (self.planned - self._first_run)
+            self._share = max(self._share, share)  # It does not go back when the plan grows.
+            self._report(int(1000 * self._share), 1000)

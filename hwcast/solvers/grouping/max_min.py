@@ -26,6 +26,9 @@ POLISH_DESIGNS = 6
 """Full designs' worth of work on the beams of the groups that are kept."""
 
 OPENING_ROUNDS = 4
+STEP_DB = 0.5
+"""Groups this far above the last are searched for on their own, up to `LATER_SEARCHES` times."""
+LATER_SEARCHES = 3
 
 
 class Grouping(NamedTuple):
@@ -65,7 +68,7 @@ def group(
         designer.planned = users
         alone = [np.array([user]) for user in range(users)]
         jobs = [(one, best_for(one, given)) for one in alone]
-        return _settled(note(Split.of(designer.polish(jobs, 4 * POLISH_DESIGNS))), history)
+        return settled(note(Split.of(designer.polish(jobs, 4 * POLISH_DESIGNS))), history)
 
     share = min(users / 12, 1)  # There are only so many ways to split a few users.
     runs_per_try = count * (OPENING_ROUNDS + 1)
@@ -94,14 +97,38 @@ def group(
         best = note(relieve(designer, best, last_run - designer.runs))
         best = note(Split.of(designer.polish(best.jobs(), POLISH_DESIGNS)))
         best = note(reuse_idle(designer, best))
-    return _settled(best, history)
+    return settled(best, history)
+
+
+def raise_next_worst(designer: Designer, found: Grouping) -> Grouping:
+    """Set the weakest groups aside, and search again for users who are well above them.
+
+    `group` spends its work on the weakest group, even when that can rise no further.
+    """
+    split = Split.of([designer.score(beam) for beam in found.beams])
+    history = list(found.history)
+    kept, searches = 0, 0
+    while searches < LATER_SEARCHES and (kept := kept + 1) < len(split.sectors) - 1:
+        order, least = np.argsort(split.least, kind="stable"), np.sort(split.least)
+        users = np.flatnonzero(np.isin(split.margins.argmax(axis=0), order[kept:]))
+        if len(users) <= len(order) - kept:
+            break
+        if least[kept] < least[kept - 1] + STEP_DB:
+            continue
+        free = order[kept:].tolist()
+        with designer.focused(designer.audience.select(users)):
+            again = group(designer, len(free), start=[split.sectors[index].beam for index in free])
+        trial = split.replacing(dict(zip(free, map(designer.score, again.beams), strict=True)))
+        split, searches = trial if trial.beats(split) else split, searches + 1
+        history.append((designer.runs, split.worst))
+    return settled(split, history) if searches else found
 
 
 def by_recipe(designer: Designer, audience: Audience, grouping: Grouping) -> Grouping:
-    """Keep the groups, and design their beams afresh with the solver that was asked for."""
+    """Keep the groups, and give their beams the solver and the limit that were asked for."""
     solutions = []
-    for users in grouping.groups:
-        solutions.append(designer.recipe.solve(audience.select(users).channels))
+    for users, draft in zip(grouping.groups, grouping.beams, strict=True):
+        solutions.append(designer.recipe.finish(audience.select(users).channels, draft))
         designer.advance(1)
     weakest = min(solutions, key=lambda solution: solution.min_snr)
     return Grouping([one.beam for one in solutions], grouping.groups, [], weakest.settings)
@@ -109,10 +136,9 @@ def by_recipe(designer: Designer, audience: Audience, grouping: Grouping) -> Gro
 
 def redesigned(designer: Designer, grouping: Grouping) -> Grouping:
     """Like `by_recipe`, and then let users choose again."""
-    designer.planned = designer.runs + len(grouping.groups)
     found = by_recipe(designer, designer.audience, grouping)
     split = Split.of([designer.score(beam) for beam in found.beams])
-    return _settled(split, [])._replace(settings=found.settings)
+    return settled(split, [])._replace(settings=found.settings)
 
 
 def best_for(users: IntArray, candidates: Sequence[Candidate]) -> Candidate | None:
@@ -132,7 +158,8 @@ def _exactly(count: int, sectors: list[Candidate]) -> list[Candidate]:
     return kept
 
 
-def _settled(split: Split, history: list[tuple[int, float]]) -> Grouping:
+def settled(split: Split, history: list[tuple[int, float]]) -> Grouping:
+    """Return a split's beams and groups, in order of each group's first user."""
     jobs: list[Job] = sorted(split.jobs(), key=lambda job: job[0][0])
     beams = [sector.beam for _, sector in jobs if sector is not None]
     return Grouping(beams, [users for users, _ in jobs], history)

@@ -147,7 +147,7 @@ def regroup(designer: Designer, split: Split) -> Split:
     if len(users) < len(freed):
         designer.advance(1)
         return split
-    with designer.focused(users):
+    with designer.focused(designer.audience.select(users)):
         parts = seeded_groups(designer, len(freed), from_weakest=False)
         fresh = alternate(designer, Split.of(designer.design([(part, None) for part in parts])), 3)
         if fresh.worst > least[weak] - 0.7:

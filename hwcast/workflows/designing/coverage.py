@@ -1,29 +1,44 @@
 """Sweep codebooks: sectors that cover a range of directions, designed without CSI."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
-from hwcast.channels.directions import Region, grid_over, tiles
+from hwcast.channels.arrays import ArrayResponse
+from hwcast.channels.directions import Grid, Region, grid_over, steps_deg, tiles
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_sectors
+from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.sector import Sector
-from hwcast.model.types import PathLike
-from hwcast.solvers.grouping.audience import Audience
-from hwcast.solvers.progress import stage
+from hwcast.model.types import ComplexArray, PathLike
+from hwcast.solvers.baselines.sweep import ceilings_db
+from hwcast.solvers.grouping.audience import Audience, Cells, Designer
+from hwcast.solvers.grouping.max_min import Grouping
+from hwcast.solvers.grouping.spare import raise_the_rest
+from hwcast.solvers.progress import Report, stage
+from hwcast.solvers.radiation.eirp import EirpCap
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import DEFAULT_SOLVER
 from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.designing.cautions import in_null, warn_of_repeats
-from hwcast.workflows.designing.plan import check_count, one_beam, several_beams, starting_beams
-from hwcast.workflows.evaluating.envelope import known_part
+from hwcast.workflows.designing.history import Quantity
+from hwcast.workflows.designing.plan import (
+    Plan,
+    check_count,
+    one_beam,
+    several_beams,
+    starting_beams,
+)
+from hwcast.workflows.evaluating.envelope import known_part, spatial_order
 
 TALON_SWEPT_SECTORS = 36
-MAX_ENTRIES = 2**21
+OBJECTIVES = ("gain", "loss")
+DIRECTIONS_PER_SECTOR = 64
+MAX_ENTRIES = 2**22
 """Directions × antennas that a design works on."""
 
 
@@ -34,6 +49,8 @@ def cover(
     sectors: int = 1,
     elevation_deg: tuple[float, float] = (0.0, 0.0),
     array: ArraySource | None = None,
+    objective: Literal["gain", "loss"] = "gain",
+    max_eirp_dbm: float | None = None,
     solver: str = DEFAULT_SOLVER,
     seed: int = 0,
     effort: float = 1.0,
@@ -44,9 +61,10 @@ def cover(
 ) -> Codebook:
     """Design sectors that maximise the best one's gain in the worst direction of a range.
 
-    Once the worst direction can gain no more, the next worst is raised, and so on. Sectors are
-    numbered by rising azimuth. `array` is a measured response, instead of the profile's built-in
-    one. The other arguments are those of `design`.
+    Once the worst direction can gain no more, the next worst is raised, and so on. With
+    `objective="loss"`, each direction counts by its loss against a beam steered exactly there.
+    Sectors are numbered by rising azimuth, in columns of rising elevation. `array` is a measured
+    response, instead of the profile's built-in one. The other arguments are those of `design`.
     """
     hardware = load_profile(profile, **profile_overrides)
     if isinstance(sectors, str) and sectors == "auto":
@@ -54,7 +72,13 @@ def cover(
     count = check_count(sectors, hardware)
     response = load_array(hardware, array)
     region = known_part(Region(azimuth_deg, elevation_deg), response)
-    grid = grid_over(region, response, 2 * count, max(MAX_ENTRIES // hardware.antennas, 2 * count))
+    if objective not in OBJECTIVES:
+        raise InputError(f"the objective is {' or '.join(OBJECTIVES)}, not {objective!r}")
+    cap = None if max_eirp_dbm is None else EirpCap(hardware, response, max_eirp_dbm)
+    recipe = Recipe(hardware, solver, solver_options, seed, effort, cap)
+    provenance, origins = recipe.provenance(), starting_beams(start, hardware, count)
+    fewest = count * (2 if region.is_flat else DIRECTIONS_PER_SECTOR)
+    grid = grid_over(region, response, fewest, max(MAX_ENTRIES // hardware.antennas, 4 * count))
     fields = response.response(*grid.points, quiet=True)
     power = (np.abs(fields) ** 2).sum(axis=1)
     if not power.min() > 1e-100:
@@ -62,28 +86,21 @@ def cover(
             f"the {response.description} radiates nothing towards azimuth "
             f"{grid.points[0][power.argmin()]:.4g}°; leave that direction out of --cover"
         )
-    recipe = Recipe(hardware, solver, solver_options, seed, effort)
-    channels, provenance = fields[:, None, None], recipe.provenance()
-    audience = Audience.of(channels, np.arange(len(fields)))
-    origins, report = starting_beams(start, hardware, count), stage(progress, 0, 99)
-    if count == 1:
-        plan = one_beam(audience, recipe, origins, report, "min_gain_db")
-    else:  # Where the array is weak, a sector can afford to cover less.
-        openings = [tiles(grid, response, count, power**-exponent) for exponent in (0.5, 1, 0)]
-        plan = several_beams(audience, recipe, count, origins, report, "min_gain_db", openings)
-    order = np.argsort([np.median(part) for part in plan.groups], kind="stable")
+    plan = _plan(grid, fields, response, recipe, count, objective, origins, stage(progress, 0, 99))
+    order = spatial_order(np.array([beam.weights for beam in plan.beams]), response, region)
     beams = [plan.beams[index] for index in order]
     codebook = Codebook.build(
         hardware,
         map(Sector.from_beam, sorted(hardware.sector_ids[:count]), beams),
         cover={"azimuth_deg": region.azimuth_deg, "elevation_deg": region.elevation_deg},
         array=response.description,
+        objective=objective,
         **provenance | plan.provenance,
     )
     if progress is not None:
         progress(100, 100)
     warn_of_repeats(codebook, "direction", "Fewer sectors make a quicker sweep.")
-    if (dark := in_null(channels, codebook.weights, hardware)).any():
+    if (dark := in_null(fields[:, None, None], codebook.weights, hardware)).any():
         warn(
             f"The design gives no signal at all towards azimuth {grid.points[0][dark][0]:.4g}°. "
             "Try more --sectors, or more elements on."
@@ -94,3 +111,35 @@ def cover(
             "IDs, which would leave part of this range out. The others can still be locked."
         )
     return codebook
+
+
+def _plan(
+    grid: Grid,
+    fields: ComplexArray,
+    array: ArrayResponse,
+    recipe: Recipe,
+    count: int,
+    objective: str,
+    start: Sequence[Beam],
+    report: Report | None,
+) -> Plan:
+    """Treat each direction as a user or, over a range of elevations, each cell of the grid."""
+    audience, centres = Audience(fields[:, None, None], np.arange(len(fields) + 1)), grid
+    if len(grid.elevations_deg) > 1 and len(grid.corners) >= count:
+        audience = Cells(audience.channels, audience.starts, corners=grid.corners)
+        centres = grid.between()
+    own_db, places = ceilings_db(array, grid, recipe.profile), np.stack(centres.points, axis=1)
+    places /= steps_deg(array)
+    quantity: Quantity = "min_gain_db"
+    if objective == "loss":
+        audience, quantity = audience.lowered(own_db), "min_margin_db"
+    if count == 1:
+        return one_beam(audience, recipe, start, report, quantity)
+    # Where the array is weak, a sector can afford to cover less.
+    power = 10 ** (audience.ceilings() / 10)
+    openings = [tiles(places, count, power**-exponent) for exponent in (0.5, 1, 0)]
+
+    def raise_rest(designer: Designer, found: Grouping) -> Grouping:
+        return found if objective == "loss" else raise_the_rest(designer, found, own_db, places)
+
+    return several_beams(audience, recipe, count, start, report, quantity, openings, raise_rest)

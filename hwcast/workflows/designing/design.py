@@ -16,6 +16,7 @@ from hwcast.model.sector import Sector
 from hwcast.model.types import PathLike
 from hwcast.solvers.grouping.schedule import Packet
 from hwcast.solvers.progress import stage
+from hwcast.solvers.radiation.eirp import EirpCap
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import DEFAULT_SOLVER
 from hwcast.workflows.arrays import ArraySource, load_array
@@ -37,6 +38,7 @@ def design(
     array: ArraySource | None = None,
     packet_bytes: int | None = None,
     overhead_us: float | None = None,
+    max_eirp_dbm: float | None = None,
     solver: str = DEFAULT_SOLVER,
     seed: int = 0,
     effort: float = 1.0,
@@ -67,6 +69,8 @@ def design(
         A measured response for ray traces and `spread_deg`, instead of the built-in array.
     packet_bytes, overhead_us
         For "auto": the packet's size, and the fixed time of each transmission.
+    max_eirp_dbm
+        The most that a beam may radiate in any direction. The profile needs `element_power_dbm`.
     solver, solver_options
         A solver's name, and values for its parameters.
     seed
@@ -85,7 +89,8 @@ def design(
     response = load_array(hardware, array)
     channels = load_csi(csi, hardware, array=response)
     demands = Demands(channels, response, spread_deg, {} if offsets_db is None else offsets_db)
-    recipe = Recipe(hardware, solver, solver_options, seed, effort)
+    cap = None if max_eirp_dbm is None else EirpCap(hardware, response, max_eirp_dbm)
+    recipe = Recipe(hardware, solver, solver_options, seed, effort, cap)
     provenance = recipe.provenance()
     auto = isinstance(sectors, str) and sectors == "auto"
     count = None if auto else check_count(sectors, hardware)
@@ -94,8 +99,8 @@ def design(
     packet = {key: value for key, value in packet.items() if value is not None}
     if count is None and channels.level_unit:
         warn(
-            f"Airtime depends on SNR, and these levels are in {channels.level_unit}, so this is one "
-            "beam for all. Give the noise level with --noise-dbm, or a number of --sectors."
+            f"Airtime depends on SNR, and these levels are in {channels.level_unit}, so this is "
+            "one beam for all. Give the noise level with --noise-dbm, or a number of --sectors."
         )
         count, packet = 1, {}
     if count is None:

@@ -8,7 +8,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.scoring import power_db
 from hwcast.solvers.base import Solution
 
-Quantity = Literal["min_snr_db", "min_gain_db", "airtime_us"]
+Quantity = Literal["min_snr_db", "min_gain_db", "min_margin_db", "airtime_us"]
 MAX_POINTS = 200
 
 

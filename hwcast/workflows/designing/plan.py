@@ -1,6 +1,6 @@
 """The beams of a design and who takes each, before they become a codebook."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -13,8 +13,8 @@ from hwcast.model.files import naming
 from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
 from hwcast.solvers.grouping.audience import Audience, Designer
-from hwcast.solvers.grouping.max_min import group, redesigned
-from hwcast.solvers.progress import Report
+from hwcast.solvers.grouping.max_min import Grouping, group, raise_next_worst, redesigned
+from hwcast.solvers.progress import Report, stage
 from hwcast.solvers.recipe import Recipe
 from hwcast.workflows.designing import history
 
@@ -52,11 +52,15 @@ def several_beams(
     report: Report | None,
     quantity: history.Quantity = "min_snr_db",
     openings: Sequence[Sequence[IntArray]] = (),
+    raise_rest: Callable[[Designer, Grouping], Grouping] = raise_next_worst,
 ) -> Plan:
-    """Design `count` beams, so that the worst user's best one is as good as it can be."""
+    """Design `count` beams that give the worst user the most, and then the next worst."""
     recipe.rehearse(audience.channels)
-    designer = Designer(audience, recipe, report)
+    designer = Designer(audience, recipe, stage(report, 0, 50))
     found = group(designer, count, openings, start)
+    designer.begin(stage(report, 50, 100 if recipe.is_default else 75), designer.runs)
+    found = raise_rest(designer, found)
+    designer.begin(stage(report, 75, 100), count)
     if not recipe.is_default:
         found = redesigned(designer, found)
         return Plan(found.beams, found.groups, {"settings": found.settings})

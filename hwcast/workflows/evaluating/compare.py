@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.channels.directions import Grid, Region, grid_over
+from hwcast.channels.directions import Grid, Region
 from hwcast.channels.measured import MeasuredResponse
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.codebook import Codebook
@@ -17,11 +17,12 @@ from hwcast.model.files import naming
 from hwcast.model.profile import Profile
 from hwcast.model.schema import Schema
 from hwcast.model.scoring import power_db
-from hwcast.model.types import FloatArray, IntArray, PathLike
+from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
 from hwcast.solvers.base import Problem
 from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.solvers.grouping.schedule import Packet, Transmission, schedule, total_us
-from hwcast.workflows.evaluating.envelope import Envelope, envelope
+from hwcast.solvers.radiation.lobes import gains_db
+from hwcast.workflows.evaluating.envelope import report_grid, worst_direction
 from hwcast.workflows.evaluating.evaluate import Evaluation, sector_snr_db, user_numbers
 
 
@@ -140,13 +141,6 @@ def steered_per_sector_db(groups: list[Csi], profile: Profile, array: ArrayRespo
     return float(power_db(min(least)))
 
 
-def baseline_envelope(
-    codebook: Codebook, baseline: Codebook, region: Region, array: ArrayResponse
-) -> Envelope:
-    """Score the baseline on the very directions that `codebook` is scored on."""
-    return envelope(baseline.weights, array, grid_over(region, array, 2 * len(codebook.sectors)))
-
-
 def most_elements(codebook: Codebook) -> int:
     """Return how many elements the fullest sector has on."""
     return max(int(sector.beam(codebook.profile).active.sum()) for sector in codebook.sectors)
@@ -163,20 +157,32 @@ def rematches(
 
     `same_elements` has no more elements on than the baseline. In `left_out`, each direction of a
     measured array is scored by a design on the half of the measurements that lacks it.
-    `redesign` takes the arguments of `cover` that change.
+    `same_elements_left_out` has both. `redesign` takes the arguments of `cover` that change.
     """
 
-    def worst_db(grid: Grid, **changes: Any) -> list[float]:
-        rivals = (redesign(**changes).powered_as(codebook.profile), baseline)
-        return [envelope(book.weights, array, grid).min_gain_db for book in rivals]
+    def rivals(**changes: Any) -> list[ComplexArray]:
+        return [redesign(**changes).powered_as(codebook.profile).weights, baseline.weights]
+
+    def left_out(**changes: Any) -> Rematch:
+        worst = [
+            [
+                gains_db(beams, array, unseen).max(axis=1).min()
+                for beams in rivals(array=half, **changes)
+            ]
+            for half, unseen in folds
+        ]
+        return Rematch(*np.min(worst, axis=0).tolist())
 
     results, limit = {}, most_elements(baseline)
-    if codebook.profile.can_switch_off and 0 < limit < most_elements(codebook):
-        grid = grid_over(region, array, 2 * len(codebook.sectors))
-        results["same_elements"] = Rematch(*worst_db(grid, max_active=limit))
-    if isinstance(array, MeasuredResponse) and (folds := halves(array, region)):
-        both = [worst_db(Grid(unseen, np.zeros(1)), array=half) for half, unseen in folds]
-        results["left_out"] = Rematch(*np.min(both, axis=0).tolist())
+    if has_more := codebook.profile.can_switch_off and 0 < limit < most_elements(codebook):
+        grid = report_grid(region, array, len(codebook.sectors))
+        worst = (worst_direction(beams, array, grid)[0] for beams in rivals(max_active=limit))
+        results["same_elements"] = Rematch(*worst)
+    halved = halves(array, region) if isinstance(array, MeasuredResponse) else []
+    if folds := [(half, Grid(unseen, np.zeros(1))) for half, unseen in halved]:
+        results["left_out"] = left_out()
+        if has_more:
+            results["same_elements_left_out"] = left_out(max_active=limit)
     return results
 
 

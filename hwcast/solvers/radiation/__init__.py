@@ -1,0 +1,1 @@
+"""What beams radiate in every direction, and limits on it."""
