@@ -60,9 +60,13 @@ class AmbiguousInput(InputError):
     """A sound file can be read in several ways, and the user must choose."""
 
 
-def is_ambiguity(error: BaseException | None) -> bool:
-    """Whether an error is an `AmbiguousInput`, or restates one with the file's name."""
-    while error is not None and not isinstance(error, AmbiguousInput):
+class LooksLikePhases(AmbiguousInput):
+    """Real numbers that were given as channels are likelier to be a table of beams."""
+
+
+def is_ambiguity(error: BaseException | None, kind: type[InputError] = AmbiguousInput) -> bool:
+    """Whether an error is of this kind, or restates one with the file's name."""
+    while error is not None and not isinstance(error, kind):
         error = error.__context__
     return error is not None
 

@@ -14,7 +14,7 @@ from hwcast.model.errors import InputError, warn
 from hwcast.model.files import naming
 from hwcast.model.types import PathLike
 
-Content: TypeAlias = Literal["channels", "codebook", "array"]
+Content: TypeAlias = Literal["channels", "codebook", "weights", "array"]
 
 ENTRY_POINTS = "hwcast.formats"
 PICKLE_REMEDY = (
@@ -30,6 +30,7 @@ _AS_TABLE = (
 _NOT: dict[Content, str] = {
     "channels": "not CSI",
     "codebook": "not a codebook that hwcast reads",
+    "weights": "not a codebook that hwcast reads",
     "array": "not an array response that hwcast reads",
 }
 
@@ -47,6 +48,8 @@ class Format(NamedTuple):
         A module with `read_channels(path, request) -> Csi`, and the `OPTIONS` that it heeds.
     codebook
         A module with `read_codebook(path) -> Codebook`.
+    weights
+        A module with `read_weights(path, profile, options)`, for beams with no hardware named.
     array
         A module with `read_patterns(path, request) -> Patterns`, or with `read_array(path)`, which
         returns a finished array response.
@@ -58,6 +61,7 @@ class Format(NamedTuple):
     test: Callable[[Sample], object] | str
     channels: str = ""
     codebook: str = ""
+    weights: str = ""
     array: str = ""
     remedy: str = ""
 
@@ -79,7 +83,13 @@ def module(name: str) -> Any:
 
 
 def _container(title: str, test: Callable[[Sample], object] | str) -> Format:
-    return Format(title, test, channels=".channels.csi_array", array=".patterns.array_variables")
+    return Format(
+        title,
+        test,
+        channels=".channels.csi_array",
+        weights=".codebooks.plain.arrays",
+        array=".patterns.array_variables",
+    )
 
 
 def _patterns(title: str, test: Callable[[Sample], object] | str, reads: str) -> Format:
@@ -168,6 +178,11 @@ FORMATS = {
         lambda s: module(".talon.talon_registers").looks_like(s.text),
         codebook=".talon.talon_registers",
     ),
+    "ns3-mmwave": Format(
+        "ns3-mmwave codebook",
+        matches(r'\A(?:.*\n){0,9}?[\s",;]*ns3::\w*Array'),
+        weights=".codebooks.plain.ns3_mmwave",
+    ),
     "ns3-parametric": Format(
         "ns-3 parametric codebook",
         lambda s: module(".codebooks.ns3.ns3_text").kind_of(s.text) == "ns3-parametric",
@@ -196,14 +211,16 @@ FORMATS = {
     "hwcast-profile": Format(
         "TOML file, such as a profile", ".documents.toml_document", remedy="give it to --profile"
     ),
-    "exported-table": Format(
-        "exported codebook",
-        matches(r"(?i)\A(?:.*\n){0,50}?.*(sector.*weight.?re|weight.?re.*sector|beam.?id\W+w0)"),
-        remedy=_WRITTEN,
+    "beam-table": Format(
+        "table of beams",
+        lambda s: module(".tables.kinds").is_beams(s),
+        weights=".codebooks.plain.table",
+        remedy="give it to 'hwcast evaluate', or to 'hwcast measure' as --codebook",
     ),
     "array-response": Format(
         "array response",
         lambda s: module(".tables.kinds").is_response(s),
+        weights=".codebooks.plain.table",
         array=".patterns.array_csv",
         remedy="give it to --array, or add a user column",
     ),
@@ -211,6 +228,7 @@ FORMATS = {
         "text table",
         lambda s: module(".tables.kinds").has_numbers(s),
         channels=".channels.csi_table",
+        weights=".codebooks.plain.table",
         array=".patterns.array_csv",
     ),
     "pattern-folder": _patterns("folder of element patterns", *[".patterns.ports"] * 2),

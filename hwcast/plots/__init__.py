@@ -6,15 +6,18 @@ matplotlib is imported only when something is drawn.
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Region
+from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, write_atomic
+from hwcast.model.profile import Profile
 from hwcast.model.schema import suggest
 from hwcast.model.types import PathLike
 
@@ -32,7 +35,7 @@ def check_path(path: PathLike, *others: PathLike | None) -> None:
 
 
 def plot(
-    codebook: Codebook | PathLike,
+    codebook: BeamSource,
     path: PathLike,
     *,
     csi: PathLike | ArrayLike | Csi | None = None,
@@ -41,6 +44,8 @@ def plot(
     kinds: Sequence[str] = (),
     azimuth_deg: tuple[float, float] | None = None,
     elevation_deg: tuple[float, float] = (0.0, 0.0),
+    profile: PathLike | Profile | None = None,
+    **beam_options: Any,
 ) -> tuple[str, ...]:
     """Draw a codebook into a PNG, SVG or PDF file, and return the kinds of picture drawn.
 
@@ -57,6 +62,8 @@ def plot(
         apply.
     azimuth_deg, elevation_deg
         The range to show the coverage of. A sweep codebook knows its own.
+    profile, **beam_options
+        For plain weights, as in `load_codebook`.
     """
     check_path(path)
     wanted = [kinds] if isinstance(kinds, str) else list(dict.fromkeys(kinds))
@@ -66,6 +73,8 @@ def plot(
     from hwcast.plots import figure, scene
 
     region = None if azimuth_deg is None else Region(azimuth_deg, elevation_deg)
+    if not (isinstance(codebook, str | os.PathLike) and scene.holds_patterns_only(codebook)):
+        codebook = load_codebook(codebook, profile, **beam_options)
     shown = scene.gather(codebook, csi, array, baseline, region)
     drawn = figure.choose(shown, wanted)
     write_atomic(path, figure.render(shown, drawn, format_of(path)))

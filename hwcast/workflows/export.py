@@ -1,24 +1,28 @@
 """Write a codebook in another tool's format."""
 
+import os
 from typing import Any
 
-from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
 from hwcast.formats.codebooks.exporters import EXPORTERS, find_exporter
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import atomic_path, check_output
+from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
 from hwcast.workflows.arrays import load_array
 
 
 def export(
-    codebook: Codebook | PathLike,
+    codebook: BeamSource,
     format: str,
     path: PathLike,
     *,
     base: PathLike | None = None,
     array: PathLike | None = None,
     renumber: bool = False,
+    profile: PathLike | Profile | None = None,
+    **beam_options: Any,
 ) -> Codebook:
     """Write `codebook` to `path`, whole or not at all, and return the codebook as written.
 
@@ -35,6 +39,8 @@ def export(
         For the ns-3 formats, a file with the array's response, in place of the profile's model.
     renumber
         Give the sectors the IDs 1, 2, 3, … in their order.
+    profile, **beam_options
+        For plain weights, as in `load_codebook`.
     """
     exporter = find_exporter(format)
     given = {"base": base, "array": array}
@@ -43,9 +49,8 @@ def export(
         if name not in exporter.options:
             takers = [key for key, other in EXPORTERS.items() if name in other.options]
             raise InputError(f"--{name} applies to {' and '.join(takers)} only, not to {format}")
-    check_output(path, base, array, None if isinstance(codebook, Codebook) else codebook)
-    if not isinstance(codebook, Codebook):
-        codebook = load_codebook(codebook)
+    check_output(path, base, array, codebook if isinstance(codebook, str | os.PathLike) else None)
+    codebook = load_codebook(codebook, profile, **beam_options)
     if exporter is EXPORTERS["talon-brd"] and base is None:
         raise InputError(
             "talon-brd patches your router's own board file: copy /lib/firmware/wil6210.brd from "
@@ -54,7 +59,14 @@ def export(
     if array is not None:
         options["array"] = load_array(codebook.profile, array)
     written = _renumbered(codebook) if renumber else codebook
-    content = exporter.encode(written, **options)
+    try:
+        content = exporter.encode(written, **options)
+    except InputError as error:
+        if codebook.provenance.get("source") != "plain weights" or codebook.profile.device:
+            raise
+        raise InputError(
+            f"{error}. For plain weights, give --profile and, if need be, --round"
+        ) from None
     with atomic_path(path) as draft, draft.open("wb") as file:
         for piece in [content] if isinstance(content, bytes | str) else content:
             file.write(piece.encode() if isinstance(piece, str) else piece)

@@ -112,7 +112,7 @@ def test_what_cannot_be_read_is_refused(content, message, cli, tmp_path):
     assert message in cli("inspect", save(tmp_path / "file", content), code=2).stderr
 
 
-@pytest.mark.parametrize("name", ["talon-sh", "oran-pcap", "oai-dbt", "csv"])
+@pytest.mark.parametrize("name", ["talon-sh", "oran-pcap"])
 def test_an_export_is_not_taken_for_channels_or_registers(name, cli):
     cli("export", ROOT / "tests/fixtures/codebook-v1-talon.json", "--format", name, "-o", "out")
     assert "writes but does not read" in cli("inspect", "out", code=2).stderr
@@ -124,3 +124,10 @@ def test_the_default_profile_does_not_choose_the_variable(described):
     np.savez("h.npz", H=gaussian(5, 64), w=gaussian(32))
     assert "--variable" in described("h.npz")["notes"][0]
     assert described("h.npz", "--profile", "nr-fr2")["users"] == 5
+
+
+@pytest.mark.parametrize("name", ["oai-dbt", "csv"])
+def test_an_exported_table_is_beams_and_not_channels(name, cli):
+    cli("export", ROOT / "tests/fixtures/codebook-v1-talon.json", "--format", name, "-o", "out")
+    assert "table of beams" in cli("inspect", "out").stdout
+    assert "table of beams, not CSI" in cli("convert", "out", "-o", "a.h5", code=2).stderr

@@ -51,7 +51,7 @@ def test_another_package_adds_a_format_and_a_broken_one_is_left_out(installed, t
 
 def test_every_named_module_has_its_function():
     for found in registry.FORMATS.values():
-        for content in ("channels", "codebook", "array"):
+        for content in ("channels", "codebook", "weights", "array"):
             if getattr(found, content):
                 module = found.reader(content)
                 assert hasattr(module, f"read_{content}") or (

@@ -1,12 +1,14 @@
 """`hwcast evaluate`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
 from hwcast.channels.directions import Region
 from hwcast.cli import output
+from hwcast.cli.options.beams import codebook_options
 from hwcast.cli.options.channels import ChannelFlags, channel_options
 from hwcast.cli.options.common import FILE, json_option, seed_option
 from hwcast.cli.reports.bound import bound_option
@@ -19,6 +21,7 @@ from hwcast.workflows.evaluating.evaluate import designed_room
 
 @click.command("evaluate")
 @click.argument("path", metavar="CODEBOOK", type=FILE)
+@codebook_options
 @region_options
 @channel_options
 @seed_option
@@ -27,6 +30,7 @@ from hwcast.workflows.evaluating.evaluate import designed_room
 @json_option
 def command(
     path: Path,
+    loading: dict[str, Any],
     region: Region | None,
     channels: ChannelFlags,
     seed: int,
@@ -41,7 +45,7 @@ def command(
     a simulated room: the one that it was designed for, if any, unless --seed picks another.
     """
     refuse_users_with(region, channels)
-    codebook = load_codebook(path)
+    codebook = load_codebook(path, **loading)
     showing = Showing.of(as_json, with_bound, baseline_path, codebook.profile)
     array = channels.array(codebook.profile)
     if not channels.given and (region := region or designed_region(codebook)):
@@ -57,4 +61,5 @@ def command(
                 log.info("These are not the codebook's own users; give their --csi or --angles.")
         values = showing.users(codebook, csi, array)
     if as_json:
-        output.say_json(values)
+        rounding = codebook.provenance.get("rounding")
+        output.say_json(values | ({"rounding": rounding} if rounding else {}))

@@ -1,10 +1,12 @@
 """`hwcast export`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from hwcast.cli.options.arrays import array_option
+from hwcast.cli.options.beams import codebook_options
 from hwcast.cli.options.common import FILE, json_option
 from hwcast.cli.output import note, say, say_json
 from hwcast.formats.codebooks.exporters import EXPORTERS
@@ -25,12 +27,14 @@ _FORMATS = "\n".join(f"  {name:{_WIDTH}}  {e.summary}" for name, e in EXPORTERS.
     help="The file whose other sectors are kept: your router's wil6210.brd for talon-brd "
     "(required), or a beam table for sivers. It is never overwritten.",
 )
+@codebook_options
 @array_option
 @click.option("--renumber", is_flag=True, help="Number the sectors 1, 2, 3, … in their order.")
 @click.option("-o", "--output", type=FILE, required=True, metavar="FILE", help="The file to write.")
 @json_option
 def command(
     source: Path,
+    loading: dict[str, Any],
     name: str,
     base: Path | None,
     array: ArrayFiles | None,
@@ -42,7 +46,7 @@ def command(
 
     A codebook that the target cannot represent is refused, with the reason.
     """
-    codebook = export(source, name, output, base=base, array=array, renumber=renumber)
+    codebook = export(source, name, output, base=base, array=array, renumber=renumber, **loading)
     ids = [sector.id for sector in codebook.sectors]
     if as_json:
         say_json(

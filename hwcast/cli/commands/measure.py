@@ -9,6 +9,7 @@ from click.core import ParameterSource
 from hwcast.cli import output
 from hwcast.cli.options import devices
 from hwcast.cli.options.arrays import array_option
+from hwcast.cli.options.beams import BEAM_FLAGS, beam_options, floor_option, named_profile
 from hwcast.cli.options.common import FILE, json_option, profile_options
 from hwcast.cli.options.probing import (
     device_help,
@@ -20,6 +21,7 @@ from hwcast.cli.options.probing import (
     station_option,
 )
 from hwcast.devices.links.shell import Login
+from hwcast.formats.registry import recognise
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, fresh_path
@@ -36,10 +38,14 @@ _LIVE: tuple[str, ...] = (
     "break_lock",
 )
 _LIVE += ("sources", "listen", "settle_s", "timeout_s", "drift", "save_readings", "resume")
+# A table may pass for one of directions or of beams, or for prose if most cells are empty.
+_TABLES = ("table", "array-response", "beam-table", "prose")
+_OF_TABLES = (*BEAM_FLAGS, "floor_db")
 _NOT_FOR = {
-    "--device": ("codebooks", "sender"),
-    "--log": (*_LIVE, "noise_dbm"),
-    "--readings": (*_LIVE, "noise_dbm", "sweeps", "codebooks", "sender"),
+    "--device": ("codebooks", "sender", *_OF_TABLES),
+    "sweep logs": (*_LIVE, "noise_dbm", *_OF_TABLES),
+    "a table of readings": (*_LIVE, "sweeps", "sender"),
+    "--readings": (*_LIVE, "noise_dbm", "sweeps", "codebooks", "sender", *_OF_TABLES),
 }
 
 
@@ -52,7 +58,7 @@ _NOT_FOR = {
     "--readings",
     type=FILE,
     metavar="FILE",
-    help="Offline: recover again from the raw readings in an earlier measurement's .h5 file.",
+    help="Offline: a table of readings of the --codebook, or an earlier measurement's .h5 file.",
 )
 @click.option(
     "--log",
@@ -60,7 +66,7 @@ _NOT_FOR = {
     type=FILE,
     multiple=True,
     metavar="FILE",
-    help="Offline: a station's saved sweep_dump. Repeatable.",
+    help="Offline: a station's saved sweep_dump, or a table of readings. Repeatable.",
 )
 @click.option(
     "--codebook",
@@ -68,9 +74,11 @@ _NOT_FOR = {
     type=FILE,
     multiple=True,
     metavar="FILE",
-    help="The sectors that were loaded for the logs. Repeat it, each time with its own logs.",
+    help="The beams that were read: any codebook, or a table. Repeatable, each with its logs.",
 )
 @click.option("--sender", metavar="MAC", help="The access point's address in the logs.")
+@beam_options
+@floor_option
 @profile_options
 @array_option
 @devices.login_options
@@ -92,6 +100,8 @@ def command(
     logs: tuple[Path, ...],
     codebooks: tuple[Path, ...],
     sender: str | None,
+    beams: dict[str, Any],
+    floor_db: float | None,
     profile: Profile,
     array: ArrayFiles | None,
     login: Login,
@@ -105,9 +115,10 @@ def command(
     """
     from hwcast.workflows.inputs import csi_writer
     from hwcast.workflows.looping.measure import measure
-    from hwcast.workflows.looping.recover import recover, recover_from_logs
+    from hwcast.workflows.looping.recover import recover, recover_from_logs, recover_from_tables
 
-    _check_source({"--device": device, "--log": logs, "--readings": readings})
+    source = _source(device, logs, readings, bool(codebooks))
+    _check_flags(source)
     local = [file for url in filter(None, (device, *stations)) for file in devices.local_files(url)]
     path = path or fresh_path("csi.h5")
     check_output(path, readings, array, *logs, *codebooks)
@@ -126,6 +137,16 @@ def command(
             progress=output.progress,
             **probing,
             **rig,
+        )
+    elif source == "a table of readings":
+        csi = recover_from_tables(
+            codebooks,
+            [readings] if readings else logs,
+            profile=named_profile(profile),
+            array=array,
+            noise_dbm=probing.get("noise_dbm"),
+            floor_db=floor_db,
+            **beams,
         )
     elif readings:
         csi = recover(readings, profile=profile, array=array)
@@ -146,18 +167,31 @@ def command(
         output.say(f"Wrote {path}")
 
 
-def _check_source(sources: dict[str, object]) -> None:
-    given = [flag for flag, value in sources.items() if value]
-    if len(given) != 1:
+def _source(
+    device: str | None, logs: tuple[Path, ...], readings: Path | None, has_codebook: bool
+) -> str:
+    """Return the key of `_NOT_FOR` that says where the readings come from."""
+    if sum(map(bool, (device, logs, readings))) != 1:
         raise InputError(
             "give one of --device URL, to measure; --readings FILE, to recover again; and "
-            "--log FILE with --codebook FILE, to recover from saved logs"
+            "--codebook FILE with --readings TABLE or --log FILE, to recover from your own files"
         )
+    if device:
+        return "--device"
+    formats = [recognise(path)[0] for path in ([readings] if readings else logs)]
+    if has_codebook and all(name in _TABLES for name in formats):
+        return "a table of readings"
+    if formats[0] == "table":
+        raise InputError("a table of readings needs --codebook, the beams that were read")
+    return "--readings" if readings else "sweep logs"
+
+
+def _check_flags(source: str) -> None:
     context = click.get_current_context()
     for parameter in context.command.params:
         is_set = context.get_parameter_source(parameter.name or "") != ParameterSource.DEFAULT
-        if is_set and parameter.name in _NOT_FOR[given[0]]:
-            raise InputError(f"{parameter.opts[0]} does not apply with {given[0]}")
+        if is_set and parameter.name in _NOT_FOR[source]:
+            raise InputError(f"{parameter.opts[0]} does not apply with {source}")
 
 
 def _say_fits(csi: Csi) -> None:

@@ -8,6 +8,7 @@ import click
 from hwcast import plots
 from hwcast.channels.directions import Region
 from hwcast.cli import output
+from hwcast.cli.options.beams import codebook_options
 from hwcast.cli.options.channels import ChannelFlags, channel_options
 from hwcast.cli.options.common import FILE, json_option, seed_option
 from hwcast.cli.reports.showing import baseline_option, region_options
@@ -35,6 +36,7 @@ from hwcast.workflows.evaluating.evaluate import designed_room
     multiple=True,
     help="Draw only this. Repeatable.  [default: all that apply]",
 )
+@codebook_options
 @baseline_option
 @region_options
 @channel_options
@@ -42,6 +44,7 @@ from hwcast.workflows.evaluating.evaluate import designed_room
 @json_option
 def command(
     source: Path,
+    loading: dict[str, Any],
     path: Path | None,
     kinds: tuple[str, ...],
     baseline_path: Path | None,
@@ -64,7 +67,7 @@ def command(
             raise InputError(f"{source}: holds patterns and no weights, so it cannot score users")
         drawn = plots.plot(source, path, array=channels.array_path, **shown)
     else:
-        codebook = load_codebook(source)
+        codebook = load_codebook(source, **loading)
         array = channels.array(codebook.profile)
         given = channels.given
         csi = channels.load(codebook.profile, seed) if given else designed_room(codebook, array)

@@ -10,6 +10,7 @@ from hwcast.channels.arranging import Arrangement
 from hwcast.channels.layouts import (
     AmbiguousInput,
     Axes,
+    LooksLikePhases,
     Shape,
     inferred_axes,
     named_axes,
@@ -94,7 +95,7 @@ def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions)
 def check_real(values: NDArray[Any], is_insisted: bool, hint: str = "") -> None:
     """Refuse real numbers that look like a table of phases, and warn of any others."""
     if not is_insisted and looks_like_phases(values):
-        raise AmbiguousInput(
+        raise LooksLikePhases(
             "holds real numbers that look like phases, and not like channels. A table of beams is "
             "for --codebook or 'hwcast evaluate'; if these are channels, say so with --layout or, "
             "for a table, --columns"

@@ -35,12 +35,16 @@ def read_trace(path: PathLike, options: ReadOptions) -> qd_trace.Trace:
         return qd_text.read_trace(text, options.node_arrays)
     assert json_file is not None
     if text and text.is_file():
-        return qd_text.read_trace(text, _node_arrays(qd_json.read_trace(json_file), text))
+        return qd_text.read_trace(text, _node_arrays(json_file, text))
     options.allow_only(qd_trace.OPTIONS, "this Q-D trace as JSON Lines")
     return qd_json.read_trace(json_file)
 
 
-def _node_arrays(trace: qd_trace.Trace, link_file: Path) -> tuple[int, int] | None:
+def _node_arrays(json_file: Path, link_file: Path) -> tuple[int, int] | None:
     """Count the arrays at the ends of a link's file, from the same trace as JSON."""
+    try:
+        trace = qd_json.read_trace(json_file)
+    except InputError:  # It is not the file that was asked for.
+        return None
     links = [link for link in trace if link_file.name.lower() == f"tx{link.tx}rx{link.rx}.txt"]
     return (max(links).tx_array + 1, max(links).rx_array + 1) if links else None

@@ -55,7 +55,7 @@ def choose_variable(
     fitting = [variable for variable in arrays if antennas in variable.shape] or arrays
     if len(fitting) > 1:
         raise AmbiguousInput(
-            f"holds several arrays that could be the channels: {_listed(fitting)}. "
+            f"holds several arrays that could be the channels: {listed(fitting)}. "
             "Name one with --variable, or one per user with a pattern such as 'ue*'"
         )
     log.info(f"Reading {fitting[0].summary}, the file's only plausible array.")
@@ -77,14 +77,15 @@ def _named(variables: Sequence[Variable], wanted: str) -> Variable:
     if len(found) == 1:
         return found[0]
     if found:
-        raise InputError(f"has several arrays named {wanted!r}: {_listed(found)}. Give a full name")
-    raise InputError(f"has no numeric array {wanted!r}; it holds {_listed(variables) or 'none'}")
+        raise InputError(f"has several arrays named {wanted!r}: {listed(found)}. Give a full name")
+    raise InputError(f"has no numeric array {wanted!r}; it holds {listed(variables) or 'none'}")
 
 
 def _natural_order(variable: Variable) -> list[str]:
     return [piece.zfill(20) for piece in re.split("([0-9]+)", variable.name)]
 
 
-def _listed(variables: Sequence[Variable]) -> str:
+def listed(variables: Sequence[Variable]) -> str:
+    """Name arrays in a message."""
     more = f" and {len(variables) - 12:,} more" if len(variables) > 12 else ""
     return ", ".join(variable.summary for variable in variables[:12]) + more

@@ -37,3 +37,10 @@ def dataset_variable(name: str, dataset: Any) -> Variable | None:
     if dataset.shape is None or not (is_complex or dataset.dtype.kind in "iuf"):
         return None
     return Variable(name, dataset.shape, is_complex, lambda: plain_numbers(read_dataset(dataset)))
+
+
+def read_string(path: PathLike, name: str) -> str | None:
+    """Return the text that a dataset holds, if there is one."""
+    with open_hdf5(path) as file:
+        is_single = getattr(file.get(name), "shape", None) == ()
+        return as_text(read_dataset(file[name]).item()) if is_single else None

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,15 @@ def open_variables(path: PathLike) -> Iterator[list[Variable]]:
         workspace = dict(map(parser.top_level, parser.elements(data[_HEADER_BYTES:])))
     workspace.pop("", None)  # MATLAB's own record of objects
     yield flatten(workspace)
+
+
+def read_string(path: PathLike, name: str) -> str | None:
+    """Return a top-level row of ASCII characters, if there is one of this name."""
+    data = memoryview(read_bytes(path))
+    parser = _Parser("<" if bytes(data[126:_HEADER_BYTES]) == b"IM" else ">")
+    with reading("MATLAB"):
+        texts = (parser.string(element, name) for element in parser.elements(data[_HEADER_BYTES:]))
+        return next(filter(None, texts), None)
 
 
 class _Parser:
@@ -79,6 +89,18 @@ class _Parser:
             return list(self.elements(self._unpack(element[1], size)[1]))[3:]
 
         return name, self._numeric(flags, shape, content)
+
+    def string(self, element: _Element, name: str) -> str | None:
+        """Return a variable's ASCII text, in whatever width it is stored, if it has this name."""
+        if element[0] == _COMPRESSED:
+            head = zlib.decompressobj().decompress(element[1], _PEEK_BYTES)
+            if name.encode() not in head:
+                return None
+            element = self._unpack(element[1], struct.unpack_from(f"{self._order}II", head)[1])
+        parts = [content for _, content in islice(self.elements(element[1]), 4)]
+        if len(parts) < 4 or parts[2] != name.encode():
+            return None
+        return bytes(parts[3]).replace(b"\0", b"").decode("ascii")
 
     def _unpack(self, packed: memoryview, size: int) -> _Element:
         self._unpacked_bytes += size

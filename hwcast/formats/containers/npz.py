@@ -9,7 +9,7 @@ from hwcast.formats.containers.npy import NotNumbers, Pickled, npy_variable
 from hwcast.formats.containers.variables import Variable, reading
 from hwcast.formats.registry import PICKLE_REMEDY
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming
+from hwcast.model.files import MAX_FILE_BYTES, naming
 from hwcast.model.types import PathLike
 
 
@@ -48,3 +48,14 @@ def _refuse_other_archives(names: list[str]) -> None:
         raise InputError("is a spreadsheet workbook; save the sheet as CSV")
     if not any(name.endswith(".npy") for name in names):
         raise InputError("is a ZIP archive with no NumPy arrays; unpack it first")
+
+
+def read_string(path: PathLike, name: str) -> str | None:
+    """Return the text that a member holds, if there is one."""
+    with reading("NumPy .npz"), zipfile.ZipFile(path) as archive:
+        member = f"{name}.npy"
+        if member not in archive.namelist() or archive.getinfo(member).file_size > MAX_FILE_BYTES:
+            return None
+        data = archive.read(member)
+        start = data.index(b"\n", data.index(b"{")) + 1  # The header ends in a line feed.
+        return data[start:].decode("utf-32-le") if b"'<U" in data[:start] else None

@@ -24,3 +24,12 @@ def open_variables(path: PathLike, kind: str | None = None) -> Iterator[list[Var
 def is_exported_codebook(variables: list[Variable]) -> bool:
     """Whether these are the arrays that `hwcast export` writes as npz, mat or h5."""
     return {"weights", "sector_ids", "phase_levels"} <= {variable.name for variable in variables}
+
+
+def read_string(path: PathLike, name: str) -> str | None:
+    """Return a top-level text of an npz, MAT v5 to v7 or HDF5 file, if it has one of this name."""
+    kind = recognise(path)[0]
+    text: str | None = None
+    if kind in ("npz", "mat5", "hdf5"):
+        text = module(f".containers.{kind}").read_string(path, name)
+    return text

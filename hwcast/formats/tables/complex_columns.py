@@ -77,9 +77,10 @@ class ComplexColumn:
             return as_complex(*pair)
         with np.errstate(all="ignore"):
             turns = np.exp(1j * self._phases_rad(table, gaps))
-            return np.asarray(self._magnitudes(table, gaps) * turns)
+            return np.asarray(self.magnitudes(table, gaps) * turns)
 
-    def _magnitudes(self, table: Table, gaps: bool) -> FloatArray:
+    def magnitudes(self, table: Table, gaps: bool) -> FloatArray:
+        """Return the amplitudes that its magnitude column gives."""
         index, unit = self.parts["magnitude"]
         values = table.numbers(index, gaps=gaps or unit == "db")
         if unit == "db":  # Here -inf is a true value: no signal.

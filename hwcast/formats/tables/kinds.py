@@ -10,6 +10,9 @@ _AZIMUTH_HEADER = re.compile(r'(?:^|[,;\t| ])"?(?:pan|azimuth\W?_?\W?(?:deg|°))
 _USER_HEADER = re.compile(
     r"(?<![a-z])(?:user|name|ue|station|sta|client|peer|mac|id)(?![a-z])", re.I
 )
+_USER_COLUMN = re.compile("(?<![a-z])(?:user|ue|station|sta|client|peer|mac)(?![a-z])")
+_BEAM = re.compile(r'(?:^|[,;\t|])[ "#]*(?:beam|probe|sector|awv)[ _]?(?:id|no|name)?"? *[,;\t|]')
+_ELEMENT = re.compile(r"weight|antenna|element|(?<![a-z])(?:ant|w|re)[ _]?[01](?![0-9])")
 
 
 def has_numbers(sample: Sample) -> bool:
@@ -41,3 +44,15 @@ def _names_directions(line: str) -> bool:
     found = direction_roles(roles)
     is_header = len(cells) > len(found) and not any(map(looks_numeric, cells))
     return is_header and (len(found) == 2 or found == ("azimuth",))
+
+
+def is_beams(sample: Sample) -> bool:
+    """Whether a header names beams and their elements, and no users."""
+    for line in (line[:2000].lower() for line in sample.lines[:10]):
+        if _USER_COLUMN.search(line) or not re.search("[,;\t|]", line):
+            continue
+        names_elements = _ELEMENT.search(line) or line.count("phase") > 1
+        is_labelled = re.search(r"label.*(?<![a-z])ant[ _]?[01](?![0-9])", line)
+        if is_labelled or (_BEAM.search(line) and names_elements):
+            return True
+    return False

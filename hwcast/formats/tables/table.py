@@ -38,6 +38,8 @@ class Table:
         Each row's line in the file, counted from 1.
     preamble
         The titles and comments above the table.
+    titles
+        The columns' names as they are written.
     """
 
     source: str
@@ -46,6 +48,7 @@ class Table:
     lines: Sequence[int]
     delimiter: str
     preamble: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()
 
     @property
     def width(self) -> int:
@@ -54,12 +57,17 @@ class Table:
 
     def with_headers(self, names: Iterable[str]) -> "Table":
         """Return the same rows under other column names."""
-        return replace(self, headers=tuple(map(_name, names)))
+        titles = tuple(names)
+        return replace(self, headers=tuple(map(_name, titles)), titles=titles)
+
+    def find_all(self, *names: str) -> list[int]:
+        """Return the columns that have one of these names."""
+        wanted = set(map(_key, names))
+        return [index for index, name in enumerate(self.headers) if _key(name) in wanted]
 
     def find(self, *names: str) -> int | None:
         """Return the column that has one of these names, if there is one."""
-        wanted = set(map(_key, names))
-        found = [index for index, name in enumerate(self.headers) if _key(name) in wanted]
+        found = self.find_all(*names)
         if len(found) > 1:
             raise InputError(
                 f"{self.source}: columns {found[0] + 1} and {found[1] + 1} both give "
@@ -164,13 +172,15 @@ def parse_table(text: str, source: PathLike, expect: Collection[str] = ()) -> Ta
         if comment is not header and _reach(comment) >= columns.stop and _is_data(comment, 0):
             log.info(f"{source}: line {comment.line} is marked as a comment, and was skipped.")
     above = sorted(row for row in (*rows[:start], *comments) if row.line < body[0].line)
+    titles = () if header is None else tuple(map(unguarded, _padded(header, columns)))
     return Table(
         str(source),
-        () if header is None else tuple(map(_name, _padded(header, columns))),
+        tuple(map(_name, titles)),
         [row.cells[columns] for row in body],
         [row.line for row in body],
         delimiter,
         tuple(" ".join(filter(None, row.cells)) for row in above if row is not header),
+        titles,
     )
 
 

@@ -1,12 +1,13 @@
 """Scoring a codebook on channels."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.limits import MAX_SEED
@@ -82,17 +83,19 @@ class SteeredBaseline:
 
 
 def evaluate(
-    codebook: Codebook | PathLike,
+    codebook: BeamSource,
     csi: PathLike | ArrayLike | Csi,
     *,
     array: ArraySource | None = None,
+    profile: PathLike | Profile | None = None,
+    **beam_options: Any,
 ) -> Evaluation:
     """Score a codebook, or a file that holds one, on any channels for the same antennas.
 
-    `array` is the response that a ray trace goes through, instead of the profile's own.
+    `array` is the response that a ray trace goes through, instead of the profile's own. Plain
+    weights, in a file or an array, go with a `profile` and the options of `load_codebook`.
     """
-    if not isinstance(codebook, Codebook):
-        codebook = load_codebook(codebook)
+    codebook = load_codebook(codebook, profile, **beam_options)
     profile = codebook.profile
     channels = load_csi(csi, profile, array=load_array(profile, array))
     snr_db, worst_rows = sector_snr_db(codebook.weights, channels, profile)

@@ -1,12 +1,13 @@
 """Describing files of channels."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hwcast.channels.arranging import chosen_steps
-from hwcast.channels.layouts import is_ambiguity
+from hwcast.channels.layouts import LooksLikePhases, is_ambiguity
 from hwcast.formats.channels import mikrotik_aoa, qd_files, qd_trace
 from hwcast.formats.channels.mikrotik_calibration import is_calibration, read_calibration
 from hwcast.formats.channels.read_options import ReadOptions
@@ -19,6 +20,7 @@ from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
 from hwcast.workflows.inputs import read_csi
+from hwcast.workflows.inspecting.codebooks import describe_codebook
 from hwcast.workflows.inspecting.description import Description, csi_facts
 
 
@@ -43,7 +45,9 @@ def describe_channels(
                 {"name": v.name, "shape": list(v.shape), "complex": v.is_complex} for v in variables
             ]
             if opening.is_exported_codebook(variables):
-                return replace(about, notes=("It is an exported codebook, for other programs.",))
+                note = "It is an exported codebook."
+                sectors = describe_codebook(path, about, None)
+                return replace(sectors, tables=about.tables | sectors.tables, notes=(note,))
             if is_calibration(variables):
                 read_calibration(path)
                 return replace(about, notes=("It is a MikroTik calibration, for --calibration.",))
@@ -54,6 +58,10 @@ def describe_channels(
     except InputError as choice:
         if not is_ambiguity(choice):
             raise
+        if is_ambiguity(choice, LooksLikePhases):
+            with suppress(InputError):
+                note = "It holds phases: beams, and not channels. --layout reads it as channels."
+                return replace(describe_codebook(path, about, profile), notes=(note,))
         return replace(about, notes=(f"{choice}.",))
     about.facts.update(csi_facts(csi))
     if csi.attachments:

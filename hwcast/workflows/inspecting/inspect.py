@@ -1,13 +1,11 @@
 """Describing any file that hwcast reads."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hwcast.devices.wil6210.changes import journal
 from hwcast.formats.channels.read_options import ReadOptions
-from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.codebooks.ns3 import ns3_numerical
 from hwcast.formats.documents import profile_toml
 from hwcast.formats.registry import recognise
@@ -18,6 +16,7 @@ from hwcast.model.types import PathLike
 from hwcast.sim.router import stored_world
 from hwcast.workflows.arrays import ArrayFiles, holds_patterns
 from hwcast.workflows.inspecting.channels import describe_channels
+from hwcast.workflows.inspecting.codebooks import describe_codebook
 from hwcast.workflows.inspecting.description import Description
 from hwcast.workflows.inspecting.patterns import describe_patterns
 from hwcast.workflows.inspecting.studies import describe_results, describe_study
@@ -51,32 +50,9 @@ def inspect(
         reading.allow_only((), "a file that holds no channels")
         if name in _DESCRIBERS:
             return _DESCRIBERS[name](path)
-        if found.codebook and name != "json":
-            return _codebook(path, about)
+        if found.weights or (found.codebook and name != "json"):
+            return describe_codebook(path, about, hardware if found.weights else None)
         raise found.refusal("which cannot be described")
-
-
-def _codebook(path: PathLike, about: Description) -> Description:
-    codebook = load_codebook(path)
-    codebook.warn_if_estimated()
-    profile = codebook.profile
-    facts = {
-        "profile": profile.name,
-        "hardware": profile.summary,
-        "simulated": codebook.simulated,
-        "sector_count": len(codebook.sectors),
-        "provenance": codebook.provenance,
-    }
-    rows = [
-        {
-            "id": sector.id,
-            "elements_on": int(sector.beam(profile).active.sum()),
-            "users": list(sector.users),
-            "min_snr_db": sector.min_snr_db,
-        }
-        for sector in codebook.sectors
-    ]
-    return replace(about, facts=facts, tables={"sectors": rows})
 
 
 def _patterns(path: PathLike) -> Description:

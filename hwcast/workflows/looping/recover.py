@@ -1,31 +1,35 @@
-"""Recovering channels with no router at hand: from stored readings, or from saved sweep logs."""
+"""Recovering channels offline: from stored readings, tables or sweep logs."""
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hwcast.channels.arrays import ArrayResponse
 from hwcast.formats.channels import hwcast_csi
-from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
+from hwcast.formats.codebooks.plain.beams import BeamOptions
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import sweep_log, talon_sectors
 from hwcast.formats.talon.sweep_log import SweepLog
 from hwcast.model.beam import OFF
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
-from hwcast.model.errors import InputError, log, warn
+from hwcast.model.errors import InputError, log, silence, warn
 from hwcast.model.files import naming
 from hwcast.model.profile import Profile
 from hwcast.model.registers import warn_if_estimated
 from hwcast.model.sector import Sector
-from hwcast.model.types import PathLike
+from hwcast.model.types import ComplexArray, PathLike
 from hwcast.sounding import recovery, stored
 from hwcast.sounding.prior import Memory
 from hwcast.sounding.readings import Readings, Sweep
 from hwcast.workflows.arrays import ArraySource, load_array
+from hwcast.workflows.looping.logged import Logged, read_tables
 from hwcast.workflows.looping.testbed import warn_of_poor_fits
 
 
@@ -40,7 +44,11 @@ def recover(
     with naming("the CSI" if isinstance(measured, Csi) else measured):
         readings, memory = stored.from_csi(csi)
     absent = csi.metadata.get("absent")
-    details = {key: csi.metadata[key] for key in ("access_point", "urls") if key in csi.metadata}
+    details = {
+        key: csi.metadata[key]
+        for key in ("access_point", "urls", "level_unit")
+        if key in csi.metadata
+    }
     details |= {"simulated": csi.simulated, "absent": absent if isinstance(absent, dict) else {}}
     return _recovered(readings, memory, profile, array, details)
 
@@ -65,11 +73,7 @@ def recover_from_logs(
     sender
         The access point's address, if the logs leave it in doubt.
     """
-    if not codebooks or not logs or len(logs) % len(codebooks):
-        raise InputError(
-            f"there are {len(logs)} logs for {len(codebooks)} codebooks; give each codebook one "
-            "log per station"
-        )
+    _check_counts(codebooks, logs)
     if sweeps < 1:
         raise InputError(f"sweeps must be at least 1, not {sweeps}")
     books = [book if isinstance(book, Codebook) else load_codebook(book) for book in codebooks]
@@ -89,6 +93,80 @@ def recover_from_logs(
         )
     details = {"simulated": any(b.simulated for b in books), "absent": {}, "access_point": sender}
     return _recovered(readings, None, profile, array, details)
+
+
+def recover_from_tables(
+    codebooks: Sequence[BeamSource],
+    tables: Sequence[PathLike],
+    *,
+    profile: PathLike | Profile | None = None,
+    array: ArraySource | None = None,
+    noise_dbm: float | None = None,
+    floor_db: float | None = None,
+    **beam_options: Any,
+) -> Csi:
+    """Recover channels from any hardware's beams, and tables of what was read for each.
+
+    Each codebook has as many tables, with the same stations in the same order. Levels stay on the
+    tables' scale unless `noise_dbm` is given. `beam_options` are those of `load_codebook`.
+    """
+    _check_counts(codebooks, tables)
+    hardware = None if profile is None else load_profile(profile)
+    options, share = BeamOptions.parse(beam_options), len(tables) // len(codebooks)
+    rounds: list[Logged] = []
+    for number, beams in enumerate(codebooks):
+        own = tables[number * share :][:share]
+        logged = read_tables(hardware, beams, *own, options=options, floor_db=floor_db)
+        hardware = logged.profile
+        rounds.append(logged)
+    names, response = rounds[0].readings.names, load_array(rounds[0].profile, array)
+    parts = [_likeliest(each, response) for each in rounds]
+    if any(len(part.names) != len(names) for part in parts):
+        raise InputError("the codebooks' tables differ in their number of stations")
+    parts = [p.only(names) if {*p.names} == {*names} else replace(p, names=names) for p in parts]
+    readings = reduce(Readings.then, parts)
+    if not readings.counts.any():
+        raise InputError(f"{tables[0]}: no station heard any beam")
+    details: dict[str, Any] = {"simulated": any(each.simulated for each in rounds), "absent": {}}
+    if noise_dbm is None:
+        details["level_unit"] = rounds[0].unit
+    elif not abs(noise_dbm) <= 300:
+        raise InputError(f"--noise-dbm must lie within ±300, not {noise_dbm}")
+    readings = replace(readings, level_db=readings.level_db - (noise_dbm or 0))
+    return _recovered(readings, None, rounds[0].profile, response, details)
+
+
+def _likeliest(logged: Logged, array: ArrayResponse) -> Readings:
+    """Take a rival for the probes only if it predicts the strongest stations clearly better."""
+    readings = logged.readings
+    heard = readings.hearing()
+    if not logged.rivals or not heard.names:
+        return readings
+    few = heard.only([heard.names[n] for n in np.argsort(-heard.counts.sum(axis=1))[:3]])
+
+    def error_db(probes: ComplexArray) -> float:
+        with silence():
+            estimate = recovery.recover(replace(few, probes=probes), array, None)
+        return float(np.median(estimate.held_out_error_db))
+
+    first_db = error_db(readings.probes)
+    errors_db = {reason: error_db(probes) for reason, probes in logged.rivals.items()}
+    reason = min(errors_db, key=errors_db.__getitem__)
+    if not errors_db[reason] < 0.8 * first_db - 0.05:
+        return readings
+    warn(
+        f"The readings fit better with the beams {reason}: a held-out error of "
+        f"{errors_db[reason]:.2f} dB against {first_db:.2f}. They are taken so."
+    )
+    return replace(readings, probes=logged.rivals[reason])
+
+
+def _check_counts(codebooks: Sequence[object], logs: Sequence[object]) -> None:
+    if not codebooks or not logs or len(logs) % len(codebooks):
+        raise InputError(
+            f"there are {len(logs)} logs for {len(codebooks)} codebooks; give each codebook one "
+            "log per station, or one table"
+        )
 
 
 def _recovered(

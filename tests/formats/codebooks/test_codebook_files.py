@@ -48,8 +48,8 @@ def test_a_native_file_reads_the_same_however_it_was_saved(tmp_path):
     [
         (b"", "is empty"),
         (b"\x89HDF\r\n\x1a\n" + bytes(100), "damaged"),
-        (b"re,im\n1,2\n", "not a codebook"),
-        (b"0.5\n" * 400, "not a codebook"),
+        (b"some words\n", "not a codebook"),
+        (b"0.5\n" * 400, "does not say what its numbers"),
         (b'{"TX": 0, "RX": 1}', "not a hwcast-codebook file"),
         (b'{"form', "not a valid JSON codebook"),
     ],

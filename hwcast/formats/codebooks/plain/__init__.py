@@ -1,0 +1,1 @@
+"""Beams as plain numbers, in files that name no hardware."""

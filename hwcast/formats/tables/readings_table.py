@@ -1,0 +1,317 @@
+"""A lab's table of what each station read for each beam: wide, long or transposed."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hwcast.channels.layouts import AmbiguousInput
+from hwcast.formats.codebooks.plain.table import BEAM_COLUMNS, BEAM_WORDS
+from hwcast.formats.tables.readings_values import Column, floors_db, read_columns
+from hwcast.formats.tables.table import Table, read_table
+from hwcast.formats.tables.table_numbers import looks_numeric
+from hwcast.model.errors import InputError, log, warn
+from hwcast.model.files import naming
+from hwcast.model.limits import MAX_USERS
+from hwcast.model.types import BoolArray, FloatArray, PathLike
+
+MAX_CELLS = 2**22
+MAX_READINGS = 2**24
+"""Stations × beams × the most repeats of any."""
+
+_STATIONS = ("station", "sta", "user", "ue", "receiver", "rx", "client", "peer", "mac", "position")
+_STATION_COLUMNS = tuple(word + end for word in _STATIONS for end in ("", "id", "name", "no"))
+_AZIMUTHS = ("az", "azimuth", "pan", "angle", "direction", "turntable")
+_ELEVATIONS = ("el", "elevation", "tilt")
+_IDLE = re.compile(
+    "(time(stamp)?|date(time)?|t|repeat|rep|repetition|sweep|run|trial|sample|seq|index|unnamed_0|"
+    "temp(erature)?|freq(uency)?|(nominal|steer|steering)(_[a-z]+)?|notes?|comments?|remarks?|)"
+    "(_(s|ms|us|c|[kmg]?hz|no|id|deg))?"
+)
+_NUMBERED = re.compile(rf"(?:(?:{'|'.join(BEAM_WORDS)}|b|p|s)[ _#-]*)?([0-9]{{1,9}})(?:\.0*)?")
+_UNIT = re.compile(r"[ _]*[(\[]?dbm?[)\]]?$")
+
+
+@dataclass(frozen=True)
+class ReadingsTable:
+    """Readings as (stations, beams, repeats), with the beams in their codebook's order.
+
+    Attributes
+    ----------
+    level_db, phase_deg
+        NaN where nothing was heard. There are phases only if the readings are complex.
+    sent
+        Where the table has a cell, filled or not.
+    unit
+        "dBm" if the table says so, and otherwise "dB".
+    directions_deg
+        Each station's (azimuth, elevation), if the table has such columns.
+    """
+
+    names: tuple[str, ...]
+    level_db: FloatArray
+    phase_deg: FloatArray | None
+    sent: BoolArray
+    unit: str
+    directions_deg: FloatArray | None
+
+
+class BeamNames(NamedTuple):
+    """How a table may name `count` beams. Without IDs they are numbered from 1, or from 0."""
+
+    total: int
+    ids: Sequence[int] = ()
+    labels: Sequence[str] = ()
+
+    def places(self, cells: Sequence[str]) -> list[int | None]:
+        """Return the place of the beam that each cell names."""
+        keys = [_UNIT.sub("", cell.strip().casefold()) for cell in cells]
+        labels = {label.strip().casefold(): place for place, label in enumerate(self.labels)}
+        if len(labels) == len(self.labels) and 2 * sum(key in labels for key in keys) > len(keys):
+            return [labels.get(key) for key in keys]
+        numbers = [_number(key) for key in keys]
+        first = 0 if 0 in numbers else 1
+        ids = {n: place for place, n in enumerate(self.ids or range(first, first + self.total))}
+        return [None if number is None else ids.get(number) for number in numbers]
+
+
+def _number(key: str) -> int | None:
+    if re.fullmatch(r"[0-9]\.[0-9]+e\+0[0-4]", key):  # as numpy.savetxt writes whole numbers
+        key = f"{float(key):.10g}"
+    return int(match[1]) if (match := _NUMBERED.fullmatch(key)) else None
+
+
+class _Run(NamedTuple):
+    """A column of values, with each row's station and beam."""
+
+    column: Column
+    stations: Sequence[str]
+    beams: Sequence[int]
+
+
+def read_readings(path: PathLike, beams: BeamNames, floor_db: float | None = None) -> ReadingsTable:
+    """Read a table. Levels at or below `floor_db`, by default a repeated lowest, are not heard."""
+    expected = (*BEAM_COLUMNS, *_STATION_COLUMNS, *beams.labels[:50])
+    table = read_table(path, expected, max_cells=MAX_CELLS)
+    with naming(path):
+        table = _with_header(table, beams)
+        _check_frequency(table)
+        station = table.find_all(*_STATION_COLUMNS)[:1]
+        angles = [_angle_column(table, words) for words in (_AZIMUTHS, _ELEVATIONS)]
+        keys = _beam_column(table, beams, station)
+        taken = [*station, *keys, *(column for column in angles if column is not None)]
+        free = [n for n in range(table.width) if n not in taken]
+        text = [n for n in free if _is_text(table, n)]
+        idle = [n for n in free if table.headers and _IDLE.fullmatch(table.headers[n])]
+        used = [n for n in free if n not in (*text, *idle, *table.find_all(*BEAM_COLUMNS))]
+        if not station:
+            station = [n for n in text if n not in idle and (n == 0 or len(used) == 1)][:1]
+        if ignored := [table.titles[n] for n in idle if table.titles[n]]:
+            log.info(f"{path}: ignoring the columns {', '.join(ignored[:10])}.")
+        columns = read_columns(table, used)
+        directions = _directions(table, angles)
+        names = table.texts(station[0]) if station else None
+        if not keys and (across := _beams_across(table, columns, beams)):
+            rows = names or _direction_names(directions) or _numbered(len(table.rows), path)
+            runs = [_Run(c, rows, [n] * len(rows)) for c, n in zip(columns, across, strict=True)]
+        else:
+            places = _beams_down(table, keys, beams)
+            if directions is not None and len(set(places)) == len(
+                {(place, *direction) for place, direction in zip(places, directions, strict=True)}
+            ):  # If each beam has one, they are its nominal angles, unless they are all alike.
+                directions = None if np.ptp(directions, axis=0).any() else directions
+            is_turned = directions is not None and np.ptp(directions, axis=0).any()
+            where = _direction_names(directions) if is_turned else None
+            runs = [
+                _Run(column, _joined(names, where, title, len(columns), len(places)), places)
+                for column, title in zip(columns, _titles(columns, path), strict=True)
+            ]
+        return _gathered(runs, beams.total, directions, floor_db, path)
+
+
+def _is_text(table: Table, column: int) -> bool:
+    cells = [row[column] for row in table.rows if row[column].strip("-–—").lower() not in _GAPS]
+    return bool(cells) and not any(looks_numeric(_UNIT.sub("", cell.lower())) for cell in cells)
+
+
+_GAPS = ("", "na", "n/a", "#n/a", "null", "none")
+
+
+def _with_header(table: Table, beams: BeamNames) -> Table:
+    """A header that is all beams' IDs looks like a row of data."""
+    first = table.rows[0]
+    cells = first[not looks_numeric(first[0]) :]
+    places = beams.places(cells)
+    if (
+        table.headers
+        or len(table.rows) < 2
+        or None in places
+        or len(set(places)) < max(len(cells), 4)
+    ):
+        return table
+    return replace(table, rows=table.rows[1:], lines=table.lines[1:]).with_headers(first)
+
+
+def _check_frequency(table: Table) -> None:
+    for column, name in enumerate(table.headers):
+        if name.startswith("freq") and len({row[column] for row in table.rows}) > 1:
+            raise InputError("holds several frequencies; keep the rows of one")
+
+
+def _angle_column(table: Table, words: Sequence[str]) -> int | None:
+    found = table.find_all(*(word + unit for word in words for unit in ("", "deg", "rad")))
+    return found[0] if found else None
+
+
+def _directions(table: Table, angles: list[int | None]) -> FloatArray | None:
+    if angles == [None, None]:
+        return None
+    directions = np.zeros((len(table.rows), 2))
+    for axis, column in enumerate(angles):
+        if column is not None:
+            values = table.numbers(column)
+            directions[:, axis] = np.degrees(values) if "rad" in table.headers[column] else values
+    return directions
+
+
+def _direction_names(directions: FloatArray | None) -> list[str] | None:
+    if directions is None:
+        return None
+    is_flat = not directions[:, 1].any()
+    return [f"{az:zg}°" + f"/{el:zg}°" * (not is_flat) for az, el in directions.tolist()]
+
+
+def _numbered(count: int, path: PathLike) -> list[str]:
+    return [Path(path).stem] if count == 1 else [f"sta{n + 1}" for n in range(count)]
+
+
+def _titles(columns: list[Column], path: PathLike) -> list[str]:
+    defaults = _numbered(len(columns), path)
+    return [column.name or default for column, default in zip(columns, defaults, strict=True)]
+
+
+def _joined(
+    names: list[str] | None, where: list[str] | None, title: str, columns: int, rows: int
+) -> list[str]:
+    """Name each row's station by whatever tells it from the others."""
+    if names and columns > 1:
+        raise InputError("has a column of stations, and several of readings; keep one of those")
+    parts = [part for part in (names, [title] * rows if columns > 1 else None, where) if part]
+    return [" ".join(words) for words in zip(*parts, strict=True)] if parts else [title] * rows
+
+
+def _beam_column(table: Table, beams: BeamNames, station: list[int]) -> list[int]:
+    """Find the column that names beams: by its own name, or else the first, by its cells."""
+    named = table.find_all(*BEAM_COLUMNS)
+    for column in [*named, 0]:
+        places = beams.places([row[column] for row in table.rows])
+        if column not in station and table.width > 1 and None not in places:
+            is_sure = any(word in table.headers[column] for word in BEAM_WORDS) if named else False
+            if is_sure or (len(set(places)) > 3 and not _has_beam_header(table, beams)):
+                return [column]
+    return [n for n in named if any(word in table.headers[n] for word in BEAM_WORDS)][:1]
+
+
+def _has_beam_header(table: Table, beams: BeamNames) -> bool:
+    named = set(beams.places(table.titles)) - {None}
+    return len(named) > 3 and 2 * len(named) > max(table.width, beams.total)
+
+
+def _beams_across(table: Table, columns: list[Column], beams: BeamNames) -> list[int] | None:
+    """Return each column's beam, if the columns are beams."""
+    places = beams.places([column.name for column in columns])
+    named = [place for place in places if place is not None]
+    fits_down = len(table.rows) % beams.total == 0
+    if named and (_has_beam_header(table, beams) or (len(named) > 3 and not fits_down)):
+        if None in places:
+            raise InputError(f"column {columns[places.index(None)].name!r} {_unknown(beams)}")
+        return named
+    if len(columns) != beams.total:
+        return None
+    if len(table.rows) == beams.total:
+        raise AmbiguousInput(
+            "has as many rows as columns as beams, so either could be the beams. Add a header, "
+            "with a first column named beam or station"
+        )
+    log.info(f"{table.source}: taking its columns as the beams, in their order.")
+    return list(range(beams.total))
+
+
+def _beams_down(table: Table, keys: list[int], beams: BeamNames) -> list[int]:
+    """Return each row's beam."""
+    if not keys:
+        if len(table.rows) != beams.total:
+            raise InputError(
+                f"has {len(table.rows)} rows of {table.width} cells, for {beams.total} beams. Give "
+                "it a row or a column for each, or name each row's in a first column, beam"
+            )
+        log.info(f"{table.source}: taking its rows as the beams, in their order.")
+        return list(range(beams.total))
+    cells = table.texts(keys[0])
+    places = beams.places(cells)
+    if None in places:
+        raise table.fault(places.index(None), keys[0], _unknown(beams))
+    numbers = {_number(cell.casefold()) for cell in cells}
+    if not beams.ids and not numbers & {None, 0, beams.total}:
+        warn(f"{table.source}: its beams are taken to be numbered from 1, as it has no beam 0.")
+    return [place for place in places if place is not None]
+
+
+def _unknown(beams: BeamNames) -> str:
+    ids = beams.ids or (1, beams.total)
+    labels = f", and the labels begin with {beams.labels[0]!r}" if beams.labels else ""
+    return f"names no beam of the codebook, whose IDs are within {min(ids)} to {max(ids)}{labels}"
+
+
+def _gathered(
+    runs: list[_Run],
+    total: int,
+    directions: FloatArray | None,
+    floor_db: float | None,
+    path: PathLike,
+) -> ReadingsTable:
+    """Put each value in its place. A station's further readings of a beam are repeats."""
+    order: dict[str, int] = {}
+    stations = np.array([order.setdefault(n, len(order)) for run in runs for n in run.stations])
+    if "" in order:
+        raise InputError("has a row that names no station")
+    beams = np.concatenate([run.beams for run in runs])
+    slots = stations * total + beams
+    by_slot = np.argsort(slots, kind="stable")
+    repeats = np.empty_like(slots)
+    repeats[by_slot] = np.arange(len(slots)) - np.searchsorted(slots[by_slot], slots[by_slot])
+    shape = (len(order), total, int(repeats.max()) + 1)
+    if len(order) > MAX_USERS or np.prod(shape) > MAX_READINGS:
+        raise InputError(
+            f"has {shape[0]:,} stations × {total:,} beams × {shape[2]:,} repeats; hwcast's limits "
+            f"are {MAX_USERS:,} stations and {MAX_READINGS:,} in all"
+        )
+    level_db, phase_deg, sent = (
+        np.full(shape, np.nan),
+        np.full(shape, np.nan),
+        np.zeros(shape, bool),
+    )
+    cells = stations, beams, repeats
+    level_db[cells] = np.concatenate([run.column.level_db for run in runs])
+    phase_deg[cells] = np.concatenate([run.column.phase_deg for run in runs])
+    sent[cells] = True
+    has_phases = np.isfinite(phase_deg).any()
+    if floor_db is not None:
+        level_db[level_db <= floor_db] = np.nan
+    elif not has_phases and (floors := floors_db(level_db)):
+        unheard = np.isin(level_db, floors)
+        shown = " and ".join(f"{floor:g}" for floor in floors[:4])
+        log.info(f"{path}: taking {unheard.sum():,} readings of {shown} as not heard; see --floor.")
+        level_db[unheard] = np.nan
+    if directions is not None:
+        rows = np.tile(np.arange(len(directions)), len(runs))
+        each = directions[rows[np.unique(stations, return_index=True)[1]]]
+        if (each[stations] != directions[rows]).any():
+            raise InputError("gives a station several directions; give each its own name, or none")
+        directions = each
+    unit = "dBm" if all(run.column.is_dbm for run in runs) else "dB"
+    phases = np.where(np.isnan(level_db), np.nan, phase_deg) if has_phases else None
+    return ReadingsTable(tuple(order), level_db, phases, sent, unit, directions)
