@@ -120,7 +120,7 @@ def recover_from_tables(
         hardware = logged.profile
         rounds.append(logged)
     names, response = rounds[0].readings.names, load_array(rounds[0].profile, array)
-    parts = [_likeliest(each, response) for each in rounds]
+    parts = [likeliest(each, response) for each in rounds]
     if any(len(part.names) != len(names) for part in parts):
         raise InputError("the codebooks' tables differ in their number of stations")
     parts = [p.only(names) if {*p.names} == {*names} else replace(p, names=names) for p in parts]
@@ -136,7 +136,7 @@ def recover_from_tables(
     return _recovered(readings, None, rounds[0].profile, response, details)
 
 
-def _likeliest(logged: Logged, array: ArrayResponse) -> Readings:
+def likeliest(logged: Logged, array: ArrayResponse) -> Readings:
     """Take a rival for the probes only if it predicts the strongest stations clearly better."""
     readings = logged.readings
     heard = readings.hearing()
