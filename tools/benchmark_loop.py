@@ -1,7 +1,7 @@
 """How much worst-station SNR measuring costs, against a design with perfect CSI.
 
     python -m tools.benchmark_loop              the targets
-    python -m tools.benchmark_loop --timing     the time target alone
+    python -m tools.benchmark_loop --timing     the time targets alone
     python -m tools.benchmark_loop --plot FILE  every method at every probe count, and tracking
 
 Each room is a simulated Talon with the measured array, 8 stations, one reflection each, and the
@@ -54,6 +54,7 @@ CURVES = {
 TARGETS_DB = {(128, 50): 0.5, (128, 90): 1.5, (64, 50): 1.5}
 """The most loss, by probe count and percentile."""
 TARGET_S = 1.0
+MOST_TIME_RATIO = 12.0
 LATER_S = 1000
 MOVES = "jump:sta1@1000,jump:sta5@1000,block:sta4@1000"
 
@@ -156,6 +157,17 @@ def timings_s(seeds: range) -> FloatArray:
     return np.array(times)
 
 
+def growth(seed: int) -> float:
+    """Return how many times the CPU time of 96 probes 960 take, with the simulator's share."""
+    times_s = []
+    for probes in (96, 960):
+        with open_room(seed) as room:
+            start = time.process_time()
+            room.sound(HWCAST, probes)
+            times_s.append(time.process_time() - start)
+    return times_s[1] / times_s[0]
+
+
 def plot(found: Losses, rooms: int, path: Path) -> None:
     from matplotlib.figure import Figure
 
@@ -215,6 +227,7 @@ def main() -> None:
         f"{np.median(cpu_s):.2f} s of CPU"
     )
     verdicts.append(("Recovery plus design, slowest", float(times_s.max()), TARGET_S, "s"))
+    verdicts.append(("Ten times the probes", growth(seeds[0]), MOST_TIME_RATIO, "times the time"))
     for name, value, limit, unit in verdicts:
         outcome = "met" if value <= limit else "MISSED"
         print(f"{name}: {value:.2f} {unit}, target {limit:g} {unit}: {outcome}")

@@ -30,6 +30,8 @@ from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import recover
 
 PhaseError = float | Literal["unknown"]
+EFFORT = 0.1
+"""Of every design, the perfect one included, which keeps the benchmark short."""
 REV_PHASES = 4
 MOST_TIME_RATIO = 12.0
 
@@ -51,12 +53,20 @@ def read_db(panel: SimulatedPanel, beams: Sequence[Beam]) -> FloatArray:
 
 
 def apply_design(panel: SimulatedPanel, channels: ComplexArray) -> None:
-    panel.apply(hwcast.design(channels, panel.profile).sectors[0].beam(panel.profile))
+    panel.apply(
+        hwcast.design(channels, panel.profile, effort=EFFORT).sectors[0].beam(panel.profile)
+    )
 
 
 def by_loop(panel: SimulatedPanel, probes: int) -> None:
     hwcast.loop(
-        panel, panel.readers, profile=panel.profile, probes=probes, max_probes=probes, sweeps=1
+        panel,
+        panel.readers,
+        profile=panel.profile,
+        effort=EFFORT,
+        probes=probes,
+        max_probes=probes,
+        sweeps=1,
     )
 
 
