@@ -14,6 +14,7 @@ from hwcast.formats.tables.csv_text import write_csv
 from hwcast.model.types import FloatArray
 from hwcast.workflows.arrays import load_array
 from hwcast.workflows.simulate import simulate
+from tools.pattern_files import Dipoles, write_ports
 from tools.reference_data import ROOT
 
 _LIGHT_M_PER_S = 299_792_458.0
@@ -49,6 +50,18 @@ def write_examples(folder: Path) -> None:
     texts["aoa.log"] = _aoa_log()
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")
+
+    # Four dipoles above a ground plane, facing +z, at 28 GHz.
+    places = np.array([[0, 0, 0], [0, -1, 0], [1, 0, 0], [1, -1, 0]]) * 0.00535
+    grid = np.arange(0, 91, 15), np.arange(0, 361, 30)
+    write_ports(
+        folder / "hfss",
+        "ffd",
+        Dipoles(places, (0, 1, 0), (0, 0, 1)),
+        *grid,
+        own_origin=True,
+        digits=3,
+    )
 
     matlab = folder / "stations.mat"
     scipy.io.savemat(matlab, {"H": channels.T, "carrier_hz": 60.48e9})

@@ -97,7 +97,9 @@ class _Grid:
     digits: int
 
     def rows(self, *columns: Array) -> str:
-        np.savetxt(text := io.StringIO(), np.column_stack(columns), fmt=f"%.{self.digits}e")
+        values = np.column_stack(columns)
+        values[np.abs(values) < 1e-12] = 0  # Rounding errors differ between machines.
+        np.savetxt(text := io.StringIO(), values, fmt=f"%.{self.digits}e")
         return text.getvalue()
 
 

@@ -18,6 +18,8 @@ REFLECTION_DB = -10.0
 PATH_LOSS_SPREAD_DB = 2.0
 PAPER_PATHS = 5
 MAX_PATHS = 1_000
+ELEVATIONS = "elevations_deg"
+"""The attachment with each row's elevation, where any is not 0."""
 
 Direction: TypeAlias = float | tuple[float, float]
 """An azimuth, or an azimuth and an elevation, in degrees."""
@@ -39,12 +41,12 @@ def from_angles(
     if (np.abs(elevations) > 90).any():
         raise InputError("elevations must lie within ±90°")
     fields = _amplitude(snr_db) * array.response(azimuths, elevations)
-    angles = "azimuths and elevations" if elevations.any() else "angles"
     return Csi(
         np.repeat(fields[:, None, None], rx_antennas, axis=2),
         azimuths_deg=azimuths,
+        attachments={ELEVATIONS: elevations} if elevations.any() else {},
         simulated=True,
-        description=f"line of sight at given {angles}, on the {array.description}",
+        description=f"line of sight at given angles, on the {array.description}",
     )
 
 

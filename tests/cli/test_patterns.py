@@ -9,6 +9,7 @@ import pytest
 
 import hwcast
 from hwcast import HwcastWarning, InputError
+from hwcast.formats.documents.profile_toml import write_profile
 from tools.pattern_files import LIGHT_M_PER_S, Dipoles, write_ports
 
 ROOT = Path(__file__).parents[2]
@@ -36,7 +37,8 @@ def phases_deg(path):
 
 
 def test_a_glob_of_ports_steers_in_azimuth_and_elevation(cli, ports):
-    cli("design", "--profile", "line.toml", "--array", *ports, "--angles", "30/-20", *QUICK)
+    said = cli("design", "--profile", "line.toml", "--array", *ports, "--angles", "30/-20", *QUICK)
+    assert "Elevation (°)" in said.stdout
     down, across = 180 * np.sin(np.radians(-20)), -90 * np.cos(np.radians(20))
     np.testing.assert_allclose(
         phases_deg("codebook.json"), [0, down, across, down + across], atol=6
@@ -45,6 +47,13 @@ def test_a_glob_of_ports_steers_in_azimuth_and_elevation(cli, ports):
     cli("evaluate", "--array", *ports, "codebook.json", "--angles", "30/-20")
     csi = hwcast.simulate("planar.toml", angles_deg=[(30, -20)])
     assert hwcast.evaluate("codebook.json", csi).min_snr_db == pytest.approx(6.02, abs=0.02)
+
+
+def test_type1_beams_are_no_baseline_for_another_panel_than_the_profiles(cli, ports):
+    for shape, is_shown in (("2\ncolumns = 2", True), ("1\ncolumns = 4", False)):
+        Path("p.toml").write_text(PLANAR.replace("2\ncolumns = 2", shape) + 'element = "tr38901"')
+        said = cli("design", "--profile", "p.toml", "--array", "ports", "--angles", 20, *QUICK)
+        assert ("Type I" in said.stdout) == is_shown
 
 
 def test_facing_turns_the_array_and_needs_files(cli, ports):
@@ -114,9 +123,9 @@ def test_a_table_of_gains_is_an_element_in_dbi(tmp_path):
     )
     (tmp_path / "patch.csv").write_text("az,el,Gain (dBi)\n" + "".join(rows))
     arrays = []
-    for element in ("patch.csv", "tr38901"):
-        (tmp_path / "p.toml").write_text(PLANAR + f'element = "{element}"\n')
-        arrays.append(hwcast.load_array(tmp_path / "p.toml"))
+    for element in (str(tmp_path / "patch.csv"), "tr38901"):
+        panel = {"model": "planar", "rows": 8, "columns": 8, "element": element}
+        arrays.append(hwcast.load_array(hwcast.load_profile("nr-fr2", array=panel)))
     np.testing.assert_allclose(*(a.response([2, -43], [7, 21]) for a in arrays), rtol=0.005)
     with pytest.warns(HwcastWarning, match="beyond the element pattern from patch.csv"):
         arrays[0].response(80)
@@ -146,3 +155,10 @@ def test_version_1_of_the_saved_file_opens_and_a_newer_one_is_refused(tmp_path):
         file.attrs["version"] = 2
     with pytest.raises(InputError, match="from a newer hwcast"):
         hwcast.load_array(profile, path)
+
+
+def test_a_stored_element_opens_and_is_written_back(cli):
+    path = ROOT / "tests/fixtures/profile-v2-element.toml"
+    write_profile(hwcast.load_profile(path), "again.toml")
+    fields = hwcast.load_array("again.toml").response([-60, 0, 60])
+    np.testing.assert_allclose(20 * np.log10(abs(fields[:, 1])), [0, 6, -2], atol=1e-9)

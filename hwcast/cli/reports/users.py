@@ -4,6 +4,9 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
+from hwcast.channels.simulated import ELEVATIONS
 from hwcast.cli import output
 from hwcast.formats.talon.talon_sectors import MAKES
 from hwcast.model.codebook import Codebook
@@ -67,6 +70,8 @@ def say_users(
     columns: Columns = {"User": [user.name for user in shown]}
     if csi.azimuths_deg is not None:
         columns["Azimuth (°)"] = [f"{user.azimuth_deg:.1f}" for user in shown]
+    if np.shape(elevations := csi.attachments.get(ELEVATIONS, ())) == (len(result.users),):
+        columns["Elevation (°)"] = [f"{elevations[place]:.1f}" for place in places]
     if len(codebook.sectors) > 1:
         columns["Sector"] = ["" if user.name in result.unserved else user.sector for user in shown]
     if isinstance(offsets := margins.get("offsets_db"), dict):

@@ -61,7 +61,9 @@ def read_profile(path: PathLike) -> Profile:
     return profile
 
 
-def _with_element(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _with_element(
+    document: dict[str, Any], folder: Path, carrier_ghz: object = None
+) -> dict[str, Any]:
     """Replace the name of an element's file, and the keys on how to read it, by its gains."""
     array = document.get("array")
     if not isinstance(array, dict) or not isinstance(name := array.get("element"), str):
@@ -73,8 +75,13 @@ def _with_element(document: dict[str, Any], folder: Path) -> dict[str, Any]:
 
     array = dict(array)
     choices = [array.pop(f"element_{key}", None) for key in ("facing", "polarisation")]
-    carrier_ghz = Profile.parse(document | {"array": array | {"element": ELEMENTS[0]}}).carrier_ghz
-    element = read_element(folder / name, PatternRequest(carrier_ghz * 1e9, None, *choices))
+    carrier_ghz = document.get("carrier_ghz", carrier_ghz)
+    carrier_hz = (
+        carrier_ghz * 1e9
+        if isinstance(carrier_ghz, int | float) and 0 < carrier_ghz < 1e6
+        else None
+    )
+    element = read_element(folder / name, PatternRequest(carrier_hz, None, *choices))
     return document | {"array": array | {"element": element}}
 
 
@@ -134,4 +141,6 @@ def load_profile(profile: PathLike | Profile = "talon", **overrides: Any) -> Pro
     if not isinstance(profile, Profile):
         path = profile_path(profile)
         profile = _read_builtin(path) if path in builtin_paths().values() else read_profile(path)
+    if isinstance(overrides.get("array"), dict):
+        overrides["array"] = _with_element(overrides, Path(), profile.carrier_ghz)["array"]
     return profile.override(**overrides)

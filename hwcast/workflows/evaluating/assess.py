@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hwcast.channels.arrays import ArrayResponse
+from hwcast.channels.arrays import ArrayResponse, GeometricResponse
 from hwcast.model.array_model import PlanarArray
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
@@ -55,7 +55,7 @@ def assess(
         served = csi.select(np.flatnonzero([name not in result.unserved for name in csi.names]))
     steered = steered_baseline(codebook, served, array)
     if len(codebook.sectors) == 1 and baseline is None and "plans" not in codebook.provenance:
-        return Assessment(result, served, steered, _type1([served], profile))
+        return Assessment(result, served, steered, _type1([served], profile, array))
 
     from hwcast.workflows.evaluating import compare
 
@@ -64,7 +64,7 @@ def assess(
         result,
         served,
         steered,
-        _type1(groups, profile),
+        _type1(groups, profile, array),
         compare.steered_per_sector_db(groups, profile, array) if len(groups) > 1 else None,
         *compare.multicast(codebook, csi, result),
     )
@@ -73,9 +73,16 @@ def assess(
     return replace(found, comparison=compare.compare(codebook, baseline, csi, result))
 
 
-def _type1(groups: list[Csi], profile: Profile) -> Type1Baseline | None:
+def _type1(groups: list[Csi], profile: Profile, array: ArrayResponse) -> Type1Baseline | None:
     if not isinstance(profile.array, PlanarArray):
         return None
+    if array.has_elevation and array.positions_wavelengths is not None:
+        moved = (
+            array.positions_wavelengths
+            - GeometricResponse(profile.array, profile.antennas).positions_wavelengths
+        )
+        if np.std(moved[:, 1:], axis=0).max() > 0.2:  # Its beams are made for another panel.
+            return None
     from hwcast.solvers.baselines.type1 import best_type1
 
     tried = (best_type1(Problem(group.channels, profile)) for group in groups)
