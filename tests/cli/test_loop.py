@@ -55,6 +55,7 @@ def test_ctrl_c_ends_a_watch_cleanly(cli):
         run = cli("loop", "--device", SIM, "--probes", 48, "--watch", "--duration", 99)
     assert f"worst {world.stations[0].mac}" in run.stdout
     assert "Stopped watching." in run.stderr
+    assert "--resume" not in run.stderr
 
 
 def test_measure_writes_csi_that_can_be_recovered_again(cli):

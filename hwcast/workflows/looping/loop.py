@@ -189,6 +189,7 @@ class Controller:
                 trial.codebook, {}, measured_min_snr_db=measured_db, kept=verdict.kept
             )
             outcome = testbed.settle(replace(trial, codebook=stamped), verdict, csi, self._select)
+        testbed.logbook.done()
         withdrawn = verdict.outdated and not verdict.kept
         otherwise = "earlier" if earlier and not withdrawn else testbed.rules.fallback
         gone = {n: testbed.absent[n] for n in csi.names if n not in trial.survey.names}

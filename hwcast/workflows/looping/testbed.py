@@ -26,6 +26,7 @@ from hwcast.sounding.prior import Memory
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import MAX_PROBES, Estimate, least_probes
 from hwcast.sounding.survey import Survey
+from hwcast.workflows.looping.rigs.logbook import Logbook
 from hwcast.workflows.looping.rigs.rig import RigSettings
 from hwcast.workflows.looping.verdict import Rules, Verdict
 
@@ -105,11 +106,13 @@ class Testbed(ABC):
         profile: Profile,
         array: ArrayResponse,
         probing: Probing,
+        logbook: Logbook,
         progress: Progress | None,
     ) -> None:
         if probing.probes < (least := least_probes(profile.antennas)):
             raise InputError(f"probes must be at least {least}, not {probing.probes}")
         self.profile, self.array, self.probing = profile, array, probing
+        self.logbook = logbook
         self.absent: dict[str, str] = {}
         self.memory: Memory | None = None
         self.codebook: Codebook | None = None

@@ -18,7 +18,7 @@ from hwcast.model.sector import Sector
 from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.sounding.campaign import Plan, sound
 from hwcast.sounding.readings import Readings, Sweep, mean_db
-from hwcast.sounding.recovery import LEAST_PROBES, Estimate, recover
+from hwcast.sounding.recovery import LEAST_PROBES, MAX_STATIONS, Estimate, recover
 from hwcast.sounding.survey import Survey
 from hwcast.workflows.looping.rigs.rig import Rig
 from hwcast.workflows.looping.testbed import Outcome, Probing, Progress, Testbed, Trial
@@ -41,7 +41,9 @@ class BenchTestbed(Testbed):
     def __init__(
         self, rig: Rig, array: ArrayResponse, probing: Probing, progress: Progress | None = None
     ) -> None:
-        super().__init__(rig.device, rig.profile, array, probing, progress)
+        super().__init__(rig.device, rig.profile, array, probing, rig.logbook, progress)
+        if len(rig.names) > MAX_STATIONS:
+            raise InputError(f"there are {len(rig.names)} stations, and the most is {MAX_STATIONS}")
         self.rig = rig
         self.address, self.simulated, self.unit = rig.device.name, rig.simulated, rig.unit
         self._in_place: Codebook | None = None

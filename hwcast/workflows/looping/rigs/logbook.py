@@ -57,10 +57,11 @@ class Logbook:
                 read_logbook(self.path)  # Only a logbook is ever added to.
         self._header: dict[str, Any] | None = None
         self._session = self._probes = 0
+        self._is_done = False
 
     def begin(self, profile: Profile, header: Header) -> list[Entry]:
         """Start a measurement, and return what a resumed one has read already."""
-        saved, self._saved = self._saved, None
+        saved, self._saved, self._is_done = self._saved, None, False
         if saved is None:
             self._session = self._probes = 0
             self._header = {"format": FORMAT, "version": FORMAT_VERSION, **header.model_dump()}
@@ -97,13 +98,19 @@ class Logbook:
         self._probes += role == "probe"
         return Entry(beam, values, role, self._session)
 
+    def done(self) -> None:
+        """Note that the measurement has been put to use, so that there is nothing to resume."""
+        self._is_done = True
+
     @contextmanager
     def keeping(self) -> Iterator[None]:
         """If the block fails, say where the readings are."""
         try:
             yield
         except BaseException as error:
-            if self._probes:
+            if self._is_done:
+                self._finish()
+            elif self._probes:
                 advice = (
                     f"The readings of {self._probes} probes are saved in {self.path}; --resume "
                     "with that file (resume= in Python) goes on from there."

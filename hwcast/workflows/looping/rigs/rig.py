@@ -61,7 +61,7 @@ class Rig:
     ) -> None:
         assert connections.profile is not None
         self.device, self.profile, self.settings = device, connections.profile, settings
-        self._call, self._logbook = connections.call, logbook
+        self._call, self.logbook = connections.call, logbook
         self._stations = _by_name(stations, settings)
         self.names = tuple(self._stations)
         self.simulated = any(each.simulated for each in (device, *stations))
@@ -82,7 +82,7 @@ class Rig:
         header = Header(
             simulated=self.simulated, stations=self.names, unit=self.unit, noise_db=noise_db
         )
-        saved = self._logbook.begin(self.profile, header)
+        saved = self.logbook.begin(self.profile, header)
         count = references or max(6, probes // 16)
         schedule = reference_schedule(probes, max_probes or probes, count)
         self._series = [
@@ -185,9 +185,9 @@ class Rig:
                     values[name].append(self._checked(name, reading))
         except BaseException:
             if any(values.values()):
-                self._logbook.add(beam, values, "trial")
+                self.logbook.add(beam, values, "trial")
             raise
-        return self._logbook.add(beam, values, role)
+        return self.logbook.add(beam, values, role)
 
     def _checked(self, name: str, reading: object) -> Value:
         value = checked_reading(name, reading)

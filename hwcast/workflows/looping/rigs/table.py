@@ -41,10 +41,9 @@ class TableTestbed(Testbed):
         logbook: Logbook,
         progress: Progress | None = None,
     ) -> None:
-        super().__init__(device, profile, array, probing, progress)
+        super().__init__(device, profile, array, probing, logbook, progress)
         self.device, self.listeners, self.absent = device, listeners, listeners.absent
         self.address, self.simulated = device.address, device.simulated
-        self._logbook = logbook
         self._displaced: dict[int, Any] = {}
         self._exclusive = False
         self._covered: dict[int, Any] = {}
@@ -124,7 +123,7 @@ class TableTestbed(Testbed):
                 raise DeviceError("none of the stations stayed for the whole measurement")
             stayed = {name: heard[name] for name in names}
             for n, beam in zip(sector_ids, beams, strict=True):
-                self._logbook.add(beam, {name: _values(stayed[name], n) for name in names})
+                self.logbook.add(beam, {name: _values(stayed[name], n) for name in names})
             return Readings.from_sweeps(stayed, sector_ids, radiated(beams))
 
         def read(beams: list[Beam]) -> Readings:
@@ -150,7 +149,7 @@ class TableTestbed(Testbed):
 
     def _probe(self, plan: Plan) -> tuple[Readings, Estimate]:
         """Probe in the spare sectors, and put them back."""
-        saved = self._logbook.begin(
+        saved = self.logbook.begin(
             self.profile, Header(device=self.address, simulated=self.simulated)
         )
         earlier = as_readings(saved) if saved else None
