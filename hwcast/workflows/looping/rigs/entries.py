@@ -112,7 +112,7 @@ def _entry(line: _Line, profile: Profile) -> Entry:
     try:
         gains = None if line.gains is None else np.array(line.gains).T
         beam = profile.weight_set.coded(np.array(line.phases).T, gains, digital)
-        profile.weight_set.check_codes(beam)
+        profile.weight_set.check(beam)
     except (ValueError, IndexError):
         raise InputError("holds a beam that its profile cannot form") from None
     values = {
