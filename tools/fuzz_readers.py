@@ -19,10 +19,14 @@ import h5py
 import numpy as np
 import scipy.io
 
-from hwcast import HwcastWarning, InputError, load_profile
+from hwcast import HwcastWarning, InputError, export, load_codebook, load_profile
+from hwcast.formats.readings.beam_names import BeamNames
+from hwcast.formats.readings.table import read_readings
+from hwcast.model.types import ComplexArray
 from hwcast.workflows.arrays import ArrayFiles, convert_patterns
 from hwcast.workflows.inputs import load_csi, save_csi
 from hwcast.workflows.inspecting.inspect import inspect
+from hwcast.workflows.looping.probes import write_probes
 from tools.pattern_files import FORMATS, Dipoles, write_ports
 from tools.reference_data import ROOT
 
@@ -68,7 +72,29 @@ def samples(folder: Path) -> dict[str, bytes]:
     ):
         content = (ROOT / "data" / name).read_bytes()
         found[Path(name).name] = b"".join(content.splitlines(keepends=True)[:lines])
-    return found | _pattern_samples(folder / "patterns")
+    return found | _pattern_samples(folder / "patterns") | _lab_samples(folder / "lab", h)
+
+
+def _lab_samples(folder: Path, h: ComplexArray) -> dict[str, bytes]:
+    """Return Octave's HDF5, and beams and readings, whose names say which they are."""
+    folder.mkdir()
+    with h5py.File(folder / "octave.h5", "w") as file:
+        file["c/type"], file["c/value/dims"] = np.bytes_("cell"), [1, 1]
+        file["c/value/_0/type"], file["c/value/_0/value"] = np.bytes_("complex matrix"), h.T
+    for suffix in ("csv", "npy", "npz", "mat", "h5"):
+        probes = write_probes(_PROFILE, folder / f"beams.{suffix}", 2)
+    export(probes, "csv", folder / "beams-long.csv")
+    found = {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
+    panel = "AntennaVerticalSpacing,0.5\nAntennaHorizontalSpacing,0.5\nNumRows,4\nNumColumns,8"
+    beam = ";".join(["(0.25,0)"] * 32)
+    texts = {
+        "beams-ns3.txt": f"ns3::UniformPlanarArray\n{panel}\n1\n32\n{beam}\n",
+        "beams-bare.txt": "dft0 7.5 " + " ".join(str(-37 * n) for n in range(32)) + "\n",
+        "readings.csv": "beam,a,b\n-,dBm,dBm\n1,-70.5,\n2,-100,-61\n4,-100,-65\n",
+        "readings-long.csv": "az,el,probe,re,im\n0,0,1,0.1,0.2\n5,0,1,0.3,0\n5,0,4,,\n",
+        "readings-across.csv": "station;1;2;3;4\nann;-70,5;-71;;-60\n",
+    }
+    return found | {name: text.encode() for name, text in texts.items()}
 
 
 def _pattern_samples(folder: Path) -> dict[str, bytes]:
@@ -116,7 +142,7 @@ def mutated(content: bytes, seed: int) -> bytes:
 
 
 def trial(path: Path, content: bytes, seed: int | None) -> str:
-    """Inspect one mutation, or the original for no seed. Return "read", "refused" or the fault."""
+    """Read one mutation, or the original for no seed. Return "read", "refused" or the fault."""
     path.write_bytes(content if seed is None else mutated(content, seed))
     if path.name == _INDEX:
         path.with_name("listed.ffd").write_text("90 90 1\n-20 20 3\n" + "1 0 0 0\n" * 3)
@@ -124,7 +150,12 @@ def trial(path: Path, content: bytes, seed: int | None) -> str:
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", HwcastWarning)
         try:
-            inspect(path, _PROFILE)
+            if path.name.startswith("beams"):
+                load_codebook(path, _PROFILE)
+            elif path.name.startswith("readings"):
+                read_readings(path, BeamNames(4))
+            else:
+                inspect(path, _PROFILE)
         except InputError:
             return "refused"
         except Exception as error:

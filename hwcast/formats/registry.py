@@ -162,6 +162,11 @@ FORMATS = {
         "record of a study's results",
         lambda s: module(".documents.study_results").find_journal(s),
     ),
+    "hwcast-logbook": Format(
+        "logbook of readings",
+        declares("hwcast-logbook"),
+        remedy="give it to 'hwcast measure --readings'",
+    ),
     "hwcast-journal": Format("push journal", declares("hwcast-journal")),
     "hwcast-simulator": Format("state of a simulated router", declares("hwcast-simulator")),
     "hwcast-codebook": Format(

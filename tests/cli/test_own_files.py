@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from hwcast import load_codebook, load_csi, load_profile
+from hwcast.formats.tables.csv_text import write_csv
+from hwcast.formats.talon.talon_registers import WORDS
 
 LINE = "antennas = 8\nrf_chains = 1\nphase_levels = 4\ncarrier_ghz = 28\n"
 CHANNELS = 10 ** (-75 / 20) * np.exp(1j * np.pi * np.outer(np.sin([0.35, -0.6]), np.arange(8)))
@@ -100,5 +102,28 @@ def test_a_table_of_phases_is_scored_drawn_compared_and_described(cli):
     cli("plot", "b.csv", "--profile", "line.toml", "--kind", "patterns")
     assert Path("b.png").stat().st_size > 10_000
     result = cli("design", "--profile", "line.toml", "--angles", "30", "--baseline", "b.csv")
-    assert "baseline" in result.stdout
+    assert "1 of its 3 beams cannot be formed" in result.stderr
+    assert "made for" not in result.stderr
     assert json.loads(cli("inspect", "b.csv", "--json").stdout)["sector_count"] == 3
+
+
+def test_a_logbook_gives_the_channels_again(cli):
+    live = ["--device", "sim://", "--profile", "line.toml", "--save-readings", "run.jsonl"]
+    cli("measure", *live, "-o", "live.h5")
+    cli("measure", "--readings", "run.jsonl", "-o", "again.h5")
+    first, again = (load_csi(name).channels[:, 0, 0] for name in ("live.h5", "again.h5"))
+    matches = np.abs((first * again.conj()).sum(axis=1)) / (np.abs(first) ** 2).sum(axis=1)
+    np.testing.assert_allclose(matches, 1, atol=0.05)
+
+
+def test_talon_sectors_are_probes_with_their_fitted_amplitudes(cli):
+    rng = np.random.default_rng(0)
+    words = rng.integers(2**32, size=(60, 5))
+    rows = [(n, *(f"0x{word:08x}" for word in row), "0x30db6db6") for n, row in enumerate(words)]
+    Path("sectors.csv").write_text(write_csv(("sector", *WORDS), rows))
+    probes = np.array([sector.vector for sector in load_codebook("sectors.csv").sectors])
+    np.savetxt("r.csv", np.c_[range(60), rng.uniform(0, 9, 60)], "%g", ",", header="sector,snr")
+    result = cli("measure", "--codebook", "sectors.csv", "--readings", "r.csv")
+    assert "fitted" in result.stderr
+    assert len(np.unique(np.abs(probes[0]).round(9))) > 2
+    np.testing.assert_allclose(load_csi("csi.h5").attachments["readings_weights"], probes)

@@ -21,6 +21,8 @@ from hwcast.cli.options.probing import (
     station_option,
 )
 from hwcast.devices.links.shell import Login
+from hwcast.formats.containers.opening import CONTAINERS
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.registry import recognise
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
@@ -39,7 +41,7 @@ _LIVE: tuple[str, ...] = (
 )
 _LIVE += ("sources", "listen", "settle_s", "timeout_s", "drift", "save_readings", "resume")
 # A table may pass for one of directions or of beams, or for prose if most cells are empty.
-_TABLES = ("table", "array-response", "beam-table", "prose")
+_TABLES = ("table", "array-response", "beam-table", "prose", *CONTAINERS)
 _OF_TABLES = (*BEAM_FLAGS, "floor_db")
 _NOT_FOR = {
     "--device": ("codebooks", "sender", *_OF_TABLES),
@@ -58,7 +60,7 @@ _NOT_FOR = {
     "--readings",
     type=FILE,
     metavar="FILE",
-    help="Offline: a table of readings of the --codebook, or an earlier measurement's .h5 file.",
+    help="Offline: a table of readings of the --codebook, or an earlier .h5 file or logbook.",
 )
 @click.option(
     "--log",
@@ -149,7 +151,7 @@ def command(
             **beams,
         )
     elif readings:
-        csi = recover(readings, profile=profile, array=array)
+        csi = recover(readings, profile=None if profile == load_profile() else profile, array=array)
     else:
         csi = recover_from_logs(
             codebooks, logs, sweeps=probing["sweeps"], sender=sender, profile=profile, array=array

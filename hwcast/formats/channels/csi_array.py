@@ -93,7 +93,12 @@ def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions)
 
 
 def check_real(values: NDArray[Any], is_insisted: bool, hint: str = "") -> None:
-    """Refuse real numbers that look like a table of phases, and warn of any others."""
+    """Refuse real numbers that look like levels or phases, and warn of any others."""
+    if not is_insisted and values.size > 1 and ((values < -20) & (values > -200)).all():
+        raise AmbiguousInput(
+            "holds what look like levels in dB. Powers alone are not channels: with the beams that "
+            "they were read on, 'hwcast measure --readings' recovers channels from them"
+        )
     if not is_insisted and looks_like_phases(values):
         raise LooksLikePhases(
             "holds real numbers that look like phases, and not like channels. A table of beams is "

@@ -11,15 +11,24 @@ from typing import TypeVar
 import numpy as np
 
 from hwcast.formats.tables.csv_text import unguarded
-from hwcast.formats.tables.table_numbers import NumberStyle, looks_numeric
-from hwcast.formats.tables.table_rows import Row, split_rows, text_blocks
+from hwcast.formats.tables.header import (
+    columns_in_use,
+    ends_short,
+    find_header,
+    is_data,
+    name_key,
+    padded,
+    plain_name,
+    reach,
+)
+from hwcast.formats.tables.table_numbers import NumberStyle
+from hwcast.formats.tables.table_rows import split_rows, text_blocks
 from hwcast.formats.tables.units_row import with_units_joined
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming, read_text
 from hwcast.model.types import ComplexArray, FloatArray, PathLike
 
 MAX_BYTES = 2**28
-_MAX_TITLE_ROWS = 50
 _CELL = re.compile(r"[^\s,;|]+")
 
 _Value = TypeVar("_Value")
@@ -58,12 +67,12 @@ class Table:
     def with_headers(self, names: Iterable[str]) -> "Table":
         """Return the same rows under other column names."""
         titles = tuple(names)
-        return replace(self, headers=tuple(map(_name, titles)), titles=titles)
+        return replace(self, headers=tuple(map(plain_name, titles)), titles=titles)
 
     def find_all(self, *names: str) -> list[int]:
         """Return the columns that have one of these names."""
-        wanted = set(map(_key, names))
-        return [index for index, name in enumerate(self.headers) if _key(name) in wanted]
+        wanted = set(map(name_key, names))
+        return [index for index, name in enumerate(self.headers) if name_key(name) in wanted]
 
     def find(self, *names: str) -> int | None:
         """Return the column that has one of these names, if there is one."""
@@ -157,119 +166,28 @@ def parse_table(text: str, source: PathLike, expect: Collection[str] = ()) -> Ta
     with naming(source):
         delimiter, rows, comments = split_rows(text)
         rows = with_units_joined(rows)
-        header, start = _find_header(rows, comments, set(map(_key, expect)))
+        header, start = find_header(rows, comments, set(map(name_key, expect)))
         # Files joined end to end repeat their header.
         body = [row for row in rows[start:] if header is None or row.cells != header.cells]
         if not body:
             raise InputError("has no rows of data")
-        columns = _columns(header, body)
-    if not text.endswith("\n") and _ends_short(body, columns):
+        columns = columns_in_use(header, body)
+    if not text.endswith("\n") and ends_short(body, columns):
         warn(
             f"{source}: line {body[-1].line} has no line end, and its last value is shorter than "
             "those above it. If the file is cut short, that value is wrong."
         )
     for comment in comments:
-        if comment is not header and _reach(comment) >= columns.stop and _is_data(comment, 0):
+        if comment is not header and reach(comment) >= columns.stop and is_data(comment, 0):
             log.info(f"{source}: line {comment.line} is marked as a comment, and was skipped.")
     above = sorted(row for row in (*rows[:start], *comments) if row.line < body[0].line)
-    titles = () if header is None else tuple(map(unguarded, _padded(header, columns)))
+    titles = () if header is None else tuple(map(unguarded, padded(header, columns)))
     return Table(
         str(source),
-        tuple(map(_name, titles)),
+        tuple(map(plain_name, titles)),
         [row.cells[columns] for row in body],
         [row.line for row in body],
         delimiter,
         tuple(" ".join(filter(None, row.cells)) for row in above if row is not header),
         titles,
     )
-
-
-def _name(cell: str) -> str:
-    words = re.sub(r"^\|(.*)\|", r"abs \1", cell).replace("∠", "angle ").replace("°", " deg")
-    return re.sub(r"[\W_]+", "_", words.casefold()).strip("_")
-
-
-def _key(name: str) -> str:
-    return _name(name).replace("_", "")
-
-
-def _reach(row: Row) -> int:
-    """Count a row's cells up to the last one that is filled."""
-    return next(n for n in range(len(row.cells), 0, -1) if row.cells[n - 1])
-
-
-def _filled(row: Row) -> int:
-    return sum(map(bool, row.cells))
-
-
-def _padded(row: Row, columns: slice) -> list[str]:
-    return (row.cells + [""] * columns.stop)[columns]
-
-
-def _ends_short(body: list[Row], columns: slice) -> bool:
-    *above, last = (row.cells[columns.stop - 1] for row in body)
-    return len(above) > 1 and looks_numeric(above[0]) and len(last) + 2 < min(map(len, above))
-
-
-def _is_data(row: Row, width: int) -> bool:
-    numeric = sum(map(looks_numeric, row.cells))
-    return 2 * numeric > _filled(row) or (numeric > 0 and _filled(row) == width)
-
-
-def _expected_names(row: Row, keys: set[str]) -> int:
-    """Count them, unless the row holds values: a header's only numbers count its columns."""
-    if not keys or sum(looks_numeric(cell) and not cell.isdigit() for cell in row.cells) > 1:
-        return 0
-    return len(keys & set(map(_key, row.cells)))
-
-
-def _find_header(rows: list[Row], comments: list[Row], keys: set[str]) -> tuple[Row | None, int]:
-    """Return the header, and the index in `rows` of the first row of data."""
-    if not rows:
-        return None, 0
-    width = max(map(_filled, rows[-max(1, min(len(rows) // 2, _MAX_TITLE_ROWS)) :]))
-    top = rows[:_MAX_TITLE_ROWS]
-    hits = [_expected_names(row, keys) for row in top]
-    # A title may hold an expected word too, but it holds fewer of them, or fewer cells.
-    best = max(range(len(top)), key=lambda index: (hits[index], _filled(top[index])))
-    if hits[best] and 2 * _filled(top[best]) > width:
-        for row in top[:best]:
-            if _filled(row) >= width and all(map(looks_numeric, filter(None, row.cells))):
-                raise InputError(f"line {row.line} holds data, but the header comes after it")
-        return top[best], best + 1
-    start = next((index for index, row in enumerate(top) if _is_data(row, width)), None)
-    if start is None:
-        return rows[0], 1
-    needed = max(min(2, width), width - 1)  # The corner above a column of names may be empty.
-    if start and _filled(rows[start - 1]) >= needed:
-        above = rows[start - 1]
-        # Where spaces part the cells, a title's words are cells too.
-        if len(above.cells) >= _reach(rows[start]) - 1 and _reach(above) <= len(rows[start].cells):
-            return above, start
-        if _reach(above) > len(rows[start].cells) and len(rows[-1].cells) >= _reach(above):
-            return above, start
-    # NumPy and MATLAB users write the header as a comment.
-    for row in reversed([row for row in comments if row.line < rows[start].line][-1:]):
-        if _filled(row) == width and not _is_data(row, width):
-            return row, start
-    return None, start
-
-
-def _columns(header: Row | None, body: list[Row]) -> slice:
-    """Return the columns in use, without empty margins. Refuse rows of another length."""
-    if header is not None:
-        stop, model = _reach(header), "the header"
-    else:
-        reaches = np.array([_reach(row) for row in body])
-        stop = int(np.sort(reaches)[len(reaches) // 2])
-        model = f"line {body[int(np.argmax(reaches == stop))].line}"
-    for row in body:
-        if len(row.cells) < stop or _reach(row) > stop:
-            count = min(len(row.cells), max(_reach(row), stop))
-            hint = "check its delimiters and decimal marks"
-            if row is body[-1] and count < stop:
-                hint = "is the file cut short?"
-            raise InputError(f"line {row.line} has {count} cells, but {model} has {stop}; {hint}")
-    every = body if header is None else [header, *body]
-    start = next(index for index in range(stop) if any(row.cells[index] for row in every))
-    return slice(start, stop)

@@ -35,7 +35,7 @@ def encode(codebook: Codebook) -> str:
 def read_codebook(path: PathLike) -> Codebook:
     """Read a table. Every sector keeps its raw words."""
     with naming(path):
-        table = read_table(path, ("sector", *WORDS))
+        table = read_table(path, ("sector", *WORDS), max_cells=2**16)
         id_column = table.column("sector", "sector_id", "id")
         words = _words(table)
         sectors: dict[int, SectorRegisters] = {}

@@ -9,7 +9,7 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Grid, Region
 from hwcast.channels.measured import MeasuredResponse
-from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import load_beside
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
@@ -73,14 +73,14 @@ class Plan(Schema):
 
 def load_baseline(source: Codebook | PathLike, profile: Profile) -> Codebook:
     """Read a codebook to compare with, refusing one for another number of antennas."""
-    baseline = source if isinstance(source, Codebook) else load_codebook(source)
+    baseline = load_beside(source, profile)
     name = "the baseline" if isinstance(source, Codebook) else f"{source}:"
     if baseline.profile.antennas != profile.antennas:
         raise InputError(
             f"{name} is for {baseline.profile.antennas} antennas ({baseline.profile.name}), but "
             f"profile {profile.name} has {profile.antennas}, so it cannot be the baseline"
         )
-    if baseline.profile.name != profile.name:
+    if baseline.profile.name.split(", unrounded")[0] != profile.name.split(", unrounded")[0]:
         warn(
             f"The baseline was made for profile {baseline.profile.name}. Its weights are applied "
             f"to the elements of {profile.name} as they are."

@@ -1,11 +1,12 @@
 """Readings that a lab took itself: its beams, and a table of what it read for each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from hwcast.channels.arrays import ArrayResponse
 from hwcast.formats.codebooks.codebook_files import (
     BeamSource,
     as_plain,
@@ -15,12 +16,15 @@ from hwcast.formats.codebooks.codebook_files import (
 )
 from hwcast.formats.codebooks.plain.beams import BeamOptions, PlainBeams
 from hwcast.formats.codebooks.plain.forming import assumed_profile, form
-from hwcast.formats.tables.readings_table import BeamNames, ReadingsTable, read_readings
+from hwcast.formats.readings.beam_names import BeamNames
+from hwcast.formats.readings.gathering import ReadingsTable
+from hwcast.formats.readings.table import read_readings
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import InputError, log, silence
+from hwcast.model.errors import InputError, log, silence, warn
 from hwcast.model.files import naming
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
+from hwcast.sounding import recovery
 from hwcast.sounding.readings import Readings
 
 
@@ -92,6 +96,31 @@ def read_tables(
         {reason: weights[used] for reason, weights in rivals.items()},
         isinstance(found, Codebook) and found.simulated,
     )
+
+
+def likeliest(logged: Logged, array: ArrayResponse) -> Readings:
+    """Take a rival for the probes only if it predicts the strongest stations clearly better."""
+    readings = logged.readings
+    heard = readings.hearing()
+    if not logged.rivals or not heard.names:
+        return readings
+    few = heard.only([heard.names[n] for n in np.argsort(-heard.counts.sum(axis=1))[:3]])
+
+    def error_db(probes: ComplexArray) -> float:
+        with silence():
+            estimate = recovery.recover(replace(few, probes=probes), array, None)
+        return float(np.median(estimate.held_out_error_db))
+
+    first_db = error_db(readings.probes)
+    errors_db = {reason: error_db(probes) for reason, probes in logged.rivals.items()}
+    reason = min(errors_db, key=errors_db.__getitem__)
+    if not errors_db[reason] < 0.8 * first_db - 0.05:
+        return readings
+    warn(
+        f"The readings fit better with the beams {reason}: a held-out error of "
+        f"{errors_db[reason]:.2f} dB against {first_db:.2f}. They are taken so."
+    )
+    return replace(readings, probes=logged.rivals[reason])
 
 
 def _radiated(

@@ -9,37 +9,44 @@ from typing import Any
 
 import numpy as np
 
-from hwcast.channels.arrays import ArrayResponse
 from hwcast.formats.channels import hwcast_csi
 from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
 from hwcast.formats.codebooks.plain.beams import BeamOptions
 from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.registry import recognise
 from hwcast.formats.talon import sweep_log, talon_sectors
 from hwcast.formats.talon.sweep_log import SweepLog
 from hwcast.model.beam import OFF
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
-from hwcast.model.errors import InputError, log, silence, warn
+from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming
 from hwcast.model.profile import Profile
 from hwcast.model.registers import warn_if_estimated
 from hwcast.model.sector import Sector
-from hwcast.model.types import ComplexArray, PathLike
+from hwcast.model.types import PathLike
 from hwcast.sounding import recovery, stored
 from hwcast.sounding.prior import Memory
 from hwcast.sounding.readings import Readings, Sweep
 from hwcast.workflows.arrays import ArraySource, load_array
-from hwcast.workflows.looping.logged import Logged, read_tables
+from hwcast.workflows.looping.logged import Logged, likeliest, read_tables
+from hwcast.workflows.looping.rigs.saved import saved_readings
 from hwcast.workflows.looping.testbed import warn_of_poor_fits
 
 
 def recover(
     measured: PathLike | Csi,
     *,
-    profile: PathLike | Profile = "talon",
+    profile: PathLike | Profile | None = None,
     array: ArraySource | None = None,
 ) -> Csi:
-    """Run recovery again on the raw readings that `measure` stored with its CSI."""
+    """Run recovery again on the raw readings that `measure` stored with its CSI, or in a logbook.
+
+    A logbook knows its profile; for CSI the default is the Talon's.
+    """
+    if not isinstance(measured, Csi) and recognise(measured)[0] == "hwcast-logbook":
+        readings, own, details = saved_readings(measured)
+        return _recovered(readings, None, profile or own, array, details)
     csi = measured if isinstance(measured, Csi) else hwcast_csi.read_csi(measured)
     with naming("the CSI" if isinstance(measured, Csi) else measured):
         readings, memory = stored.from_csi(csi)
@@ -50,7 +57,7 @@ def recover(
         if key in csi.metadata
     }
     details |= {"simulated": csi.simulated, "absent": absent if isinstance(absent, dict) else {}}
-    return _recovered(readings, memory, profile, array, details)
+    return _recovered(readings, memory, profile or "talon", array, details)
 
 
 def recover_from_logs(
@@ -134,31 +141,6 @@ def recover_from_tables(
         raise InputError(f"--noise-dbm must lie within ±300, not {noise_dbm}")
     readings = replace(readings, level_db=readings.level_db - (noise_dbm or 0))
     return _recovered(readings, None, rounds[0].profile, response, details)
-
-
-def likeliest(logged: Logged, array: ArrayResponse) -> Readings:
-    """Take a rival for the probes only if it predicts the strongest stations clearly better."""
-    readings = logged.readings
-    heard = readings.hearing()
-    if not logged.rivals or not heard.names:
-        return readings
-    few = heard.only([heard.names[n] for n in np.argsort(-heard.counts.sum(axis=1))[:3]])
-
-    def error_db(probes: ComplexArray) -> float:
-        with silence():
-            estimate = recovery.recover(replace(few, probes=probes), array, None)
-        return float(np.median(estimate.held_out_error_db))
-
-    first_db = error_db(readings.probes)
-    errors_db = {reason: error_db(probes) for reason, probes in logged.rivals.items()}
-    reason = min(errors_db, key=errors_db.__getitem__)
-    if not errors_db[reason] < 0.8 * first_db - 0.05:
-        return readings
-    warn(
-        f"The readings fit better with the beams {reason}: a held-out error of "
-        f"{errors_db[reason]:.2f} dB against {first_db:.2f}. They are taken so."
-    )
-    return replace(readings, probes=logged.rivals[reason])
 
 
 def _check_counts(codebooks: Sequence[object], logs: Sequence[object]) -> None:

@@ -139,3 +139,10 @@ def test_a_units_row_must_agree_with_the_header(tmp_path):
     (tmp_path / "h.csv").write_text("user,antenna,mag,phase_deg\n-,-,V,rad\nann,1,4,0\n")
     with pytest.raises(InputError, match="line 2 gives 'phase_deg' the unit 'rad'"):
         load_csi(tmp_path / "h.csv")
+
+
+@pytest.mark.parametrize("values", [-70 - np.abs(H), np.abs(H[:, :1])], ids=["dB", "one column"])
+def test_powers_are_not_taken_for_channels(tmp_path, values):
+    np.savetxt(tmp_path / "powers.txt", values)
+    with pytest.raises(InputError, match="Powers alone are not channels"):
+        load_csi(tmp_path / "powers.txt", "paper")

@@ -18,7 +18,6 @@ from tests.hardware import hardware
 from tests.own_rig import LINE, MEASURE, QUICK, Panel, fail_at
 from tools.reference_data import ROOT
 
-
 pytestmark = pytest.mark.filterwarnings("ignore:The fit is poor", "ignore:The CSI")
 
 

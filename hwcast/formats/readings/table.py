@@ -1,29 +1,32 @@
 """A lab's table of what each station read for each beam: wide, long or transposed."""
 
+import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from hwcast.channels.layouts import AmbiguousInput
+from hwcast.formats.channels.variable_choice import listed
 from hwcast.formats.codebooks.plain.table import BEAM_COLUMNS, BEAM_WORDS
-from hwcast.formats.tables.readings_values import Column, floors_db, read_columns
+from hwcast.formats.containers import opening
+from hwcast.formats.readings.beam_names import UNIT, BeamNames, beam_number, unknown_beam
+from hwcast.formats.readings.gathering import ReadingsTable, Run, gathered
+from hwcast.formats.readings.values import Column, read_columns
+from hwcast.formats.registry import recognise
 from hwcast.formats.tables.table import Table, read_table
 from hwcast.formats.tables.table_numbers import looks_numeric
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming
-from hwcast.model.limits import MAX_USERS
-from hwcast.model.types import BoolArray, FloatArray, PathLike
+from hwcast.model.types import FloatArray, PathLike
 
 MAX_CELLS = 2**22
-MAX_READINGS = 2**24
-"""Stations × beams × the most repeats of any."""
 
 _STATIONS = ("station", "sta", "user", "ue", "receiver", "rx", "client", "peer", "mac", "position")
 _STATION_COLUMNS = tuple(word + end for word in _STATIONS for end in ("", "id", "name", "no"))
+_GAPS = ("", "na", "n/a", "#n/a", "null", "none")
 _AZIMUTHS = ("az", "azimuth", "pan", "angle", "direction", "turntable")
 _ELEVATIONS = ("el", "elevation", "tilt")
 _IDLE = re.compile(
@@ -31,72 +34,14 @@ _IDLE = re.compile(
     "temp(erature)?|freq(uency)?|(nominal|steer|steering)(_[a-z]+)?|notes?|comments?|remarks?|)"
     "(_(s|ms|us|c|[kmg]?hz|no|id|deg))?"
 )
-_NUMBERED = re.compile(rf"(?:(?:{'|'.join(BEAM_WORDS)}|b|p|s)[ _#-]*)?([0-9]{{1,9}})(?:\.0*)?")
-_UNIT = re.compile(r"[ _]*[(\[]?dbm?[)\]]?$")
-
-
-@dataclass(frozen=True)
-class ReadingsTable:
-    """Readings as (stations, beams, repeats), with the beams in their codebook's order.
-
-    Attributes
-    ----------
-    level_db, phase_deg
-        NaN where nothing was heard. There are phases only if the readings are complex.
-    sent
-        Where the table has a cell, filled or not.
-    unit
-        "dBm" if the table says so, and otherwise "dB".
-    directions_deg
-        Each station's (azimuth, elevation), if the table has such columns.
-    """
-
-    names: tuple[str, ...]
-    level_db: FloatArray
-    phase_deg: FloatArray | None
-    sent: BoolArray
-    unit: str
-    directions_deg: FloatArray | None
-
-
-class BeamNames(NamedTuple):
-    """How a table may name `count` beams. Without IDs they are numbered from 1, or from 0."""
-
-    total: int
-    ids: Sequence[int] = ()
-    labels: Sequence[str] = ()
-
-    def places(self, cells: Sequence[str]) -> list[int | None]:
-        """Return the place of the beam that each cell names."""
-        keys = [_UNIT.sub("", cell.strip().casefold()) for cell in cells]
-        labels = {label.strip().casefold(): place for place, label in enumerate(self.labels)}
-        if len(labels) == len(self.labels) and 2 * sum(key in labels for key in keys) > len(keys):
-            return [labels.get(key) for key in keys]
-        numbers = [_number(key) for key in keys]
-        first = 0 if 0 in numbers else 1
-        ids = {n: place for place, n in enumerate(self.ids or range(first, first + self.total))}
-        return [None if number is None else ids.get(number) for number in numbers]
-
-
-def _number(key: str) -> int | None:
-    if re.fullmatch(r"[0-9]\.[0-9]+e\+0[0-4]", key):  # as numpy.savetxt writes whole numbers
-        key = f"{float(key):.10g}"
-    return int(match[1]) if (match := _NUMBERED.fullmatch(key)) else None
-
-
-class _Run(NamedTuple):
-    """A column of values, with each row's station and beam."""
-
-    column: Column
-    stations: Sequence[str]
-    beams: Sequence[int]
 
 
 def read_readings(path: PathLike, beams: BeamNames, floor_db: float | None = None) -> ReadingsTable:
     """Read a table. Levels at or below `floor_db`, by default a repeated lowest, are not heard."""
     expected = (*BEAM_COLUMNS, *_STATION_COLUMNS, *beams.labels[:50])
-    table = read_table(path, expected, max_cells=MAX_CELLS)
     with naming(path):
+        is_array = recognise(path)[0] in opening.CONTAINERS
+        table = _from_array(path, beams) if is_array else read_table(path, expected, MAX_CELLS)
         table = _with_header(table, beams)
         _check_frequency(table)
         station = table.find_all(*_STATION_COLUMNS)[:1]
@@ -116,7 +61,7 @@ def read_readings(path: PathLike, beams: BeamNames, floor_db: float | None = Non
         names = table.texts(station[0]) if station else None
         if not keys and (across := _beams_across(table, columns, beams)):
             rows = names or _direction_names(directions) or _numbered(len(table.rows), path)
-            runs = [_Run(c, rows, [n] * len(rows)) for c, n in zip(columns, across, strict=True)]
+            runs = [Run(c, rows, [n] * len(rows)) for c, n in zip(columns, across, strict=True)]
         else:
             places = _beams_down(table, keys, beams)
             if directions is not None and len(set(places)) == len(
@@ -126,18 +71,29 @@ def read_readings(path: PathLike, beams: BeamNames, floor_db: float | None = Non
             is_turned = directions is not None and np.ptp(directions, axis=0).any()
             where = _direction_names(directions) if is_turned else None
             runs = [
-                _Run(column, _joined(names, where, title, len(columns), len(places)), places)
+                Run(column, _joined(names, where, title, len(columns), len(places)), places)
                 for column, title in zip(columns, _titles(columns, path), strict=True)
             ]
-        return _gathered(runs, beams.total, directions, floor_db, path)
+        return gathered(runs, beams.total, directions, floor_db, path)
+
+
+def _from_array(path: PathLike, beams: BeamNames) -> Table:
+    """Take a NumPy, MATLAB or HDF5 file's one matrix of readings as a table with no header."""
+    with opening.open_variables(path) as variables:
+        found = [v for v in variables if beams.total in v.shape and len(v.shape) <= 2]
+        if len(found) != 1 or not 0 < math.prod(found[0].shape) <= MAX_CELLS:
+            raise InputError(
+                f"must hold one matrix with a row or a column for each of {beams.total} beams, of "
+                f"up to {MAX_CELLS:,} readings; it holds {listed(variables) or 'none'}"
+            )
+        values = np.atleast_2d(found[0].read()).tolist()
+    rows = [["" if value != value else str(value) for value in row] for row in values]
+    return Table(str(path), (), rows, range(1, len(rows) + 1), ",")
 
 
 def _is_text(table: Table, column: int) -> bool:
     cells = [row[column] for row in table.rows if row[column].strip("-–—").lower() not in _GAPS]
-    return bool(cells) and not any(looks_numeric(_UNIT.sub("", cell.lower())) for cell in cells)
-
-
-_GAPS = ("", "na", "n/a", "#n/a", "null", "none")
+    return bool(cells) and not any(looks_numeric(UNIT.sub("", cell.lower())) for cell in cells)
 
 
 def _with_header(table: Table, beams: BeamNames) -> Table:
@@ -227,7 +183,7 @@ def _beams_across(table: Table, columns: list[Column], beams: BeamNames) -> list
     fits_down = len(table.rows) % beams.total == 0
     if named and (_has_beam_header(table, beams) or (len(named) > 3 and not fits_down)):
         if None in places:
-            raise InputError(f"column {columns[places.index(None)].name!r} {_unknown(beams)}")
+            raise InputError(f"column {columns[places.index(None)].name!r} {unknown_beam(beams)}")
         return named
     if len(columns) != beams.total:
         return None
@@ -253,65 +209,8 @@ def _beams_down(table: Table, keys: list[int], beams: BeamNames) -> list[int]:
     cells = table.texts(keys[0])
     places = beams.places(cells)
     if None in places:
-        raise table.fault(places.index(None), keys[0], _unknown(beams))
-    numbers = {_number(cell.casefold()) for cell in cells}
+        raise table.fault(places.index(None), keys[0], unknown_beam(beams))
+    numbers = {beam_number(cell.casefold()) for cell in cells}
     if not beams.ids and not numbers & {None, 0, beams.total}:
         warn(f"{table.source}: its beams are taken to be numbered from 1, as it has no beam 0.")
     return [place for place in places if place is not None]
-
-
-def _unknown(beams: BeamNames) -> str:
-    ids = beams.ids or (1, beams.total)
-    labels = f", and the labels begin with {beams.labels[0]!r}" if beams.labels else ""
-    return f"names no beam of the codebook, whose IDs are within {min(ids)} to {max(ids)}{labels}"
-
-
-def _gathered(
-    runs: list[_Run],
-    total: int,
-    directions: FloatArray | None,
-    floor_db: float | None,
-    path: PathLike,
-) -> ReadingsTable:
-    """Put each value in its place. A station's further readings of a beam are repeats."""
-    order: dict[str, int] = {}
-    stations = np.array([order.setdefault(n, len(order)) for run in runs for n in run.stations])
-    if "" in order:
-        raise InputError("has a row that names no station")
-    beams = np.concatenate([run.beams for run in runs])
-    slots = stations * total + beams
-    by_slot = np.argsort(slots, kind="stable")
-    repeats = np.empty_like(slots)
-    repeats[by_slot] = np.arange(len(slots)) - np.searchsorted(slots[by_slot], slots[by_slot])
-    shape = (len(order), total, int(repeats.max()) + 1)
-    if len(order) > MAX_USERS or np.prod(shape) > MAX_READINGS:
-        raise InputError(
-            f"has {shape[0]:,} stations × {total:,} beams × {shape[2]:,} repeats; hwcast's limits "
-            f"are {MAX_USERS:,} stations and {MAX_READINGS:,} in all"
-        )
-    level_db, phase_deg, sent = (
-        np.full(shape, np.nan),
-        np.full(shape, np.nan),
-        np.zeros(shape, bool),
-    )
-    cells = stations, beams, repeats
-    level_db[cells] = np.concatenate([run.column.level_db for run in runs])
-    phase_deg[cells] = np.concatenate([run.column.phase_deg for run in runs])
-    sent[cells] = True
-    has_phases = np.isfinite(phase_deg).any()
-    if floor_db is not None:
-        level_db[level_db <= floor_db] = np.nan
-    elif not has_phases and (floors := floors_db(level_db)):
-        unheard = np.isin(level_db, floors)
-        shown = " and ".join(f"{floor:g}" for floor in floors[:4])
-        log.info(f"{path}: taking {unheard.sum():,} readings of {shown} as not heard; see --floor.")
-        level_db[unheard] = np.nan
-    if directions is not None:
-        rows = np.tile(np.arange(len(directions)), len(runs))
-        each = directions[rows[np.unique(stations, return_index=True)[1]]]
-        if (each[stations] != directions[rows]).any():
-            raise InputError("gives a station several directions; give each its own name, or none")
-        directions = each
-    unit = "dBm" if all(run.column.is_dbm for run in runs) else "dB"
-    phases = np.where(np.isnan(level_db), np.nan, phase_deg) if has_phases else None
-    return ReadingsTable(tuple(order), level_db, phases, sent, unit, directions)

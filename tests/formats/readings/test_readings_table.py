@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from hwcast import HwcastWarning, InputError
-from hwcast.formats.tables.readings_table import BeamNames, read_readings
+from hwcast.formats.readings.beam_names import BeamNames
+from hwcast.formats.readings.table import read_readings
 
 COUNT = 12
 LABELS = [f"az{angle}" for angle in range(-55, 65, 10)]
@@ -65,6 +66,12 @@ def test_any_form_gives_the_same_readings(tmp_path, form, seed):
     assert found.names in (("A", "b"), ("sta1", "sta2"))
     assert found.sent.all()
     assert found.directions_deg is None
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_matrix_in_a_file_of_arrays(tmp_path, turned):
+    np.savez(tmp_path / "r.npz", rss=levels(0).T if turned else levels(0), fc=28.0)
+    np.testing.assert_equal(read_readings(tmp_path / "r.npz", BEAMS).level_db[..., 0], levels(0))
 
 
 def test_repeats_gaps_and_beams_that_were_never_sent(tmp_path):

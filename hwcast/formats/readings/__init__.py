@@ -1,0 +1,1 @@
+"""What a lab read for each beam, in its own files."""
