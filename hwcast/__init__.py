@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hwcast.model.profile import Profile
     from hwcast.plots import plot
     from hwcast.workflows.arrays import load_array
+    from hwcast.workflows.calibrating.calibrate import calibrate
     from hwcast.workflows.designing.coverage import cover
     from hwcast.workflows.designing.design import design
     from hwcast.workflows.evaluating.evaluate import evaluate
@@ -38,6 +39,7 @@ __all__ = [
     "Login",
     "Profile",
     "__version__",
+    "calibrate",
     "cover",
     "design",
     "evaluate",
@@ -62,6 +64,7 @@ _HOMES = {
     "Csi": "model.csi",
     "Login": "devices.links.shell",
     "Profile": "model.profile",
+    "calibrate": "workflows.calibrating.calibrate",
     "cover": "workflows.designing.coverage",
     "design": "workflows.designing.design",
     "evaluate": "workflows.evaluating.evaluate",

@@ -47,11 +47,10 @@ class SimulatedPanel:
         self.settings = settings = PanelSettings.parse(options)
         unit_rng, room_rng, self._rng = np.random.default_rng([settings.seed, 0xBE7C]).spawn(3)
         self.unit = Unit(profile, settings, unit_rng)
+        self.names = [f"sta{n + 1}" for n in range(len(settings.horn) or settings.stations)]
         if settings.horn:
-            self.names = [f"horn{n + 1}" for n in range(len(settings.horn))]
             stations = [(direction, self._horn_wave(*direction)) for direction in settings.horn]
         else:
-            self.names = [f"sta{n + 1}" for n in range(settings.stations)]
             stations = [draw_user(profile, settings, room_rng) for _ in self.names]
         self.directions_deg = [direction for direction, _ in stations]
         self._waves = np.array([wave for _, wave in stations])

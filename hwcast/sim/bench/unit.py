@@ -17,6 +17,8 @@ class Unit:
     ----------
     errors
         Each element's own complex gain; 0 if it is dead.
+    state_errors
+        (elements, phase codes): the further complex gain of each state.
     places
         For each element, the number of the place in the profile's array where it really is.
     """
@@ -39,7 +41,7 @@ class Unit:
         self.errors[list(settings.dead)] = 0
 
         gain_draws, phase_draws = rng.standard_normal((2, count, levels))
-        self._state_errors = polar(
+        self.state_errors = polar(
             settings.state_error_db * gain_draws, settings.state_error_deg * phase_draws
         )
         self.places = _wiring(settings.order, *grid_shape(profile), rng)
@@ -89,7 +91,7 @@ class Unit:
             shared_among = profile.max_active or profile.antennas
         if self._is_reversed:
             drive = drive.conj()
-        flaws = self.errors * self._state_errors[np.arange(len(drive)), phase_states]
+        flaws = self.errors * self.state_errors[np.arange(len(drive)), phase_states]
         return np.asarray(drive * flaws / np.sqrt(shared_among or 1))
 
 

@@ -5,7 +5,7 @@ offset in every direction.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -21,7 +21,7 @@ LEAST_DECISIVE_SPREAD = 0.01
 STRAY_DEG = 20.0
 STRAY_DEVIATIONS = 3.5
 
-Status = Literal["confirmed", "corrected", "unchecked", "contradicted"]
+Status = Literal["confirmed", "partly confirmed", "unchecked", "corrected", "contradicted"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +59,12 @@ def check_layout(
             return Layout(own if disagrees else order, "contradicted", _unexplained(spread, strays))
         return Layout(found, "corrected")
 
-    doubt = ""
-    if rivals:
-        where = "in azimuth and in elevation, by unequal angles" if np.ptp(positions[:, 2]) else ""
-        doubt = (
-            "One direction cannot show a reversed phase sign or a wrong element order, so both "
-            "are unchecked, and either would send beams for other directions astray."
-            if len(fits) == 1
-            else f"These directions cannot tell {order.name} from {rivals[0].name}."
-        ) + f" Add a direction that differs by 10° to 25° {where or 'in azimuth'}."
+    doubt = _unchecked(order, rivals[0], len(fits), positions) if rivals else ""
     if order is not own:
         return Layout(order, "corrected", doubt)
-    return Layout(order, "unchecked" if rivals else "confirmed", doubt)
+    if reversed_sign in rivals:
+        return Layout(order, "unchecked", doubt)
+    return Layout(order, "partly confirmed" if rivals else "confirmed", doubt)
 
 
 def aligned(offsets: ComplexArray) -> ComplexArray:
@@ -81,11 +75,13 @@ def aligned(offsets: ComplexArray) -> ComplexArray:
 
 
 def _distinct(orders: list[Order], positions: FloatArray) -> list[Order]:
-    """Keep the first of those that put the elements in the same places."""
+    """Merge those that put the elements in the same places, keeping the first."""
     kept: dict[bytes, Order] = {}
     for order in orders:
         places = order.positions(positions)
-        kept.setdefault(np.rint(1e4 * (places - places[0])).astype(np.int64).tobytes(), order)
+        key = np.rint(1e4 * (places - places[0])).astype(np.int64).tobytes()
+        if kept.setdefault(key, order) is orders[1] and order is orders[2]:
+            kept[key] = replace(orders[1], name="a reversed phase sign or element order")
     return list(kept.values()) if len(kept) > 1 else orders[:2]
 
 
@@ -123,6 +119,20 @@ def _found(
         if _spread(measured, fields) < MOST_SPREAD and not len(_strays(measured, fields)):
             return order
     return None
+
+
+def _unchecked(order: Order, rival: Order, directions: int, positions: FloatArray) -> str:
+    step = "20° in azimuth and 10° in elevation" if np.ptp(positions[:, 2]) else "12° in azimuth"
+    if directions > 1:
+        doubt = f"These directions cannot tell {order.name} from {rival.name}"
+    elif order.is_sign_reversed:
+        doubt = "The sign rests on the reader's phases, and the element order is unchecked"
+    else:
+        doubt = "With one direction, the phase sign and the element order are unchecked"
+    return (
+        f"{doubt}, and a wrong one would send beams for other directions astray. Add a direction "
+        f"that differs by about {step}."
+    )
 
 
 def _unexplained(spread: float, strays: IntArray) -> str:

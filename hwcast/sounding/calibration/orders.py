@@ -40,11 +40,14 @@ def common_orders(array: ArrayModel, elements: int) -> list[Order]:
     own = np.arange(elements)
     orders = [
         Order("the profile's order and sign", own),
-        Order("a reversed phase sign (or a reversed element order)", own, True),
+        Order("a reversed phase sign", own, True),
         Order("a reversed element order", own[::-1]),
     ]
     if isinstance(array, PlanarArray):
         orders.extend(_numberings(own.reshape(array.columns, array.rows)))
+    elif elements % 4 == 0:  # Beamformer chips have four channels.
+        orders.append(Order("the two halves swapped", np.roll(own, elements // 2)))
+        orders.append(Order("each four elements reversed", own.reshape(-1, 4)[:, ::-1].ravel()))
     return orders
 
 

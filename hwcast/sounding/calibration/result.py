@@ -45,6 +45,11 @@ class Calibration:
     response: ComplexArray
     simulated: bool
 
+    @property
+    def positions_wavelengths(self) -> FloatArray:
+        """(elements, 3): where the calibrated profile has the elements."""
+        return _positions(self.profile)
+
 
 def calibration_of(
     profile: Profile,
@@ -92,6 +97,15 @@ def named(direction_deg: Direction) -> str:
     return "{:g}/{:g}".format(*direction_deg)
 
 
+def _averaged(readings: Readings, station: int) -> ComplexArray | FloatArray:
+    """Return a station's mean reading of each probe, in dB or as a field; not finite if unheard."""
+    level_db = mean_db(readings.usable_db[station])
+    if not readings.coherent[station]:
+        return level_db
+    turns = np.nansum(np.exp(1j * np.radians(readings.phases_deg[station])), axis=-1)
+    return np.where(turns != 0, 10 ** (level_db / 20) * np.exp(1j * np.angle(turns)), np.nan)
+
+
 def _fit_each(
     array: ArrayResponse,
     readings: Readings,
@@ -101,12 +115,7 @@ def _fit_each(
     """Fit each station. One that fails is left out, with a warning, unless all do."""
     fits, faults = {}, []
     for station, direction in enumerate(directions_deg):
-        values: Any = mean_db(readings.usable_db[station])
-        if readings.coherent[station]:
-            turns = np.nansum(np.exp(1j * np.radians(readings.phases_deg[station])), axis=-1)
-            values = np.where(
-                turns != 0, 10 ** (values / 20) * np.exp(1j * np.angle(turns)), np.nan
-            )
+        values = _averaged(readings, station)
         try:
             guess = array.response(*direction, quiet=True)
             fits[station] = fit_direction(readings.probes, values, guess)
@@ -176,15 +185,16 @@ def _caution(offsets: Offsets, layout: Layout, fits: list[Fields]) -> None:
     if layout.status == "corrected":
         warn(
             f"The unit has {layout.order.name}. The calibrated profile corrects that for beams "
-            "aimed by angle; channels and patterns from other tools must be put in its order."
+            "aimed by angle, but not for channels or patterns from other tools. This rests on the "
+            "angles being the station's as the array sees it: a turntable's may be their negatives."
         )
     if layout.doubt:
         warn(layout.doubt)
     residual_db = np.median([fit.residual_db for fit in fits])
     if np.isnan(offsets.loss_db):
         warn(
-            "With one probe per element, no reading is left to check the fit, and the "
-            "uncertainties are unknown. A quarter more probes would do."
+            "With one probe per element, no reading is left to check the fit: the uncertainties "
+            "are unknown, and a reversed phase sign would spoil it. Take a quarter more probes."
         )
     elif offsets.loss_db > NOTABLE_LOSS_DB or residual_db >= NOTABLE_RESIDUAL_DB:
         warn(

@@ -36,7 +36,7 @@ def test_a_beam_steered_by_the_model_gets_the_whole_array_gain():
     panel.apply(steered(30, 10))
     element_loss_db = 12 * (30**2 + 10**2) / 65**2
     assert panel.read() == pytest.approx(-90 + 12 + 10 * np.log10(64) - element_loss_db, abs=0.01)
-    assert panel.readers["horn2"]() < panel.read() - 20
+    assert panel.readers["sta2"]() < panel.read() - 20
 
 
 @pytest.mark.parametrize(

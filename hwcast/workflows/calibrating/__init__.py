@@ -1,0 +1,1 @@
+"""Calibrating an array, on a live rig or from readings in files."""

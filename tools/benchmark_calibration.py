@@ -1,0 +1,125 @@
+"""Calibrate many simulated units, and score each result against the simulator's truth.
+
+    python -m tools.benchmark_calibration [--units N]
+
+Every unit has unknown phases, gains off by 1 dB, and states off by 2.5° and 0.3 dB. Beams for 15
+directions are compared with those from the true channel. A unit's loss is their mean. The worst
+beam leaves out the states' errors, by whose luck either beam may win by 0.2 dB. Exits 1 if a unit
+is refused, an 8 × 8 one loses over 0.1 dB with 256 probes, or the intervals are far from 95%.
+"""
+
+import argparse
+import sys
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hwcast.channels.arrays import profile_array
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.model.errors import HwcastWarning, InputError
+from hwcast.model.profile import Profile
+from hwcast.sim.bench.panel import SimulatedPanel
+from hwcast.sounding.calibration.result import Calibration, calibration_of
+from hwcast.sounding.probes import probe_list, radiated
+from hwcast.sounding.readings import Readings
+
+MOST_LOSS_DB = 0.1
+COVERAGE = (0.92, 0.99)
+STEERED_DEG = [(azimuth, elevation) for azimuth in range(-50, 51, 25) for elevation in (-20, 0, 20)]
+
+
+class Case(NamedTuple):
+    rows: int
+    columns: int
+    probes: int
+    readings: str
+    options: dict[str, Any]
+    share_of_units: float
+
+
+FINE = {"noise_db": 0.1, "step_db": 0}
+CASES = (
+    Case(8, 8, 256, "0.1 dB noise", FINE, 1),
+    Case(8, 8, 192, "0.1 dB noise", FINE, 0.25),
+    Case(8, 8, 256, "0.5 dB noise, whole dB", {}, 0.25),
+    Case(8, 8, 80, "complex, 0.1 dB noise", FINE | {"reading": "complex"}, 0.25),
+    Case(16, 16, 1024, "0.1 dB noise", FINE, 0.02),
+    Case(1, 8, 48, "0.1 dB noise", FINE, 1),
+    Case(1, 4, 48, "0.1 dB noise", FINE, 1),
+)
+
+
+def losses_db(panel: SimulatedPanel, calibrated: Profile) -> tuple[float, float]:
+    """Compare each direction's codes with the true channel's: the mean loss, and the worst."""
+    levels, array = calibrated.phase_levels, profile_array(calibrated)
+    with_states, without_states = [], []
+    for direction in STEERED_DEG:
+        panel.turn(*direction)
+        turns = -np.angle([panel.channels[0], array.response(*direction)]) / (2 * np.pi)
+        best, ours = map(calibrated.weight_set.beam, np.rint(turns * levels).astype(int) % levels)
+        with_states.append(panel.true_snr_db(best)[0] - panel.true_snr_db(ours)[0])
+        ratio = (panel.channels[0] @ best.weights) / (panel.channels[0] @ ours.weights)
+        without_states.append(20 * np.log10(abs(ratio)))
+    return float(np.mean(with_states)), float(max(without_states))
+
+
+def covered(panel: SimulatedPanel, calibration: Calibration) -> tuple[float, float]:
+    """Return the shares of the true gains and phases that lie within their intervals."""
+    offsets, truth = calibration.offsets, panel.unit.errors * panel.unit.state_errors.mean(axis=1)
+    gain_errors_db = offsets.gains_db - 20 * np.log10(np.abs(truth))
+    turns = np.exp(1j * np.radians(offsets.phases_deg)) / truth
+    return (
+        float(np.mean(np.abs(gain_errors_db - gain_errors_db.mean()) < offsets.gain_margins_db)),
+        float(np.mean(np.abs(np.angle(turns / turns.sum(), True)) < offsets.phase_margins_deg)),
+    )
+
+
+def calibrated_unit(case: Case, seed: int) -> tuple[SimulatedPanel, Calibration]:
+    """Calibrate one unit from a horn somewhere in front of it."""
+    array = {"model": "planar", "rows": case.rows, "columns": case.columns, "element": "tr38901"}
+    profile = load_profile("nr-fr2", antennas=case.rows * case.columns, array=array)
+    horn = np.random.default_rng(seed).uniform((-30, -15), (30, 15), (1, 2)).tolist()
+    panel = SimulatedPanel(profile, seed=seed, horn=horn, phase_error_deg="unknown", **case.options)
+    beams, values = probe_list(profile, case.probes, seed), []
+    for beam in beams:
+        panel.apply(beam)
+        values.append(panel.read())
+    readings = Readings.of(panel.names, radiated(beams), np.array([values]))
+    return panel, calibration_of(profile, readings, list(panel.directions_deg))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--units", type=int, default=200)
+    most_units, missed = parser.parse_args().units, False
+    warnings.simplefilter("ignore", HwcastWarning)
+    print(
+        "| Array | Probes | Readings | Units | Median unit (dB) | Worst unit (dB) "
+        "| Worst beam (dB) | Gains in ± | Phases in ± |\n" + "|---" * 9 + "|"
+    )
+    for case in CASES:
+        units, figures = max(round(case.share_of_units * most_units), 1), []
+        for seed in range(units):
+            try:
+                panel, calibration = calibrated_unit(case, seed)
+            except InputError as error:
+                print(f"Unit {seed} was refused: {error}")
+                missed = True
+                continue
+            shares = covered(panel, calibration)
+            figures.append((*losses_db(panel, calibration.profile), *shares))
+        means_db, worst_db, gains, phases = np.array(figures).T
+        print(
+            f"| {case.rows} × {case.columns} | {case.probes} | {case.readings} | {units} | "
+            f"{np.median(means_db):.3f} | {means_db.max():.3f} | {worst_db.max():.3f} | "
+            f"{gains.mean():.0%} | {phases.mean():.0%} |",
+            flush=True,
+        )
+        missed |= case is CASES[0] and max(*means_db, *worst_db) > MOST_LOSS_DB
+        missed |= not all(COVERAGE[0] < share.mean() < COVERAGE[1] for share in (gains, phases))
+    sys.exit(int(missed))
+
+
+if __name__ == "__main__":
+    main()
