@@ -88,7 +88,11 @@ class Rig:
         self._series = [
             Series(
                 partial(self._take, group),
-                [entry for entry in saved if tuple(entry.values) == group],
+                [
+                    replace(entry, values={name: entry.values[name] for name in group})
+                    for entry in saved
+                    if entry.values.keys() == set(group)
+                ],
                 schedule if self.settings.drift else (),
             )
             for group in self._groups

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from hwcast.formats.tables.readings_values import floors_db
 from hwcast.model.beam import Beam
+from hwcast.model.errors import log
 from hwcast.model.types import FloatArray
 from hwcast.sounding.drift import estimate_drift
 from hwcast.sounding.readings import Readings, mean_db
@@ -39,6 +41,7 @@ class Series:
         self._resumed = bool(self._saved)
         self._entries: list[Entry] = []
         self._probes: list[int] = []
+        self._floors_db: set[float] = set()
 
     def __len__(self) -> int:
         return len(self._probes)
@@ -60,7 +63,7 @@ class Series:
 
     def readings(self) -> tuple[Readings, FloatArray]:
         """Return every probe as it would have read at the start, and each station's drift in dB."""
-        every = as_readings(self._entries)
+        every = self._without_floor(as_readings(self._entries))
         reference = self._reference().weights
         places = np.flatnonzero((every.probes == reference).all(axis=1) & bool(self._schedule))
         sessions = np.array([entry.session for entry in self._entries])
@@ -74,6 +77,16 @@ class Series:
             phase_deg = every.phase_deg - (drift_deg - drift_deg[:, :1])[..., None]
             steady = replace(steady, phase_deg=phase_deg)
         return steady.part(np.array(self._probes)), drift_db[:, -1]
+
+    def _without_floor(self, readings: Readings) -> Readings:
+        """Take a repeated lowest value, such as a modem's -140, as not heard."""
+        floors = floors_db(readings.level_db[:, self._probes, 0])
+        for floor_db in set(floors) - self._floors_db:
+            log.info(f"Taking readings of {floor_db:g} as not heard.")
+        self._floors_db.update(floors)
+        unheard = np.isin(readings.level_db, floors)
+        level_db = np.where(unheard, np.nan, readings.level_db)
+        return replace(readings, level_db=level_db, missing=readings.missing + unheard.sum(axis=2))
 
     def _add(self, entry: Entry) -> None:
         if entry.role == "probe":

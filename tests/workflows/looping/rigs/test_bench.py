@@ -144,6 +144,14 @@ def test_levels_become_snrs_only_with_a_noise_level(cli):
     assert error_db(found(known), panel.channels * 1e4).max() < -25
 
 
+def test_a_repeated_floor_value_is_not_heard():
+    panel = Panel(stations=1)
+    csi = hwcast.measure(panel, lambda: db if (db := panel.read(0)) > -64 else -100, **MEASURE)
+    assert csi.attachments["readings_missing"].sum() >= 4
+    assert np.nanmin(csi.attachments["readings_level_db"]) > -65
+    assert error_db(found(csi), panel.channels).max() < -25
+
+
 @pytest.mark.parametrize("unheard", [None, float("nan"), -np.inf, -140])
 def test_a_station_that_hears_nothing_is_left_out(unheard):
     panel = Panel()
