@@ -14,9 +14,9 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon.talon_sectors import from_registers
 from hwcast.model.registers import SectorRegisters
 from hwcast.sim.router import models
-from hwcast.sim.router.console import Console
-from hwcast.sim.router.pty_server import PtyServer
-from hwcast.sim.router.ssh_server import SshServer
+from hwcast.sim.router.links.console import Console
+from hwcast.sim.router.links.pty_server import PtyServer
+from hwcast.sim.router.links.ssh_server import SshServer
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping import connect
 from tests import real_programs

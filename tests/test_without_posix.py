@@ -51,7 +51,7 @@ run("export beam.json --format talon-sh -o load.sh")
 run("plot beam.json -o beam.png")
 run("loop --device sim://?stations=2 --probes 24 --max-probes 24")
 
-from hwcast.sim.router.server import serve
+from hwcast.sim.router.links.server import serve
 from hwcast.sim.router.world import World
 with serve(World(1)) as served:
     assert not served.serial

@@ -12,7 +12,10 @@ from hwcast.devices.links.shell import Login
 
 
 def _sector_ids(context: click.Context, option: click.Parameter, text: str | None) -> list[int]:
-    return [click.INT.convert(word, option, context) for word in text.split(",")] if text else []
+    try:
+        return [] if text is None else [int(word) for word in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("write sector IDs with commas between them, as in 10,11") from None
 
 
 @click.command()

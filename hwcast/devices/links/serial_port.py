@@ -22,6 +22,7 @@ try:
     _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, termios.error)
 except ImportError:  # Windows
     _PORT_ERRORS = (OSError,)
+_OPENING_ERRORS: tuple[type[Exception], ...] = (*_PORT_ERRORS, ValueError)
 
 
 def port_name(path: str) -> str:
@@ -43,7 +44,7 @@ class SerialPort:
                 write_timeout=url.options.timeout + self.duration_s(512),
                 exclusive=True,
             )
-        except (*_PORT_ERRORS, ValueError) as error:
+        except _OPENING_ERRORS as error:
             raise DeviceError(f"{url}: cannot be opened: {_explain(error)}") from None
 
     @property

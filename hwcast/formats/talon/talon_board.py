@@ -81,7 +81,7 @@ def read_codebook(path: PathLike) -> Codebook:
 
 def encode(codebook: Codebook, base: PathLike) -> bytes:
     """Return the board file at `base` with the codebook's sectors written into it."""
-    sectors = talon_sectors.to_registers(codebook)
+    sectors = talon_sectors.to_loadable(codebook)
     with naming(base):
         board = read_bytes(base, MAX_BYTES)
         if SIMULATOR_MARK in board:

@@ -92,7 +92,7 @@ echo "Loaded and read back @COUNT@ on $iface."
 
 def encode(codebook: Codebook) -> str:
     """Return the script's text."""
-    sectors = talon_sectors.to_registers(codebook)
+    sectors = talon_sectors.to_loadable(codebook)
     write = vendor.write_sector(0, next(iter(sectors.values())))
     header = write.payload[:-_WORDS_BYTES]
     fields = {

@@ -1,6 +1,6 @@
 """Conversion between codebooks and the sector table of a Talon AD7200, or of its kin."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +71,23 @@ def to_registers(codebook: Codebook, device: str = DEVICE) -> dict[int, SectorRe
             "No factory sector has that many, and EIRP may exceed what the router was certified "
             "for."
         )
+    return table
+
+
+def warn_if_unheard(sector_ids: Iterable[int], remedy: str) -> None:
+    """Warn of designed beams that are left to the firmware's choice under a doubtful ID."""
+    if {1, 2, 3}.intersection(sector_ids):
+        warn(
+            "Sectors 1 to 3 never appear in the only real sweep log that hwcast knows of, so a "
+            f"Talon may never pick them. {remedy}"
+        )
+
+
+def to_loadable(codebook: Codebook) -> dict[int, SectorRegisters]:
+    """Return the registers for a file that a Talon will load."""
+    table = to_registers(codebook)
+    remedy = "To choose others, design with a profile whose sector_ids begin with them."
+    warn_if_unheard((sector.id for sector in codebook.sectors if not sector.registers), remedy)
     return table
 
 

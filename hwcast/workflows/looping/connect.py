@@ -27,7 +27,7 @@ from hwcast.model.types import PathLike
 from hwcast.sounding.probes import check_profile
 
 if TYPE_CHECKING:
-    from hwcast.sim.router.server import Served
+    from hwcast.sim.router.links.server import Served
     from hwcast.sim.router.world import World
 
 DeviceSource: TypeAlias = str | Panel
@@ -191,7 +191,7 @@ class Connections:
         return SerialShell(url, login)
 
     def _sim(self, url: DeviceUrl, _: Login) -> Shell:
-        from hwcast.sim.router.local_shell import LocalShell
+        from hwcast.sim.router.links.local_shell import LocalShell
 
         options = url.options
         if self.world is None:
@@ -248,7 +248,7 @@ def serve_simulator(
 ) -> Iterator["Served"]:
     """Serve a simulated world on SSH and serial ports until the block ends."""
     with _quiet_asyncssh_import():
-        from hwcast.sim.router.server import serve
+        from hwcast.sim.router.links.server import serve
 
     world = _open_world(state, stations, seed, air, make, image)
     world.access_point.faults.inject(faults)

@@ -1,28 +1,25 @@
 """Putting a codebook on a router, reading one from it, and undoing every push."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from hwcast.devices.links.shell import Login
 from hwcast.devices.tables import EXCLUSIVE_WARNING
 from hwcast.devices.wil6210 import makes
-from hwcast.devices.wil6210.board import BoardFile
+from hwcast.devices.wil6210.changes import choices
 from hwcast.devices.wil6210.changes.journal import Journal
+from hwcast.devices.wil6210.changes.outline import outline
 from hwcast.devices.wil6210.changes.transaction import Transaction
 from hwcast.devices.wil6210.router import Router
 from hwcast.devices.wil6210.sweep_list import swept_sectors
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.documents.profile_toml import load_profile
-from hwcast.formats.talon import talon_board, talon_sectors
-from hwcast.formats.talon import talon_vendor as vendor
+from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import DeviceError, InputError, log, warn
-from hwcast.model.registers import SectorRegisters
+from hwcast.model.errors import DeviceError, log, warn
 from hwcast.model.types import PathLike
 from hwcast.workflows.looping.connect import Connections, connect
-
-UNHEARD_SECTORS = frozenset({1, 2, 3})
 
 
 @dataclass(frozen=True)
@@ -99,9 +96,9 @@ def push(
     book = codebook if isinstance(codebook, Codebook) else load_codebook(codebook)
     make = book.profile.device if book.profile.device in talon_sectors.MAKES else None
     make = make or talon_sectors.DEVICE
-    sectors = _renumbered(talon_sectors.to_registers(book, make), into)
-    sector_id = _sector_to_select(sectors, select)
-    beam = _exclusive_beam(sectors, sector_id) if exclusive else None
+    sectors = choices.moved_into(talon_sectors.to_registers(book, make), into)
+    sector_id = choices.sector_to_select(sectors, select)
+    beam = choices.exclusive_beam(sectors, sector_id) if exclusive else None
     with Connections(login) as connections:
         connections.profile = book.profile
         router = connections.router(device)
@@ -115,7 +112,7 @@ def push(
         commands = []
         if dry_run:
             Journal(router).warn_of_trouble()
-            commands = _outline(router, sectors, selected, persist)
+            commands = outline(router, sectors, selected, persist)
         else:
             if router.url.scheme == "serial":
                 log.info("Sending over the serial console, where every line is checked.")
@@ -192,31 +189,6 @@ def restore(
     )
 
 
-def _renumbered(
-    sectors: dict[int, SectorRegisters], into: Sequence[int]
-) -> dict[int, SectorRegisters]:
-    if not into:
-        return sectors
-    if not len(sectors) == len(into) == len(set(into) & set(range(talon_sectors.SECTORS))):
-        raise InputError(
-            f"--into needs a different ID from 0 to {talon_sectors.SECTORS - 1} for each sector "
-            f"of the codebook, which has {len(sectors)}"
-        )
-    return dict(zip(into, sectors.values(), strict=True))
-
-
-def _exclusive_beam(sectors: Mapping[int, SectorRegisters], chosen: int | None) -> SectorRegisters:
-    if chosen is None and len(sectors) > 1:
-        raise InputError(
-            f"--exclusive loads one beam, and the codebook has {len(sectors)}; name it with "
-            "--select-sector ID, or design one sector"
-        )
-    beam = sectors[next(iter(sectors)) if chosen is None else chosen]
-    if not beam.drive.any():
-        raise InputError("the sector has no element on; with --exclusive it would cut every link")
-    return beam
-
-
 def _warn_of_guesses(book: Codebook, router: Router, left_to_sweeps: Iterable[int]) -> None:
     """Say what may keep a designed beam from reaching its stations."""
     if book.simulated and not router.identity.simulated:
@@ -232,29 +204,9 @@ def _warn_of_guesses(book: Codebook, router: Router, left_to_sweeps: Iterable[in
                 "The order of this router's registers is unknown, so a beam points right only if "
                 "it was designed on channels from 'hwcast measure' or 'hwcast loop'."
             )
-    elif UNHEARD_SECTORS.intersection(left_to_sweeps):
-        warn(
-            "Sectors 1 to 3 never appear in the only real sweep log that hwcast knows of, so a "
-            "Talon may never pick them. Choose others with --into, as in --into 10, or lock one "
-            "with --select."
-        )
-
-
-def _sector_to_select(sectors: Mapping[int, SectorRegisters], select: bool | int) -> int | None:
-    if select is False:
-        return None
-    ids = ", ".join(map(str, sectors))
-    if select is True and len(sectors) > 1:
-        raise InputError(
-            f"the codebook has {len(sectors)} sectors ({ids}), and one is locked for all "
-            "stations; name it with --select-sector ID"
-        )
-    sector_id = next(iter(sectors)) if select is True else select
-    if sector_id not in sectors:
-        raise InputError(f"the codebook has no sector {sector_id} to select; it has {ids}")
-    if sectors[sector_id].is_unused:
-        raise InputError(f"sector {sector_id} has no element on; selecting it would cut the link")
-    return sector_id
+    else:
+        remedy = "Choose others with --into, as in --into 10, or lock one with --select."
+        talon_sectors.warn_if_unheard(left_to_sweeps, remedy)
 
 
 def _stations(router: Router) -> list[str]:
@@ -265,31 +217,3 @@ def _stations(router: Router) -> list[str]:
             "connect the stations first, or push without --select"
         )
     return stations
-
-
-def _outline(
-    router: Router,
-    sectors: Mapping[int, SectorRegisters],
-    selected: Mapping[str, int],
-    persist: bool,
-) -> list[str]:
-    router.read_sectors([0])  # This settles the route.
-    reads = [vendor.read_sector(n) for n in sectors]
-    selections = [vendor.read_selected(station) for station in selected]
-    stages = {
-        "Save the sectors to the journal": reads,
-        "Write them": [vendor.write_sector(*sector) for sector in sectors.items()],
-        "Read them back": reads,
-        "Save the selected sectors to the journal": selections,
-        "Lock them": [vendor.lock_selected(*entry) for entry in selected.items()],
-        "Read the selection back": selections,
-    }
-    lines = []
-    for title, requests in stages.items():
-        if requests:
-            lines += [f"# {title}", *map(router.route.outline, requests)]
-    if persist:
-        board = BoardFile(router.shell, router.url.options.board)
-        patched = talon_board.patch(board.read_valid(), sectors)
-        lines += ["# Save the board file to the journal, and replace it", *board.outline(patched)]
-    return lines

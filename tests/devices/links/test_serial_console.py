@@ -10,8 +10,8 @@ from hwcast.devices.links.serial_console import SerialShell
 from hwcast.devices.links.shell import LinkLostError, Login
 from hwcast.devices.url import parse_url
 from hwcast.model.errors import DeviceError
-from hwcast.sim.router.console import Console
-from hwcast.sim.router.pty_server import PtyServer
+from hwcast.sim.router.links.console import Console
+from hwcast.sim.router.links.pty_server import PtyServer
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import push
 from tests.routes import PASSWORD, codebook_of, home, open_bench, random_sectors

@@ -16,7 +16,7 @@ from hwcast.devices.links.shell import LinkLostError, Login
 from hwcast.devices.links.ssh import SshShell
 from hwcast.devices.url import parse_url
 from hwcast.model.errors import DeviceError, InputError
-from hwcast.sim.router.ssh_server import SshServer
+from hwcast.sim.router.links.ssh_server import SshServer
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import push
 from tests.real_programs import Listener, program

@@ -99,3 +99,8 @@ def test_sectors_1_to_3_draw_a_warning_that_into_avoids(open_bench):
     for into in ([64], [4, 5]):
         with pytest.raises(InputError, match="--into"):
             push(codebook, bench.url, into=into)
+
+
+def test_so_does_a_file_for_a_router(cli):
+    design(np.ones((1, 32)), "talon").save("beam.json")
+    assert "sector_ids" in cli("export", "beam.json", "--format", "talon-sh", "-o", "a.sh").stderr

@@ -12,7 +12,7 @@ import pytest
 from hwcast.devices.url import parse_url
 from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import DeviceError
-from hwcast.sim.router.server import serve
+from hwcast.sim.router.links.server import serve
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.connect import Connections
 from hwcast.workflows.looping.push import pull, push

@@ -8,7 +8,7 @@ import pytest
 from hwcast.devices.links.shell import LinkLostError
 from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.errors import DeviceError, HwcastWarning
-from hwcast.sim.router.server import serve
+from hwcast.sim.router.links.server import serve
 from hwcast.workflows.looping.loop import loop
 from hwcast.workflows.looping.push import restore
 from hwcast.workflows.looping.watch import watch

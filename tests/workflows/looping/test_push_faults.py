@@ -11,9 +11,9 @@ from hwcast.devices.links.shell import LinkLostError, Shell
 from hwcast.devices.wil6210.changes.journal import Journal
 from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError
-from hwcast.sim.router.console import Console
 from hwcast.sim.router.faults import KINDS, Faults
 from hwcast.sim.router.host import BOARD_PATH
+from hwcast.sim.router.links.console import Console
 from hwcast.sim.router.stored_world import read_state
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import pull, push, restore

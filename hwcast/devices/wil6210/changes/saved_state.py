@@ -107,7 +107,8 @@ class SavedState(Schema):
 
     def after_reboot(self) -> Self:
         """Only what went into a board file is left, there and in the radio."""
-        sectors, written = {}, {}
+        sectors: dict[int, SectorRegisters] = {}
+        written: dict[int, Values] = {}
         for board in self.boards:
             before = talon_board.decode(board.content)
             sectors |= {n: before[n] for n in board.patches}

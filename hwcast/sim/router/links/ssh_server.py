@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 import asyncssh
 
 from hwcast.model.errors import HwcastError
-from hwcast.sim.router.console import Console
 from hwcast.sim.router.faults import LinkDroppedError
 from hwcast.sim.router.host import Host
+from hwcast.sim.router.links.console import Console
 from hwcast.sim.router.shell.interpreter import Interpreter
 from hwcast.sim.router.shell.streams import Input, Streams
 from hwcast.sim.router.world import World

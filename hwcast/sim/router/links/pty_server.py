@@ -8,8 +8,8 @@ import tty
 from pathlib import Path
 
 from hwcast.model.errors import HwcastError
-from hwcast.sim.router.console import Console
 from hwcast.sim.router.faults import LinkDroppedError
+from hwcast.sim.router.links.console import Console
 
 
 class PtyServer:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
-from hwcast.sim.router.console import Console
-from hwcast.sim.router.ssh_server import LOOPBACK, SshServer
+from hwcast.sim.router.links.console import Console
+from hwcast.sim.router.links.ssh_server import LOOPBACK, SshServer
 from hwcast.sim.router.world import World
 
 
@@ -33,7 +33,7 @@ def serve(world: World) -> Iterator[Served]:
             port = ssh.listen(host, served.password)
             served.ssh[name] = f"ssh://root@{LOOPBACK}:{port}?hostkey={fingerprint}"
         try:
-            from hwcast.sim.router.pty_server import PtyServer
+            from hwcast.sim.router.links.pty_server import PtyServer
         except ImportError:  # Windows has no pseudo-terminals.
             pass
         else:

@@ -1,0 +1,1 @@
+"""The ways to a simulated router's shell: in process, SSH and a serial console."""
