@@ -97,8 +97,12 @@ def _is_text(table: Table, column: int) -> bool:
 
 
 def _with_header(table: Table, beams: BeamNames) -> Table:
-    """A header that is all beams' IDs looks like a row of data."""
+    """A header that is all beams' IDs, or all angles, looks like a row of data."""
     first = table.rows[0]
+    if not table.headers and len(table.rows) > 1:
+        headed = replace(table, rows=table.rows[1:], lines=table.lines[1:]).with_headers(first)
+        if 0 in headed.find_all(*BEAM_COLUMNS):
+            return headed
     cells = first[not looks_numeric(first[0]) :]
     places = beams.places(cells)
     if (

@@ -18,6 +18,7 @@ from hwcast.sounding.calibration.orders import Order, common_orders, located
 MOST_SPREAD = 0.06
 """Beyond noise, offsets may vary between directions by this share of their power: about 14°."""
 LEAST_DECISIVE_SPREAD = 0.01
+FAR_BETTER = 4.0
 STRAY_DEG = 20.0
 STRAY_DEVIATIONS = 3.5
 
@@ -51,13 +52,16 @@ def check_layout(
     limit = 2 * min(spreads) + noise + LEAST_DECISIVE_SPREAD
     order, *rivals = (order for order, s in zip(orders, spreads, strict=True) if s <= limit)
     spread = spreads[orders.index(order)]
-    disagrees = spread - noise > MOST_SPREAD
     strays = _strays(measured, order.response(modelled))
-    if disagrees or len(strays):
-        found = _found(order, measured, modelled, strays)
-        if found is None:
-            return Layout(own if disagrees else order, "contradicted", _unexplained(spread, strays))
-        return Layout(found, "corrected")
+    if spread - noise > MOST_SPREAD or len(strays):
+        if found := _found(order, measured, modelled, strays):
+            return Layout(found, "corrected")
+        own_spread = spreads[orders.index(own)]
+        if order is own or own_spread < FAR_BETTER * spread:
+            strays = _strays(measured, modelled)
+            return Layout(own, "contradicted", _unexplained(own_spread, strays))
+        doubt = f"{_unexplained(spread, strays)} The profile takes {order.name}, which fits best."
+        return Layout(order, "contradicted", doubt)
 
     doubt = _unchecked(order, rivals[0], len(fits), positions) if rivals else ""
     if order is not own:
@@ -140,8 +144,8 @@ def _unexplained(spread: float, strays: IntArray) -> str:
     size = "" if len(strays) else f" (by about {np.degrees(np.sqrt(spread)):.0f}°)"
     return (
         f"{who} different offsets in different directions{size}, and no one element order or "
-        "phase sign explains that. Trust the profile only near the direction that it was taken "
-        "from. Check the angles, the spacing and the carrier; more directions may show the order."
+        "phase sign explains that. Trust the profile only near the direction closest to "
+        "boresight. Check the angles, the spacing and the carrier; more directions may show the order."
     )
 
 

@@ -15,8 +15,7 @@ from hwcast.sounding.calibration.result import Direction, named
 from hwcast.sounding.readings import Readings
 from hwcast.workflows.calibrating.directions import Taken, checked, for_stations, from_names
 from hwcast.workflows.looping.connect import StationSources, named_sources
-from hwcast.workflows.looping.logged import read_tables
-from hwcast.workflows.looping.recover import likeliest
+from hwcast.workflows.looping.logged import likeliest, read_tables
 from hwcast.workflows.looping.rigs.saved import saved_readings
 
 
@@ -63,7 +62,7 @@ def from_files(
 def _recorded(path: PathLike, profile: Profile | None) -> tuple[Readings, Profile, bool]:
     """Read a file that holds its probes too. Returns whether it is simulated as well."""
     kind = recognise(path)[0]
-    if kind in ("hwcast-logbook", "json"):
+    if kind == "hwcast-logbook":
         readings, own, details = saved_readings(path)
         return readings, profile or own, bool(details["simulated"])
     if kind.endswith("table"):

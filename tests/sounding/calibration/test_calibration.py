@@ -124,6 +124,13 @@ def test_a_wrong_spacing_is_not_taken_for_an_order():
     assert calibrated(unit(wide, "0,35"), LINE).layout.status == "contradicted"
 
 
+def test_a_reversed_sign_is_taken_even_if_the_elements_are_unruly():
+    panel = unit(load_profile("nr-fr2"), "0/0,20/10", sign="reversed")
+    panel._waves *= np.exp(1j * np.random.default_rng(0).normal(0, np.radians(20), (2, 64)))
+    with pytest.warns(HwcastWarning, match="by about 2.°.*takes a reversed phase sign"):
+        assert loss_db(panel, calibrated(panel, probes=256)) < 1
+
+
 def test_a_sound_unit_in_two_directions_gives_no_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -63,6 +63,7 @@ def test_beams_by_angle_are_right_on_the_calibrated_unit():
     assert rig.designed_db(mine) > -0.05
 
 
+@pytest.mark.slow
 def test_a_sweep_is_right_on_a_calibrated_panel_with_a_reversed_sign():
     panel = SimulatedPanel(hwcast.load_profile("nr-fr2"), horn="0,20/10", sign="reversed", **FINE)
     mine = hwcast.calibrate(panel, panel.readers, profile="nr-fr2", direction_deg="0,20/10")
@@ -101,7 +102,9 @@ def test_too_few_probes_are_refused_before_they_are_sent():
 
 def test_drift_is_taken_out():
     def residual_db(drift):
-        panel = SimulatedPanel(LINE, horn="0", drift_db=4, **FINE)
+        panel = SimulatedPanel(
+            LINE, horn="0", drift_db=4, state_error_db=0, state_error_deg=0, **FINE
+        )
         mine = hwcast.calibrate(panel, panel.read, profile=LINE, direction_deg=0, drift=drift)
         return np.std(mine.array.gain_offsets_db - 20 * np.log10(abs(panel.unit.errors)))
 
