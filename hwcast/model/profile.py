@@ -109,6 +109,8 @@ class Profile(Schema):
             raise ValueError(f"{given[0]} describes shifters, and a fully digital array has none")
         if self.iq_bits is not None and (self.states is not None or self.rf_chains > 1):
             raise ValueError("iq_bits needs one RF chain, and no table of states")
+        if self.power == "per-element" and max(self.gain_steps_db or [0]) > 0:
+            raise ValueError("gain_steps_db: 0 dB is full drive, so subtract the highest from each")
         gain_levels = len(self.weight_set.gains_db)
         if (self.gain_group_size is None) != (self.gain_spread_db is None):
             raise ValueError("gain_group_size and gain_spread_db need each other")

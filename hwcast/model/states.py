@@ -60,7 +60,7 @@ class StateTable(Schema):
         """Return each gain code's mean gain. One that is never listed gets the least."""
         assert self.gain is not None
         counts = np.bincount(self.gain)
-        means = np.bincount(self.gain, self.gain_db) / np.maximum(counts, 1)
+        means = (np.bincount(self.gain, self.gain_db) / np.maximum(counts, 1)).round(2) + 0.0
         return np.where(counts > 0, means, means[counts > 0].min())
 
 

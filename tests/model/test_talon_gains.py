@@ -7,6 +7,7 @@ import pytest
 import hwcast
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import HwcastWarning, InputError
+from hwcast.workflows.evaluating.bound import bound
 
 # Written by the first release. Sector 1 has 16 elements at gain code 4, sector 2 has four at
 # code 6, and sector 3 has codes 2 to 6.
@@ -47,3 +48,20 @@ def test_a_score_counts_the_elements_and_says_that_it_is_an_estimate():
 )
 def test_commands_say_it_once(cli, arguments):
     assert cli(*arguments).stderr.count(ESTIMATES) == 1
+
+
+@pytest.mark.filterwarnings("ignore::hwcast.model.errors.HwcastWarning")
+@pytest.mark.parametrize("power", ["total", "per-element"])
+@pytest.mark.parametrize("index", [0, 2])
+def test_no_pulled_sector_exceeds_its_bound(power, index):
+    codebook = Codebook.load(PULLED)
+    codebook = codebook.model_copy(update={"sectors": codebook.sectors[index : index + 1]})
+    codebook = codebook.powered_as(codebook.profile.override(power=power))
+    assert 0 <= bound(codebook, codebook.weights.conj()).gap_db < 1.5
+
+
+def test_under_per_element_power_a_sector_keeps_each_elements_drive(cli):
+    """Four elements of the 11 that may be on: 4² / 11, and not 4² / 4."""
+    np.save("h.npy", np.array([[1, -1j, -1, 1j] + [0] * 28]))
+    printed = cli("evaluate", PULLED, "--csi", "h.npy", "--power", "per-element", "--json").stdout
+    assert json.loads(printed)["min_snr_db"] == pytest.approx(10 * np.log10(16 / 11))

@@ -59,6 +59,10 @@ def named_profile(profile: Profile) -> Profile | None:
 
 
 def _with_profile(profile: Profile, beams: dict[str, Any]) -> dict[str, Any]:
+    context = click.get_current_context()
+    power, source = context.params["power"], context.get_parameter_source("profile")
+    if power and source == ParameterSource.DEFAULT and profile == load_profile(power=power):
+        return {"profile": None, "power": power, **beams}  # It applies to the codebook's own.
     return {"profile": named_profile(profile), **beams}
 
 

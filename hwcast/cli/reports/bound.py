@@ -36,7 +36,7 @@ def bound_report(codebook: Codebook, csi: Csi) -> tuple[str, dict[str, Any]]:
         )
     if result.omissions:
         lines.append(
-            f"At this size the bound is looser: it ignores {' and '.join(result.omissions)}."
+            f"The bound is looser than it could be: it ignores {' and '.join(result.omissions)}."
         )
     return "\n".join(lines), asdict(result)
 

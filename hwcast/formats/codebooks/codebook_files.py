@@ -27,7 +27,11 @@ def load_codebook(
     Beams that `profile` cannot form stay as they are, on a fully digital copy of it, unless
     `round=True`. The other options are `beam_values`, `beams_in` and `beam_variable`, as in
     docs/weights.md. A codebook made for another profile is moved to this one in the same way.
+    `power` puts the same codes under that power rule.
     """
+    if power := options.pop("power", None):
+        codebook = load_codebook(path, profile, **options)
+        return codebook.powered_as(codebook.profile.override(power=power))
     hardware = None if profile is None else load_profile(profile)
     reading = BeamOptions.parse(options)
     beams = read_beams(path, hardware, reading)

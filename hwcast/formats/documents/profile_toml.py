@@ -7,17 +7,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 
-from hwcast.formats.documents.states_csv import read_states
+from hwcast.formats.documents.states_csv import read_states, review_states
 from hwcast.formats.documents.toml_document import read_document
 from hwcast.model.array_model import ELEMENTS
-from hwcast.model.errors import InputError, log, warn
+from hwcast.model.errors import InputError
 from hwcast.model.files import naming, write_atomic
 from hwcast.model.profile import Profile
 from hwcast.model.schema import suggest
-from hwcast.model.states import EVERY_ELEMENT
 from hwcast.model.types import PathLike
 
 FORMAT = "hwcast-profile"
@@ -57,7 +55,7 @@ def read_profile(path: PathLike) -> Profile:
         if isinstance(document.get("states"), str):
             document["states"] = read_states(Path(path).parent / document["states"])
         profile = Profile.parse(_with_element(document, Path(path).parent))
-    _describe_gaps(profile, path)
+    review_states(profile, path)
     return profile
 
 
@@ -83,21 +81,6 @@ def _with_element(
     )
     element = read_element(folder / name, PatternRequest(carrier_hz, None, *choices))
     return document | {"array": array | {"element": element}}
-
-
-def _describe_gaps(profile: Profile, path: PathLike) -> None:
-    """Say what becomes of the states and elements that a table leaves out."""
-    if profile.states is None:
-        return
-    if missing := np.isnan(profile.weight_set.values).mean():
-        log.info(f"{path}: its states leave out {missing:.0%} of the codes, which are never used.")
-    listed = set(profile.states.element or [EVERY_ELEMENT])
-    if EVERY_ELEMENT not in listed and len(listed) < profile.antennas:
-        first = min(set(range(profile.antennas)) - listed)
-        warn(
-            f"{path}: its states have no row for {profile.antennas - len(listed)} of the "
-            f"elements, such as element {first}. Those are taken to be perfect."
-        )
 
 
 def profile_text(profile: Profile) -> str:

@@ -9,6 +9,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import warn
 from hwcast.model.profile import Profile
+from hwcast.model.registers import FITTED_AMPLITUDES
 from hwcast.model.scoring import power_db
 from hwcast.model.types import PathLike
 from hwcast.solvers.bounds.upper import upper_bound
@@ -67,13 +68,16 @@ def bound(
         loaded = loaded.select(
             [n for n, name in enumerate(loaded.names) if name not in result.unserved]
         )
-    whole = upper_bound(loaded.channels, profile, len(codebook.sectors))
+    channels = loaded.channels
+    if profile.weight_set.per_element:  # More elements on do not lower each one's full drive.
+        channels = channels * codebook.profile.weight_set.full_drive / profile.weight_set.full_drive
+    whole = upper_bound(channels, profile, len(codebook.sectors))
     weakest = None
     if len(codebook.sectors) > 1:
         sector = result.bottleneck.sector
         taken = {user.name: user.sector for user in result.users}
         rows = [row for row, name in enumerate(loaded.names) if taken[name] == sector]
-        part = upper_bound(loaded.channels[rows], profile)
+        part = upper_bound(channels[rows], profile)
         served = len({loaded.names[row] for row in rows})
         weakest = SectorBound(sector, served, float(power_db(part.min_snr)))
     bound_db = float(power_db(whole.min_snr))
@@ -84,9 +88,12 @@ def bound(
 
 
 def _covering_profile(codebook: Codebook) -> Profile:
-    """Sectors read from a device may have more elements on than the profile allows."""
+    """Sectors read from a device may have more elements on than the profile allows, or gains."""
     profile = codebook.profile
     most_on = max(int(sector.beam(profile).active.sum()) for sector in codebook.sectors)
+    if any(sector.registers and sector.registers.is_estimated for sector in codebook.sectors):
+        steps_db = power_db([size**2 for size in FITTED_AMPLITUDES if size])
+        profile = profile.model_copy(update={"gain_steps_db": tuple(steps_db)})
     if most_on <= profile.active_limit:
         return profile
     warn(

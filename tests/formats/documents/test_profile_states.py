@@ -71,6 +71,15 @@ def test_an_element_without_rows_is_taken_as_perfect_with_a_warning(tmp_path):
     assert profile.weight_set.radiated(np.array([1, 1])) == pytest.approx(polar(0, [180, 170]))
 
 
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [("0,-21,0\n1,-22,180\n", "are at -21.0 dB"), ("0,0,0\n1,0,3.14\n", "not radians")],
+)
+def test_a_table_on_another_scale_draws_a_warning(rows, message, tmp_path):
+    with pytest.warns(HwcastWarning, match=message):
+        load(tmp_path, "phase,gain_db,phase_deg\n" + rows)
+
+
 def test_going_digital_says_what_is_dropped():
     with pytest.warns(HwcastWarning, match="gain_steps_db of profile steps no"):
         assert hardware("steps").override(rf_chains=4).weight_set.is_ideal
