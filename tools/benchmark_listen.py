@@ -17,7 +17,7 @@ import numpy as np
 
 import hwcast
 from hwcast.devices.wil6210.device import RouterDevice
-from hwcast.formats.patterns.array_csv import read_array
+from hwcast.formats.patterns.reading import read_array
 from hwcast.formats.talon.talon_sectors import to_registers
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.scoring import power_db

@@ -135,12 +135,12 @@ FORMATS = {
     "export": _unread("exported codebook", _WRITTEN, b"\xd4\xc3\xb2\xa1", b"#!/bin/sh\n# Loads "),
     "cst-ffs": _patterns(
         "CST far-field source",
-        matches(r"(?i)\A\W{0,20}CST Far.?field Source"),
+        matches(r"(?i)\A\W{0,20}CST\sFar.?field\sSource"),
         ".patterns.simulators.cst_ffs",
     ),
     "feko-ffe": _patterns(
         "FEKO far field",
-        matches(r"(?i)\A(?s:.{0,500}?)##File Type\W+Far.?Field"),
+        matches(r"(?i)\A(?s:.{0,500}?)##File\sType\W+Far.?Field"),
         ".patterns.simulators.feko_ffe",
     ),
     "hfss-ffd": _patterns("HFSS far field", *[".patterns.simulators.hfss_ffd"] * 2),

@@ -131,6 +131,16 @@ def test_a_table_of_gains_is_an_element_in_dbi(tmp_path):
         arrays[0].response(80)
 
 
+def test_directions_beyond_the_samples_are_warned_of(cli, ports):
+    array = Dipoles(np.outer(range(4), [0, 0.005, 0]), (0, 0, 1), (1, 0, 0))
+    write_ports(Path("band"), "ffs", array, np.array([86, 90, 94]), np.arange(-90, 91, 10))
+    flags = ("--profile", "line.toml", "--array", "band")
+    said = cli("design", *flags, "--cover", "-5:5", "--elevation", "0:9", *QUICK).stderr
+    assert "elevations -4° to 4°, and none around" in said
+    said = cli("convert", ROOT / "data/qdOutput.json", *flags, "-o", "rays.h5").stderr
+    assert "outside the elevations" in said
+
+
 def test_convert_needs_a_carrier_to_choose_a_frequency(cli, tmp_path):
     array = Dipoles(np.outer(range(4), [0, 0.005, 0]), (0, 0, 1), (1, 0, 0))
     files = write_ports(tmp_path / "two", "ffe", array, THETAS[::3], PHIS[::2], (28e9, 39e9))

@@ -72,6 +72,8 @@ def find_geometry(
     fitting = [positions for roughness, positions in given if roughness <= bar]
     positions = fitting[0] if fitting else found
     is_ambiguous = not fitting and rivals.min() <= 2 * np.ptp(positions, axis=0).max() + 0.5
+    if is_ambiguous:  # Then a candidate that is roughly right is the better guess.
+        positions = next((places for roughness, places in given if roughness < 0.5), positions)
     common = steps.left(positions).sum(axis=1, keepdims=True)
     is_coherent = bool(common.real.sum() >= (1 - _EXACT) * np.abs(common).sum())
     if not is_coherent:

@@ -62,11 +62,11 @@ class Interpolator:
         """The fields without their geometric phase."""
         self.geometry = find_geometry(mesh, self.smooth, candidates, is_simulated=is_simulated)
         self.is_coherent = self.geometry.is_coherent
-        self.smooth *= self._phases(-mesh.points)
         ends = np.vstack([mesh.edges, mesh.edges[:, ::-1]])
         self._from, self._to = ends[np.argsort(ends[:, 0], kind="stable")].T
         if not self.is_coherent:
             self._align()
+        self.smooth *= self._phases(-mesh.points)
         self.left_out_loss_db = self._leave_out(missing)
         """What a beam loses where a sample is left out; None if none lies between two others."""
         if missing.any():
@@ -89,9 +89,10 @@ class Interpolator:
         rows = self.smooth[samples]
         if self.is_coherent:
             return np.asarray(np.einsum("dk,dkn->dn", weights, rows))
-        # On a surface, no single rotation of a row suits all of its neighbours.
+        # No single rotation of a row suits all of its neighbours.
         heaviest = rows[np.arange(len(rows)), weights.argmax(axis=1)]
         turns = unit(np.einsum("dn,dkn->dk", heaviest, rows.conj()))
+        turns *= unit(np.sum(weights * turns.conj(), axis=1))[:, None]  # So that no phase jumps.
         return np.asarray(np.einsum("dk,dkn->dn", weights * turns, rows))
 
     def _turns(self, first: IntArray, second: IntArray) -> ComplexArray:

@@ -141,5 +141,12 @@ def _warn_of_unknown_directions(csi: Csi, paths: list[Rays], array: ArrayRespons
             f"{array.description} covers ({low:.4g}° to {high:.4g}°), so those channels may be "
             "far off. --orientation turns the array; --array takes a measured response."
         )
+    low, high = array.elevation_range_deg
+    strongest = [r.elevations_deg[np.abs(r.gains).argmax()] if len(r.gains) else low for r in paths]
+    if outside := [row for row, angle in enumerate(strongest) if not low <= angle <= high]:
+        warn(
+            f"The strongest ray of {csi.label(outside)} leaves outside the elevations that the "
+            f"{array.description} covers ({low:.4g}° to {high:.4g}°), and may be far off."
+        )
     if not array.has_elevation and any(np.any(np.abs(r.elevations_deg) > 1) for r in paths):
         warn(f"The {array.description} covers the horizontal plane only; elevation is ignored.")

@@ -149,7 +149,9 @@ def _peaks(gains: FloatArray) -> IntArray:
 
 def known_part(region: Region, array: ArrayResponse) -> Region:
     """Warn of directions in which the array is not known; drop elevation if it has none."""
-    array.response(region.azimuth_deg)
+    elevations = np.linspace(*region.elevation_deg, 5) if array.has_elevation else np.zeros(1)
+    inside = np.linspace(*region.azimuth_deg, 9) if array.has_elevation else region.azimuth_deg
+    array.response(inside, np.unique(elevations)[:, None])
     if array.has_elevation or not any(region.elevation_deg):
         return region
     warn(f"The {array.description} covers the horizontal plane only; elevation is ignored.")
