@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwcast.formats.tables.readings_values import floors_db
+from hwcast.formats.readings.values import floors_db
 from hwcast.model.beam import Beam
 from hwcast.model.errors import log
 from hwcast.model.types import FloatArray
