@@ -205,7 +205,7 @@ def _say_fits(csi: Csi) -> None:
             name,
             fit["heard"],
             f"{fit['noise_db']:.2f}",
-            "none heard" if fit["error_db"] is None else f"{fit['error_db']:.2f}",
+            _held_out(fit),
             "poor" if fit["poor"] else "good",
         )
         for name, fit in csi.metadata["fit"].items()
@@ -216,3 +216,9 @@ def _say_fits(csi: Csi) -> None:
     say_absent(csi.metadata["absent"])
     if csi.level_unit:
         output.say(f"Levels are in {csi.level_unit}, as read. --noise-dbm makes them SNRs.")
+
+
+def _held_out(fit: dict[str, Any]) -> str:
+    if fit["error_db"] is None:
+        return "none heard" if fit["poor"] else "not checked"
+    return f"{fit['error_db']:.2f}"
