@@ -1,7 +1,6 @@
 """Channels as a text table: wide, with a column per element, or long, with a value per row."""
 
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -35,7 +34,6 @@ from hwcast.model.types import ComplexArray, IntArray, PathLike
 OPTIONS = ("columns", *csi_array.AXIS_OPTIONS)
 
 _FRAME_INDEX = ("", "unnamed_0", "index")
-_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _OCCASION = re.compile("time|date|run|trial|repe|packet|frame|sweep|measur|seq")
 _SIMULATED = "simulated channels"
 
@@ -120,7 +118,7 @@ def _matrix(
     if users_across or words <= set(KEY_COLUMNS["tx"]):
         variable = replace(variable, layout="tx,user" if users_across else "user,tx")
     csi = csi_array.array_csi(variable, profile, options)
-    rows = [] if index is None else _user_names(table, index)
+    rows = [] if index is None else table.names(index)
     if not users_across and np.array_equal(csi.channels[:, 0, 0], values):
         return replace(csi, names=tuple(rows)) if all(rows) else csi
     if csi.users == len(columns) > 1 and (users_across or not columns[0].indices):
@@ -211,18 +209,11 @@ def _check_snapshots(
             )
 
 
-def _user_names(table: Table, column: int) -> list[str]:
-    names = [unicodedata.normalize("NFC", name) for name in table.texts(column)]
-    if len(names) > 1 and names[-1].casefold().strip(":") in _SUMMARIES:
-        raise table.fault(len(names) - 1, column, "marks a summary, not a user; remove its row")
-    return names
-
-
 def _names(table: Table, keys: dict[str, int]) -> list[str]:
     if "user" not in keys:
         alone = keys.keys() == {"azimuth"}
         return [str(row if alone else 0) for row in range(len(table.rows))]
-    names = _user_names(table, keys["user"])
+    names = table.names(keys["user"])
     if "" in names:
         raise table.fault(names.index(""), keys["user"], "should name the row's user")
     if all(looks_numeric(name) and not (name.isdigit() or looks_complex(name)) for name in names):

@@ -1,5 +1,6 @@
 """Putting a table's values in order of station, beam and repeat."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -59,6 +60,11 @@ def gathered(
     stations = np.array([order.setdefault(n, len(order)) for run in runs for n in run.stations])
     if "" in order:
         raise InputError("has a row that names no station")
+    spellings: dict[str, str] = {}
+    for name in order:
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if spellings.setdefault(key, name) != name:
+            raise InputError(f"has the stations {spellings[key]!r} and {name!r}; spell them alike")
     beams = np.concatenate([run.beams for run in runs])
     slots = stations * total + beams
     by_slot = np.argsort(slots, kind="stable")

@@ -54,11 +54,13 @@ def read_readings(path: PathLike, beams: BeamNames, floor_db: float | None = Non
         used = [n for n in free if n not in (*text, *idle, *table.find_all(*BEAM_COLUMNS))]
         if not station:
             station = [n for n in text if n not in idle and (n == 0 or len(used) == 1)][:1]
-        if ignored := [table.titles[n] for n in idle if table.titles[n]]:
+        used = used or [n for n in text if n not in (*idle, *station)]  # to name the first fault
+        unused = [n for n in free if n not in (*used, *station)]
+        if ignored := [table.titles[n] for n in unused if table.titles and table.titles[n]]:
             log.info(f"{path}: ignoring the columns {', '.join(ignored[:10])}.")
         columns = read_columns(table, used)
         directions = _directions(table, angles)
-        names = table.texts(station[0]) if station else None
+        names = table.names(station[0]) if station else None
         if not keys and (across := _beams_across(table, columns, beams)):
             rows = names or _direction_names(directions) or _numbered(len(table.rows), path)
             runs = [Run(c, rows, [n] * len(rows)) for c, n in zip(columns, across, strict=True)]
@@ -210,7 +212,7 @@ def _beams_down(table: Table, keys: list[int], beams: BeamNames) -> list[int]:
             )
         log.info(f"{table.source}: taking its rows as the beams, in their order.")
         return list(range(beams.total))
-    cells = table.texts(keys[0])
+    cells = table.names(keys[0])
     places = beams.places(cells)
     if None in places:
         raise table.fault(places.index(None), keys[0], unknown_beam(beams))

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,6 +30,7 @@ from hwcast.model.files import naming, read_text
 from hwcast.model.types import ComplexArray, FloatArray, PathLike
 
 MAX_BYTES = 2**28
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _CELL = re.compile(r"[^\s,;|]+")
 
 _Value = TypeVar("_Value")
@@ -96,6 +98,13 @@ class Table:
     def texts(self, column: str | int) -> list[str]:
         """Return a column's text, as it was before `write_csv` guarded it."""
         return self._parse(column, unguarded)
+
+    def names(self, column: str | int) -> list[str]:
+        """Return a column that names the rows, refusing a last row that sums the others up."""
+        names = [unicodedata.normalize("NFC", name) for name in self.texts(column)]
+        if len(names) > 1 and names[-1].casefold().strip(":") in _SUMMARIES:
+            raise self.fault(len(names) - 1, column, "marks a summary; remove its row")
+        return names
 
     def integers(self, column: str | int) -> list[int]:
         """Return a column of whole numbers, decimal or `0x` hexadecimal."""

@@ -20,9 +20,7 @@ _TOP_ROWS = 50
 def with_units_joined(rows: list[Row]) -> list[Row]:
     """Move a row of units into the names above it: `phase` over `deg` becomes `phase deg`."""
     for index, (names, units) in enumerate(pairwise(rows[:_TOP_ROWS])):
-        if _is_units(units) and len(names.cells) == len(units.cells) and not _is_units(names):
-            if sum(looks_numeric(cell) and not cell.isdigit() for cell in names.cells) > 1:
-                break
+        if _are_units_of(names.cells, units.cells):
             pairs = zip(names.cells, units.cells, strict=True)
             joined = [_joined(*pair, units.line) for pair in pairs]
             # Files joined end to end repeat both rows.
@@ -35,14 +33,18 @@ def _bare(cell: str) -> str:
     return cell.casefold().strip("[]() .")
 
 
-def _is_units(row: Row) -> bool:
-    """A label such as "Units" or "name" may stand among them, but no number."""
-    cells = [_bare(cell) for cell in row.cells if cell]
-    known = [cell for cell in cells if cell in _TELLING or _IDLE.fullmatch(cell)]
-    # Dashes alone are a row of missing values, unless they are in brackets.
-    is_marked = any(re.search(r"[^\W0-9]|[°\[(]", cell) and cell != "N/A" for cell in row.cells[1:])
-    is_marked = is_marked or (len(cells) == 1 and cells[0] in _TELLING)
-    return is_marked and 2 * len(known) > len(cells) and not any(map(looks_numeric, cells))
+def _are_units_of(names: list[str], units: list[str]) -> bool:
+    """A label such as "Units" may stand among them, but no number, and no unit without a name."""
+    if len(names) != len(units) or any(map(looks_numeric, units)):
+        return False
+    if all(looks_numeric(name) or not name for name in names) or any(
+        looks_numeric(name) and not name.isdigit() for name in names
+    ):
+        return False
+    cells = [(name, _bare(unit)) for name, unit in zip(names, units, strict=True) if unit]
+    telling = [name for name, unit in cells if unit in _TELLING]
+    known = sum(unit in _TELLING or bool(_IDLE.fullmatch(unit)) for _, unit in cells)
+    return all(telling) and 2 * known > len(cells) - bool(telling)
 
 
 def _joined(name: str, unit: str, line: int) -> str:

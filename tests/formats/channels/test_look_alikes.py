@@ -127,6 +127,7 @@ def test_absurdly_low_snrs_point_to_the_transmit_power(tmp_path, recwarn):
         "user,antenna,Power (W),Phase (°)",
         "user,antenna,power,phase\n,,mW,deg",
         "user,antenna,power,phase_deg\n[-],[-],[mW],[°]",
+        "Bench 3,,,\nuser,antenna,mw,deg",
         "Bench 3\nuser,antenna,power,phase\nname,-,(mW),degrees",
     ],
 )

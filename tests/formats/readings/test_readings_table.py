@@ -31,6 +31,7 @@ FORMS = {
     "labels": lambda v: text(["label", "A", "b"], *down(LABELS, v)[::-1]),
     "any name": lambda v: text(["nr", "A", "b"], *down(IDS, v)[::-1]),
     "units row": lambda v: text(["beam", "A", "b"], ["-", "dBm", "dBm"], *down(IDS, v)),
+    "dashes": lambda v: text(["beam", "A", "b"], ["-"] * 3, *down(IDS, v)),
     "nominal angles": lambda v: text(["beam", "angle", "A", "b"], *down(IDS, np.r_[[IDS], v])),
     "milliwatts": lambda v: text(["beam", "A_mw", "b_mw"], *down(IDS, 10 ** (v / 10))),
     "floor": lambda v: text(["beam", "A", "b"], *down(IDS, np.nan_to_num(v, nan=-100))),
@@ -129,8 +130,10 @@ def test_numbers_that_could_start_at_0_or_1_draw_a_warning(tmp_path):
         (text(["beam", "a"], [0, 0.002], [2, 0.3]), "linear powers"),
         (text(["beam", "freq_ghz", "a"], [1, 27, -70], [1, 28, -71]), "several frequencies"),
         (text(["beam", "a"], [0, -70], [1, "low"]), "'low' is not a real number"),
+        (text(["beam", "sta", "db"], [0, "Desk", -7], [1, "desk", -7]), "spell them alike"),
+        (text(["beam", "a"], [0, -70], ["Total", -70]), "marks a summary"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_faults_are_named(tmp_path, content, cause):
     with pytest.raises(InputError, match=f"r.csv: .*{cause}"):

@@ -91,7 +91,7 @@ def _names(table: Table, columns: list[int], rows: list[int]) -> _Names:
     ids: tuple[int, ...] = ()
     labels: tuple[str, ...] = ()
     for column in columns:
-        texts = table.texts(column)
+        texts = table.names(column)
         cells = tuple(texts[row] for row in rows)
         numbers = table.numbers(column)[rows] if all(map(looks_numeric, cells)) else np.array([-1])
         if ((numbers % 1 == 0) & (numbers >= 0) & (numbers <= MAX_SECTOR_ID)).all():

@@ -9,6 +9,7 @@ from hwcast import HwcastWarning, InputError, Profile, load_codebook
 from hwcast.formats.codebooks.plain import table as beam_table
 from hwcast.model.codebook import Codebook
 from hwcast.model.sector import Sector
+from tools.reference_data import ROOT
 
 LINE = Profile(name="line", antennas=6, rf_chains=1, phase_levels=16, carrier_ghz=28)
 STEPPED = LINE.override(gain_steps_db=(0, -3, -6), can_switch_off=True, power="per-element")
@@ -152,6 +153,14 @@ def test_every_export_reads_back(tmp_path, profile, name):
     np.testing.assert_allclose(again.weights, book.weights, atol=1e-12)
     assert [(s.id, s.phases) for s in again.sectors] == [(s.id, s.phases) for s in book.sectors]
     assert again.profile == profile
+
+
+@pytest.mark.parametrize("name", ["csv", "npz", "mat", "h5"])
+def test_the_first_releases_exports_read_back(name):
+    book = load_codebook(ROOT / "tests/fixtures/codebook-v1-hybrid.json")
+    again = load_codebook(ROOT / f"tests/fixtures/export-v1-hybrid.{name}", book.profile)
+    np.testing.assert_allclose(again.weights, book.weights, atol=1e-12)
+    assert [s.phases for s in again.sectors] == [s.phases for s in book.sectors]
 
 
 def test_an_export_whose_weights_were_edited_gives_the_edit(tmp_path):
