@@ -34,6 +34,7 @@ from tools.reference_data import shared_file, shared_folder
 
 RANGE_DEG = (-60.0, 60.0)
 COVERAGE_TARGET_DB = 3.5
+FAIR_TARGET_DB = 1.6
 SPEED_TARGET = 200
 SPREAD_DEG = 5.0
 MEASURED = ("data", "talon", "array_factor_planar.csv")
@@ -77,8 +78,16 @@ def coverage() -> bool:
         ),
         "lrrrr",
     )
+    print(
+        f"At equal element count, on left-out directions: {figures[4][0] - figures[0][0]:+.2f} dB "
+        f"in the worst direction and {figures[4][2] - figures[0][2]:+.2f} dB in the median"
+    )
     met = bool(figures[1][0] - figures[0][0] >= COVERAGE_TARGET_DB)
-    return _verdict(f"at least {COVERAGE_TARGET_DB} dB over the factory", met)
+    met &= bool(figures[4][0] - figures[0][0] >= FAIR_TARGET_DB)
+    target = (
+        f"at least {COVERAGE_TARGET_DB} dB over the factory, and {FAIR_TARGET_DB} on those terms"
+    )
+    return _verdict(target, met)
 
 
 def groups() -> bool:
@@ -130,6 +139,8 @@ def movement() -> bool:
     ]
     if shared_folder().joinpath(*MEASURED).exists():
         cases.insert(1, ("talon", read_array(shared_file(*MEASURED))))
+    else:
+        print("The measured Talon array is absent, so its rows are left out.")
     rows, helps = [], True
     for name, measured in cases:
         profile = hwcast.load_profile(name)

@@ -22,7 +22,7 @@ from hwcast.model.schema import suggest
 from hwcast.model.types import PathLike
 
 FORMATS = ("png", "svg", "pdf")
-KINDS = ("patterns", "snr", "coverage", "elements", "convergence")
+KINDS = ("patterns", "snr", "coverage", "elevation", "beams", "elements", "gains", "convergence")
 
 
 def check_path(path: PathLike, *others: PathLike | None) -> None:
@@ -58,8 +58,8 @@ def plot(
     baseline
         Another codebook, to draw behind.
     kinds
-        Any of "patterns", "snr", "coverage", "elements" and "convergence". By default, all that
-        apply.
+        Any of "patterns", "snr", "coverage", "elevation", "beams", "elements", "gains" and
+        "convergence". By default, all that apply.
     azimuth_deg, elevation_deg
         The range to show the coverage of. A sweep codebook knows its own.
     profile, **beam_options

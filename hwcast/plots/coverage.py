@@ -1,30 +1,40 @@
 """The coverage envelope: the best sector's gain in each direction."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import SubFigure
 
-from hwcast.channels.directions import Grid, Region, grid_over
+from hwcast.channels.directions import Grid, Region
 from hwcast.model.types import FloatArray
 from hwcast.plots import style
-from hwcast.plots.scene import Scene
+from hwcast.plots.scene import Scene, Sectors
+from hwcast.solvers.radiation.lobes import deepest_dip
+from hwcast.workflows.evaluating.envelope import report_grid
 
 DEFAULT_REGION = Region((-60, 60))
 DEPTH_DB = 35.0
 """The scale stops this far below the peak."""
 
 
+class _Envelope(NamedTuple):
+    name: str
+    gains_db: FloatArray
+    worst_db: float
+    azimuth_deg: float
+    elevation_deg: float
+
+
 def draw(panel: SubFigure, scene: Scene) -> None:
     region = scene.region or DEFAULT_REGION
-    # The report's own directions, so that the worst of them is the figure that it prints.
-    grid = grid_over(region, scene.array, 2 * len(scene.sectors.ids))
+    grid = report_grid(region, scene.array, len(scene.sectors.ids))
     gains = np.maximum(scene.sectors.gains_db(grid), -300)
-    envelopes = {"This codebook": gains.max(axis=1)}
+    envelopes = [_envelope("This codebook", scene.sectors, scene, grid, gains)]
     if scene.baseline is not None:
-        envelopes["Baseline"] = np.maximum(scene.baseline.gains_db(grid).max(axis=1), -300)
-    high = max(float(envelope.max()) for envelope in envelopes.values())
-    low = min(max(float(e.min()), float(e.max()) - DEPTH_DB) for e in envelopes.values())
+        theirs = np.maximum(scene.baseline.gains_db(grid), -300)
+        envelopes.append(_envelope("Baseline", scene.baseline, scene, grid, theirs))
+    high = max(float(e.gains_db.max()) for e in envelopes)
+    low = min(max(e.worst_db, float(e.gains_db.max()) - DEPTH_DB) for e in envelopes)
     if region.is_flat:
         _draw_curves(panel, scene, grid, gains, envelopes, (low, high))
     else:
@@ -32,12 +42,22 @@ def draw(panel: SubFigure, scene: Scene) -> None:
     panel.suptitle("Coverage: the best sector's gain in each direction")
 
 
+def _envelope(
+    name: str, sectors: Sectors, scene: Scene, grid: Grid, gains: FloatArray
+) -> _Envelope:
+    """The worst direction is the one that a report prints."""
+    best = gains.max(axis=1)
+    if sectors.codebook is None:
+        return _Envelope(name, best, best.min(), *(axis[best.argmin()] for axis in grid.points))
+    return _Envelope(name, best, *deepest_dip(sectors.codebook.weights, scene.array, grid, best))
+
+
 def _draw_curves(
     panel: SubFigure,
     scene: Scene,
     grid: Grid,
     gains: FloatArray,
-    envelopes: dict[str, FloatArray],
+    envelopes: list[_Envelope],
     limits: tuple[float, float],
 ) -> None:
     axes, azimuths, (low, high) = panel.subplots(), grid.azimuths_deg, limits
@@ -48,8 +68,7 @@ def _draw_curves(
         for gain, colour in zip(gains.T, colours.colours, strict=True):
             axes.plot(azimuths, gain, color=colour, linewidth=0.7, alpha=alpha, zorder=2)
         entries = colours.explain(panel, axes, lines=True, markers=False)
-    for name, envelope in envelopes.items():
-        worst = envelope.argmin()
+    for name, envelope, worst_db, azimuth, _ in envelopes:
         look: dict[str, Any] = {"color": style.INK, "linewidth": 1.8, "marker": "o", "zorder": 4}
         if name == "Baseline":
             look = {
@@ -60,9 +79,9 @@ def _draw_curves(
                 "zorder": 3,
             }
             axes.fill_between(azimuths, floor, envelope, color=style.BASELINE_FILL, zorder=0)
-        label = f"{name}, worst {style.signed(envelope[worst], '.1f')} dB"
-        shown = np.maximum(envelope, floor)
-        axes.plot(azimuths, shown, markevery=[worst], markersize=6, clip_on=False, **look)
+        label = f"{name}, worst {style.signed(worst_db, '.1f')} dB"
+        axes.plot(azimuths, np.maximum(envelope, floor), clip_on=False, **look | {"marker": ""})
+        axes.plot(azimuth, max(worst_db, floor), markersize=6, clip_on=False, **look)
         entries.append(style.key(label, **look))
     axes.set(
         xlabel="Azimuth (°)", ylabel="Gain (dB)", xlim=azimuths[[0, -1]], ylim=(floor, high + 1)
@@ -72,17 +91,16 @@ def _draw_curves(
 
 
 def _draw_maps(
-    panel: SubFigure, grid: Grid, envelopes: dict[str, FloatArray], limits: tuple[float, float]
+    panel: SubFigure, grid: Grid, envelopes: list[_Envelope], limits: tuple[float, float]
 ) -> None:
     maps = panel.subplots(len(envelopes), sharex=True, squeeze=False)[:, 0]
     cross = {"marker": "X", "color": "white", "markeredgecolor": style.INK, "linestyle": ""}
-    for axes, (name, envelope) in zip(maps, envelopes.items(), strict=True):
+    for axes, (name, envelope, worst_db, *worst) in zip(maps, envelopes, strict=True):
         table = envelope.reshape(len(grid.azimuths_deg), -1).T
         mesh = axes.pcolormesh(*grid, table, cmap="cividis", shading="gouraud", clim=limits)
         mesh.set_rasterized(True)
-        worst = [angles[envelope.argmin()] for angles in grid.points]
         axes.plot(*worst, markersize=9, clip_on=False, zorder=4, **cross)
-        axes.set_title(f"{name}, worst {style.signed(envelope.min(), '.1f')} dB", size=9)
+        axes.set_title(f"{name}, worst {style.signed(worst_db, '.1f')} dB", size=9)
         axes.set_ylabel("Elevation (°)")
     maps[-1].set_xlabel("Azimuth (°)")
     panel.colorbar(mesh, ax=maps, label="Gain (dB)", aspect=28, pad=0.03)

@@ -10,7 +10,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from hwcast.model.errors import InputError, warn
 from hwcast.model.wording import counted
-from hwcast.plots import KINDS, convergence, coverage, elements, patterns, snr, style
+from hwcast.plots import KINDS, beams, convergence, coverage, elements, patterns, snr, style
 from hwcast.plots.scene import Scene
 from hwcast.workflows.designing.history import recorded
 
@@ -18,7 +18,10 @@ PICTURES = {
     "patterns": patterns.draw,
     "snr": snr.draw,
     "coverage": coverage.draw,
-    "elements": elements.draw,
+    "elevation": beams.draw_cuts,
+    "beams": beams.draw_maps,
+    "elements": elements.draw_phases,
+    "gains": elements.draw_gains,
     "convergence": convergence.draw,
 }
 PANEL_WIDTH_IN = 6.2
@@ -32,7 +35,9 @@ def choose(scene: Scene, wanted: Sequence[str]) -> tuple[str, ...]:
     if scene.result is None:
         lacking["snr"] = "users; give --csi or --angles"
     if codebook is None:
-        lacking["elements"] = "weights, and this file holds patterns only"
+        lacking["elements"] = lacking["gains"] = "weights, and this file holds patterns only"
+    if not beams.applies(scene):
+        lacking["elevation"] = lacking["beams"] = "an array that shapes its beams in elevation"
     if codebook is None or recorded(codebook) is None:
         lacking["convergence"] = "the record of a search, and this codebook has none"
     for kind in wanted:
@@ -40,6 +45,8 @@ def choose(scene: Scene, wanted: Sequence[str]) -> tuple[str, ...]:
             raise InputError(f"the {kind} picture needs {lacking[kind]}")
     if scene.region is None and (scene.result is not None or len(scene.sectors.ids) == 1):
         lacking["coverage"] = "a sweep"
+    if codebook is not None and not elements.is_tapered(codebook):
+        lacking["gains"] = "elements that differ"
     return tuple(wanted) or tuple(kind for kind in KINDS if kind not in lacking)
 
 
@@ -83,11 +90,13 @@ def rendered(draw: Callable[[], Figure], file_format: str) -> bytes:
 
 
 def _height_in(scene: Scene, kind: str) -> float:
-    if kind == "elements":
+    if kind in ("elements", "gains"):
         return elements.height_in(scene)
     if kind == "convergence":
         return 2.6
-    users = () if scene.result is None or kind == "coverage" else scene.result.users
+    if kind == "beams":
+        return 4.0 if len(scene.sectors.ids) <= 16 else 5.4
+    users = () if scene.result is None or kind not in ("patterns", "snr") else scene.result.users
     named = users if len(users) <= snr.MAX_NAMED_USERS else ()
     return 4.0 + 0.06 * max((len(style.short(user.name)) for user in named), default=0)
 

@@ -26,7 +26,7 @@ NAME_RADIUS = 1.2
 
 @dataclass(frozen=True)
 class Dial:
-    """Boresight is up and azimuth grows to the left, as seen from above. The rim is at radius 1."""
+    """Boresight is up and azimuth grows to the right, as in all pictures. The radius is 1."""
 
     axes: Axes
     limit_deg: int
@@ -35,7 +35,7 @@ class Dial:
 
     def at(self, azimuth_deg: ArrayLike, radius: ArrayLike) -> tuple[FloatArray, FloatArray]:
         angle = np.radians(np.asarray(azimuth_deg, dtype=np.float64))
-        return -np.sin(angle) * np.asarray(radius), np.cos(angle) * np.asarray(radius)
+        return np.sin(angle) * np.asarray(radius), np.cos(angle) * np.asarray(radius)
 
     def radius(self, gain_db: ArrayLike) -> FloatArray:
         return np.asarray(np.maximum(1 + (np.asarray(gain_db) - self.top_db) / self.range_db, 0))
@@ -110,7 +110,7 @@ def draw(panel: SubFigure, scene: Scene) -> None:
     cut = f", at elevation {style.signed(elevation)}°" * bool(
         (scene.region and not scene.region.is_flat) or elevation
     )
-    panel.suptitle(f"Gain (dB) by azimuth, seen from above{cut}")
+    panel.suptitle(f"Gain (dB) by azimuth{cut}")
     style.legend(panel, entries)
 
 
@@ -167,7 +167,7 @@ def _name_users(dial: Dial, names: list[str], angles: FloatArray, radii: FloatAr
             ring = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": style.GRID}
             dial.axes.text(x, y, name, ha="center", va="center", size=8, bbox=ring, zorder=6)
         else:
-            turn, side = (place - 90, "right") if place > 0 else (place + 90, "left")
+            turn, side = (90 - place, "left") if place > 0 else (-90 - place, "right")
             look = {"rotation": turn, "rotation_mode": "anchor", "ha": side, "va": "center"}
             dial.axes.text(x, y, name, look, size=7.5)
     reach = dial.at(places, ring_radius + 0.05 + 0.042 * longest * (longest > 2))

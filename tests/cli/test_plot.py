@@ -14,7 +14,7 @@ from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.beam import Beam
 from hwcast.model.sector import Sector
 from hwcast.plots import figure, plot, scene, style
-from hwcast.solvers.baselines.steering import steered_beams
+from hwcast.solvers.baselines.steering import steered_beam, steered_beams
 from hwcast.workflows.arrays import load_array
 from hwcast.workflows.simulate import simulate
 
@@ -66,7 +66,7 @@ def test_a_user_is_marked_at_its_azimuth_on_the_peak_of_a_beam_steered_at_it():
     csi = hwcast.Csi(simulate("nr-fr2", angles_deg=[30]).channels)  # The angle is estimated.
     (axes,) = drawn(steered("nr-fr2", [30]), ["patterns"], csi)[0].axes
     ((x, y),) = axes.collections[0].get_offsets()
-    assert np.degrees(np.arctan2(-x, y)) == pytest.approx(30, abs=1)
+    assert np.degrees(np.arctan2(x, y)) == pytest.approx(30, abs=1)
     gain_db = 10 * np.log10(64) + 8 - 12 * (30 / 65) ** 2
     assert np.hypot(x, y) == pytest.approx(1 - (25 - gain_db) / 30, abs=0.02)
 
@@ -84,6 +84,34 @@ def test_the_snr_and_element_pictures_hold_the_codebooks_values():
         for n, c in zip(on, cells.get_facecolor(), strict=True)
     }
     assert len(pairs) == len(dict(pairs)) == len({colour for _, colour in pairs}) > 1
+
+
+def test_a_beam_up_and_to_positive_azimuth_is_up_and_right_in_every_picture():
+    profile = hwcast.load_profile("nr-fr2")
+    beam = steered_beam(load_array(profile).response(30, 20), profile)
+    codebook = hwcast.Codebook.build(profile, [Sector.from_beam(1, beam)])
+    page, _ = drawn(codebook, ["patterns", "coverage", "elevation", "beams"])
+    dial, coverage, cut, maps = page.axes[:4]
+    x, y = dial.lines[-1].get_data()
+    assert x[np.hypot(x, y).argmax()] > 0
+    for axes, angle_deg in ((coverage, 26), (cut, 20)):
+        angles, gains = axes.lines[0].get_data()
+        assert angles[gains.argmax()] == pytest.approx(angle_deg, abs=2)
+        assert not axes.xaxis_inverted()
+    (image,) = maps.images
+    table = image.get_array()
+    peak = np.unravel_index(table.argmax(), table.shape) / (np.array(table.shape) - 1)
+    assert 180 * peak - 90 == pytest.approx([20, 30], abs=3)
+    assert image.origin == "lower"
+
+
+def test_element_gains_are_drawn_in_db_once_an_element_is_turned_down():
+    profile = hwcast.load_profile("nr-fr2", gain_steps_db=[0, -3, -12])
+    beam = profile.weight_set.beam(np.zeros(64), np.arange(64) % 3)
+    codebook = hwcast.Codebook.build(profile, [Sector.from_beam(1, beam)])
+    assert "gains" in figure.choose(scene.gather(codebook, None, None, None, None), ())
+    colours = drawn(codebook, ["gains"])[0].axes[0].collections[0].get_facecolor()
+    assert colours[:3] == pytest.approx(matplotlib.colormaps["cividis"]([1, 0.75, 0]), abs=0.02)
 
 
 def test_names_stay_text(tmp_path):
@@ -136,6 +164,7 @@ def test_ns3_patterns_are_drawn_and_the_default_name_never_overwrites(cli):
     [
         (["--kind", "snr"], "needs users"),
         (["--kind", "convergence"], "record of a search"),
+        (["--kind", "beams"], "in elevation"),
         (["-o", "book.gif"], ".png, .svg or .pdf"),
         (["--baseline", "absent.json"], "absent.json"),
     ],

@@ -20,6 +20,8 @@ from hwcast.solvers.radiation.lobes import Survey
 
 ROUNDS = 10
 WATCHED_DIRECTIONS = 2_000
+CLEANER_DB = 0.5
+"""What users may lose for a beam that radiates less, instead of scattering its excess."""
 SHARPNESS = 3.0
 """Of the soft minimum over users, per dB."""
 
@@ -93,7 +95,8 @@ class EirpCap:
                 f"no beam was found within an EIRP of {self.max_eirp_dbm:g} dBm; the least reached "
                 f"is {self.max_eirp_dbm + least_db:.2f} dBm. Lower the elements' power instead"
             )
-        best = max(found, key=lambda one: one.min_snr)
+        enough = max(one.min_snr for one in found) * 10 ** (-CLEANER_DB / 10)
+        best = next(one for one in found if one.min_snr >= enough)
         return replace(best, settings=solution.settings)
 
     def _excess_db(self, weights: ComplexArray) -> float:
@@ -101,7 +104,7 @@ class EirpCap:
         return float(self._survey.peaks_db(weights[None])[0]) - self._limit_db + 1e-3
 
     def _ways(self, start: ComplexArray, rows: ComplexArray, first_db: float) -> list[Lowering]:
-        """Return the ways to lower a beam that the hardware has."""
+        """Return the ways to lower a beam that the hardware has, the cleanest first."""
         weight_set = self.profile.weight_set
         strength = np.abs(rows / np.abs(rows).max()).sum(axis=(0, 1)) * np.abs(start)
         ranks = np.argsort(np.argsort(-strength.round(9), kind="stable"))
@@ -117,8 +120,8 @@ class EirpCap:
             return np.asarray(start * 10 ** (-drop_db / 20))
 
         adjustable = weight_set.has_gains or self.profile.rf_chains > 1
-        ways: list[Lowering] = [widened, *[thinned] * self.profile.can_switch_off]
-        return ways + [turned_down] * (weight_set.per_element and adjustable)
+        ways: list[Lowering] = [turned_down] * (weight_set.per_element and adjustable)
+        return [*ways, *[thinned] * self.profile.can_switch_off, widened]
 
     def _widened(self, start: ComplexArray, rows: ComplexArray, aim_db: float) -> ComplexArray:
         """Turn the phases so that no direction exceeds `aim_db`, at the least cost to the users."""

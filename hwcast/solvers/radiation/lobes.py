@@ -86,7 +86,7 @@ def sidelobes_db(weights: ComplexArray, array: ArrayResponse) -> FloatArray:
         mains.append(np.where(summits & main, gain, -np.inf))
         sides.append(np.where(summits & ~main, gain, -np.inf))
     main_db, side_db = (_highest(weights, array, grid, lobes) for lobes in (mains, sides))
-    return side_db - np.where(np.isfinite(main_db), main_db, 0)
+    return -np.abs(side_db - np.where(np.isfinite(main_db), main_db, 0))  # The higher is main.
 
 
 def all_around(array: ArrayResponse, limit_deg: float = 180.0) -> Grid:

@@ -56,11 +56,11 @@ def several_beams(
 ) -> Plan:
     """Design `count` beams that give the worst user the most, and then the next worst."""
     recipe.rehearse(audience.channels)
-    designer = Designer(audience, recipe, stage(report, 0, 50))
+    designer = Designer(audience, recipe, stage(report, 0, 60))
     found = group(designer, count, openings, start)
-    designer.begin(stage(report, 50, 100 if recipe.is_default else 75), designer.runs)
+    designer.begin(stage(report, 60, 100 if recipe.is_default else 80), designer.runs)
     found = raise_rest(designer, found)
-    designer.begin(stage(report, 75, 100), count)
+    designer.begin(stage(report, 80, 100), count)
     if not recipe.is_default:
         found = redesigned(designer, found)
         return Plan(found.beams, found.groups, {"settings": found.settings})
