@@ -44,39 +44,50 @@ def read_readings(path: PathLike, beams: BeamNames, floor_db: float | None = Non
         table = _from_array(path, beams) if is_array else read_table(path, expected, MAX_CELLS)
         table = _with_header(table, beams)
         _check_frequency(table)
-        station = table.find_all(*_STATION_COLUMNS)[:1]
-        angles = [_angle_column(table, words) for words in (_AZIMUTHS, _ELEVATIONS)]
-        keys = _beam_column(table, beams, station)
-        taken = [*station, *keys, *(column for column in angles if column is not None)]
-        free = [n for n in range(table.width) if n not in taken]
-        text = [n for n in free if _is_text(table, n)]
-        idle = [n for n in free if table.headers and _IDLE.fullmatch(table.headers[n])]
-        used = [n for n in free if n not in (*text, *idle, *table.find_all(*BEAM_COLUMNS))]
-        if not station:
-            station = [n for n in text if n not in idle and (n == 0 or len(used) == 1)][:1]
-        used = used or [n for n in text if n not in (*idle, *station)]  # to name the first fault
-        unused = [n for n in free if n not in (*used, *station)]
-        if ignored := [table.titles[n] for n in unused if table.titles and table.titles[n]]:
-            log.info(f"{path}: ignoring the columns {', '.join(ignored[:10])}.")
-        columns = read_columns(table, used)
-        directions = _directions(table, angles)
-        names = table.names(station[0]) if station else None
-        if not keys and (across := _beams_across(table, columns, beams)):
-            rows = names or _direction_names(directions) or _numbered(len(table.rows), path)
-            runs = [Run(c, rows, [n] * len(rows)) for c, n in zip(columns, across, strict=True)]
-        else:
-            places = _beams_down(table, keys, beams)
-            if directions is not None and len(set(places)) == len(
-                {(place, *direction) for place, direction in zip(places, directions, strict=True)}
-            ):  # If each beam has one, they are its nominal angles, unless they are all alike.
-                directions = None if np.ptp(directions, axis=0).any() else directions
-            is_turned = directions is not None and np.ptp(directions, axis=0).any()
-            where = _direction_names(directions) if is_turned else None
-            runs = [
-                Run(column, _joined(names, where, title, len(columns), len(places)), places)
-                for column, title in zip(columns, _titles(columns, path), strict=True)
-            ]
+        runs, directions = _runs(table, beams)
         return gathered(runs, beams.total, directions, floor_db, path)
+
+
+def _runs(table: Table, beams: BeamNames) -> tuple[list[Run], FloatArray | None]:
+    """Find what each column is for. Return those of values, and each row's direction."""
+    station = table.find_all(*_STATION_COLUMNS)[:1]
+    angles = [_angle_column(table, words) for words in (_AZIMUTHS, _ELEVATIONS)]
+    keys = _beam_column(table, beams, station)
+    free = [n for n in range(table.width) if n not in (*station, *keys, *angles)]
+    idle = [n for n in free if table.headers and _IDLE.fullmatch(table.headers[n])]
+    named = table.find_all(*BEAM_COLUMNS)
+    labels = [n for n in free if n in named or _is_text(table, n)]
+    # With no column of numbers, the last is read all the same, which names its first fault.
+    used = [n for n in free if n not in (*idle, *labels)] or labels[-1:]
+    labels = [n for n in labels if n not in used and (n not in idle or not table.headers[n])]
+    columns, directions = read_columns(table, used), _directions(table, angles)
+
+    if not keys and (across := _beams_across(table, columns, beams)):
+        station = station or labels[:1]
+        rows = table.names(station[0]) if station else _direction_names(directions)
+        rows = rows or _numbered(len(table.rows), table.source)
+        runs = [Run(c, rows, [n] * len(rows)) for c, n in zip(columns, across, strict=True)]
+    else:
+        places = _beams_down(table, keys, beams)
+        # What is the same wherever a beam comes belongs to the beam, as a nominal angle does.
+        station = station or [n for n in labels if _varies(places, table.texts(n))][:1]
+        is_turned = directions is not None and np.ptp(directions, axis=0).any()
+        where = _direction_names(directions) if is_turned else None
+        if where and not _varies(places, where):
+            directions = where = None
+        names = table.names(station[0]) if station else None
+        runs = [
+            Run(column, _joined(names, where, title, len(columns), len(places)), places)
+            for column, title in zip(columns, _titles(columns, table.source), strict=True)
+        ]
+    unused = {*free} - {*used, *station}
+    if ignored := [title for n, title in enumerate(table.titles) if n in unused]:
+        log.info(f"{table.source}: ignoring the columns {', '.join(ignored[:10])}.")
+    return runs, directions
+
+
+def _varies(places: list[int], cells: list[str]) -> bool:
+    return len(set(zip(places, cells, strict=True))) > len(set(places))
 
 
 def _from_array(path: PathLike, beams: BeamNames) -> Table:

@@ -37,6 +37,8 @@ FORMS = {
     "floor": lambda v: text(["beam", "A", "b"], *down(IDS, np.nan_to_num(v, nan=-100))),
     "zeros": lambda v: text(["beam", "A", "b"], *down(IDS, np.nan_to_num(v))),
     "long": lambda v: text(["beam", "station", "rss_dbm"], *long(v)),
+    "long IDs": lambda v: text(["beam", "id", "dbm"], *long(v)),
+    "other labels": lambda v: text(["name", "A", "b"], *down([f"pn{n}" for n in IDS], v)),
     "bare long": lambda v: text(*long(v)),
     "transposed": lambda v: text(["station", *IDS[::-1]], ["A", *v[0, ::-1]], ["b", *v[1, ::-1]]),
     "across labels": lambda v: text(["", *LABELS], ["A", *v[0]], ["b", *v[1]]),

@@ -92,11 +92,11 @@ def form(beams: PlainBeams, profile: Profile) -> Formed:
     given = weight_set.transmitted(drive)
     nearest, distances = [], np.zeros(len(given))
     for row, x in enumerate(given):
-        tries = [_from_codes(beams, row, x, weight_set), _as_set(drive[row], weight_set, nominal)]
-        if beams.scale != "settings" and tries[1] and not weight_set.is_nominal:
+        as_set = _as_set(drive[row], weight_set, nominal, tolerance)
+        if as_set and beams.scale != "settings":
             # Weights are what is radiated, which measured states set apart from the settings.
-            tries[1] = (tries[1][0], _distance(tries[1][0].weights, x))
-        found = [each for each in tries if each is not None]
+            as_set = as_set[0], _distance(as_set[0].weights, x)
+        found = [each for each in (_from_codes(beams, row, x, weight_set), as_set) if each]
         if not any(beams.scale == "settings" or distance < tolerance for _, distance in found):
             found.append(nearest_beam(weight_set, x))
         beam, distances[row] = min(found, key=lambda each: round(each[1], 9))
@@ -171,15 +171,23 @@ def _distance(x: ComplexArray, target: ComplexArray) -> float:
 
 
 def _as_set(
-    drive: ComplexArray, weight_set: WeightSet, nominal: WeightSet
+    drive: ComplexArray, weight_set: WeightSet, nominal: WeightSet, tolerance: float
 ) -> tuple[Beam, float] | None:
-    """Give each element its nearest setting, as a lab's script would, with no common turn."""
-    if not weight_set.profile.is_digital:
+    """Give each element its nearest setting, as a lab's script would."""
+    if weight_set.profile.is_digital:
+        return None
+    target, found = nominal.transmitted(drive), None
+    # Phases such as ±45° and ±135° lie on a grid once their common turn is taken out.
+    for turn in (1, np.exp(1j * np.angle(drive[np.abs(drive).argmax()]))):
         with suppress(InputError):
-            codes = nearest_codes(nominal, drive)
-            weight_set.check(beam := weight_set.beam(*codes))
-            return beam, _distance(nominal.beam(*codes).weights, nominal.transmitted(drive))
-    return None
+            codes = nearest_codes(nominal, drive / turn)
+            beam = weight_set.beam(*codes)
+            weight_set.check(beam)
+            distance = _distance(nominal.beam(*codes).weights * turn, target)
+            if distance < tolerance:
+                return beam.with_digital(beam.digital * turn), distance
+            found = found or (beam.with_digital(beam.digital * turn), distance)
+    return found
 
 
 def _from_codes(

@@ -107,6 +107,13 @@ def test_beams_off_the_grid_are_rounded_only_when_asked():
     assert rounded.provenance["rounding"]["largest_loss_db"] == pytest.approx(loss_db)
 
 
+def test_a_common_turn_does_not_put_beams_off_the_grid():
+    degrees = np.array([[45, -45, 135, -135, 45, 45]])
+    book = load_codebook(degrees, LINE.override(phase_levels=4))
+    assert np.ravel(book.sectors[0].phases).tolist() == [0, 3, 1, 2, 0, 0]
+    np.testing.assert_allclose(np.angle(book.weights, deg=True), degrees)
+
+
 def test_hardware_takes_plain_weights_only_once_they_are_rounded(tmp_path):
     weights = np.exp(1j * np.arange(32))
     with pytest.warns(HwcastWarning), pytest.raises(InputError, match="--round"):
