@@ -109,3 +109,14 @@ def test_a_steering_table_is_right_between_its_whole_degrees():
     array = profile_array(load_profile("paper", antennas=32, rf_chains=1))
     table = TabulatedResponse.sample(array)
     np.testing.assert_allclose(table.response(10.5, 0.4), array.response(10.5, 0.4), atol=0.01)
+
+
+def test_a_dead_element_is_not_placed_by_its_noise():
+    azimuths, elevations = (axis.ravel() for axis in np.mgrid[-60:61:10.0, -30:31:10.0])
+    fields = panel(azimuths, elevations)
+    fields[:, 5] = 0.05 * np.exp(2j * np.pi * np.random.default_rng(0).random(len(fields)))
+    array = SphereResponse(azimuths, elevations, fields)
+    np.testing.assert_allclose(
+        np.ptp(array.positions_wavelengths, axis=0), [0, 7.5, 1.5], atol=0.05
+    )
+    assert not array.interpolator.geometry.is_ambiguous

@@ -19,6 +19,7 @@ _PEAKS = 8
 _EXACT = 1e-4
 _STEADY = 0.01
 _ROUGH = 0.1
+_NOISE = 0.5
 """Roughness is the weighted mean of 1 − cos(turn): 0.01 is about 8° per step."""
 
 
@@ -62,10 +63,14 @@ def find_geometry(
     ]
     bar, rivals = _EXACT, np.full(fields.shape[1], np.inf)
     if not any(roughness <= bar for roughness, _ in given):
-        common = steps.turns[:, np.abs(steps.turns).sum(axis=0).argmax()]
+        powers = np.abs(steps.turns).sum(axis=0)
+        common = steps.turns[:, powers.argmax()]
         for _ in range(2):  # First against the strongest element, then against them all.
-            found, _, rivals = steps.search(steps.turns * unit(common).conj()[:, None])
+            found, misfits, rivals = steps.search(steps.turns * unit(common).conj()[:, None])
             found = found - steps.centre(found)
+            # A dead element's noise would place it anywhere.
+            lost = (misfits > _NOISE) | (powers < 0.01 * np.median(powers))
+            found[lost], rivals[lost] = 0, np.inf
             common = steps.left(found).sum(axis=1)
         # The fewer the steps, the better a search fits them by chance.
         bar = (1.5 + 24 / len(steps.moves)) * steps.roughness(found) + _STEADY / 5
@@ -73,7 +78,7 @@ def find_geometry(
     positions = fitting[0] if fitting else found
     is_ambiguous = not fitting and rivals.min() <= 2 * np.ptp(positions, axis=0).max() + 0.5
     if is_ambiguous:  # Then a candidate that is roughly right is the better guess.
-        positions = next((places for roughness, places in given if roughness < 0.5), positions)
+        positions = next((places for roughness, places in given if roughness < _NOISE), positions)
     common = steps.left(positions).sum(axis=1, keepdims=True)
     is_coherent = bool(common.real.sum() >= (1 - _EXACT) * np.abs(common).sum())
     if not is_coherent:

@@ -58,7 +58,7 @@ def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
     return Patterns(
         rows[:, 1].copy(),
         90 - rows[:, 0],
-        np.asarray(sizes * np.exp(1j * np.radians(rows[:, [4, 6]].T)))[:, :, None],
+        np.asarray(sizes * np.exp(1j * np.radians(rows[:, [4, 6]].T)), np.complex128)[:, :, None],
         (first, second),
         frequency_hz=named and float(request.in_hertz(np.array([float(named[1])]), named[2])[0]),
         is_simulated=True,
