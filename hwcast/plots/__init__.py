@@ -10,7 +10,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Region
 from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
 from hwcast.model.codebook import Codebook
@@ -20,6 +19,7 @@ from hwcast.model.files import check_output, write_atomic
 from hwcast.model.profile import Profile
 from hwcast.model.schema import suggest
 from hwcast.model.types import PathLike
+from hwcast.workflows.arrays import ArraySource
 
 FORMATS = ("png", "svg", "pdf")
 KINDS = ("patterns", "snr", "coverage", "elevation", "beams", "elements", "gains", "convergence")
@@ -39,7 +39,7 @@ def plot(
     path: PathLike,
     *,
     csi: PathLike | ArrayLike | Csi | None = None,
-    array: PathLike | ArrayResponse | None = None,
+    array: ArraySource | None = None,
     baseline: Codebook | PathLike | None = None,
     kinds: Sequence[str] = (),
     azimuth_deg: tuple[float, float] | None = None,

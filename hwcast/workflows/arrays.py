@@ -73,16 +73,9 @@ def load_array(
     from hwcast.formats.patterns.ports import source_name
     from hwcast.formats.patterns.reading import read_array
 
-    if isinstance(source, ArrayFiles):
-        files = source
-    else:
-        paths = [source] if isinstance(source, str | os.PathLike) else source
-        if not isinstance(paths, Iterable):
-            raise InputError(f"the array must be a path or a list of paths, not {source!r}")
-        paths = list(paths)
-        if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-            raise InputError("the array must be a path, or a list of one or more paths")
-        files = ArrayFiles(tuple(map(Path, paths)), facing, polarisation)
+    files = _as_files(source)
+    if facing or polarisation:
+        files = ArrayFiles(files.paths, facing, polarisation)
     key = profile.model_dump_json(include={"array", "antennas", "carrier_ghz"})
     if key not in files.loaded:
         array = read_array(files.paths, files.request(profile))
@@ -97,6 +90,24 @@ def load_array(
             )
         files.loaded[key] = array
     return files.loaded[key]
+
+
+def array_inputs(source: ArraySource | None) -> list[Path]:
+    """Return the files that loading `source` may read, which no output may replace."""
+    if source is None or isinstance(source, ArrayResponse):
+        return []
+    return _as_files(source).every_file()
+
+
+def _as_files(source: PathLike | Sequence[PathLike]) -> ArrayFiles:
+    if isinstance(source, ArrayFiles):
+        return source
+    paths = (
+        list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]
+    )
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError("the array must be a path, or a list of one or more paths")
+    return ArrayFiles(tuple(map(Path, paths)))
 
 
 def holds_patterns(path: PathLike) -> bool:

@@ -12,7 +12,7 @@ from hwcast.model.errors import log
 from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
-from hwcast.workflows.arrays import load_array
+from hwcast.workflows.arrays import array_inputs, load_array
 from hwcast.workflows.inputs import csi_writer, files_behind, load_csi
 
 
@@ -28,7 +28,7 @@ def convert(
 
     With no profile, the default one is used where it fits, and any antenna count passes.
     """
-    check_output(output, *files_behind(sources), array, options.get("calibration"))
+    check_output(output, *files_behind(sources), *array_inputs(array), options.get("calibration"))
     write = csi_writer(output)
     has_rays = any(recognise(source)[0] in qd_files.FORMATS for source in sources)
     if profile is None:

@@ -10,7 +10,7 @@ from hwcast.model.errors import InputError, log
 from hwcast.model.files import atomic_path, check_output
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
-from hwcast.workflows.arrays import load_array
+from hwcast.workflows.arrays import ArraySource, array_inputs, load_array
 
 
 def export(
@@ -19,7 +19,7 @@ def export(
     path: PathLike,
     *,
     base: PathLike | None = None,
-    array: PathLike | None = None,
+    array: ArraySource | None = None,
     renumber: bool = False,
     profile: PathLike | Profile | None = None,
     **beam_options: Any,
@@ -36,7 +36,7 @@ def export(
         The file whose other sectors are kept: the router's own board file for `talon-brd`, which
         needs it, or a beam table for `sivers`. It is never overwritten.
     array
-        For the ns-3 formats, a file with the array's response, in place of the profile's model.
+        For the ns-3 formats, the elements' patterns, in place of the profile's model.
     renumber
         Give the sectors the IDs 1, 2, 3, … in their order.
     profile, **beam_options
@@ -49,7 +49,12 @@ def export(
         if name not in exporter.options:
             takers = [key for key, other in EXPORTERS.items() if name in other.options]
             raise InputError(f"--{name} applies to {' and '.join(takers)} only, not to {format}")
-    check_output(path, base, array, codebook if isinstance(codebook, str | os.PathLike) else None)
+    check_output(
+        path,
+        base,
+        *array_inputs(array),
+        codebook if isinstance(codebook, str | os.PathLike) else None,
+    )
     codebook = load_codebook(codebook, profile, **beam_options)
     if exporter is EXPORTERS["talon-brd"] and base is None:
         raise InputError(

@@ -68,6 +68,16 @@ def test_facing_turns_the_array_and_needs_files(cli, ports):
     assert "is also an input" in cli("design", *ON_FILES, "-o", ports[2], code=2).stderr
 
 
+def test_no_output_replaces_a_port(cli, ports):
+    assert "is also an input" in cli("simulate", *ON_FILES, "-o", ports[2], code=2).stderr
+    codebook = hwcast.design(hwcast.simulate("line.toml", angles_deg=[0]), "line.toml", effort=0.1)
+    with pytest.raises(InputError, match="is also an input"):
+        hwcast.export(codebook, "ns3-numerical", ports[2], array=ports)
+    hwcast.export(
+        codebook, "ns3-numerical", "planar.toml", array=hwcast.load_array("line.toml", ports)
+    )
+
+
 def test_rays_go_through_the_patterns_as_through_the_same_model(cli, ports):
     Path("element.toml").write_text(PLANAR + 'element = "ports/port1.ffs"\n')
     trace = ROOT / "data/qdOutput.json"

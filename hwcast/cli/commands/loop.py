@@ -32,7 +32,7 @@ from hwcast.devices.links.shell import Login
 from hwcast.model.errors import InputError, Terminated
 from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
-from hwcast.workflows.arrays import ArrayFiles
+from hwcast.workflows.arrays import ArrayFiles, array_inputs
 
 if TYPE_CHECKING:
     from hwcast.workflows.looping.loop import LoopResult
@@ -178,7 +178,7 @@ def _check_files(files: _Files, array: ArrayFiles | None, taken: list[str]) -> N
 
     paths = [path for path in (files.codebook, files.csi, files.plot) if path]
     for index, path in enumerate(paths):
-        check_output(path, array)
+        check_output(path, *array_inputs(array))
         if path.resolve() in (other.resolve() for other in paths[:index] + list(map(Path, taken))):
             raise InputError(f"{path}: is named twice; give each output a file of its own")
     if files.csi:

@@ -28,7 +28,7 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, fresh_path
 from hwcast.model.profile import Profile
-from hwcast.workflows.arrays import ArrayFiles
+from hwcast.workflows.arrays import ArrayFiles, array_inputs
 
 _LIVE: tuple[str, ...] = (
     "stations",
@@ -123,7 +123,7 @@ def command(
     _check_flags(source)
     local = [file for url in filter(None, (device, *stations)) for file in devices.local_files(url)]
     path = path or fresh_path("csi.h5")
-    check_output(path, readings, array, *logs, *codebooks)
+    check_output(path, readings, *array_inputs(array), *logs, *codebooks)
     if path.resolve() in (Path(file).resolve() for file in local + logbook_files(rig)):
         raise InputError(
             f"{path}: stands for a device or its readings; give the CSI a file of its own"

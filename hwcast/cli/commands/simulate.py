@@ -11,7 +11,7 @@ from hwcast.cli.options.common import json_option, profile_options, seed_option
 from hwcast.cli.reports.description import say_written
 from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
-from hwcast.workflows.arrays import ArrayFiles
+from hwcast.workflows.arrays import ArrayFiles, array_inputs
 from hwcast.workflows.inputs import save_csi
 from hwcast.workflows.simulate import MODELS, simulate
 
@@ -51,7 +51,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Write simulated channels to a file."""
-    check_output(path, array)
+    check_output(path, *array_inputs(array))
     csi = simulate(
         profile,
         model=model,
