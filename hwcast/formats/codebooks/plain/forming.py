@@ -178,7 +178,8 @@ def _as_set(
         return None
     target, found = nominal.transmitted(drive), None
     # Phases such as ±45° and ±135° lie on a grid once their common turn is taken out.
-    for turn in (1, np.exp(1j * np.angle(drive[np.abs(drive).argmax()]))):
+    offset = np.angle(drive[np.abs(drive).argmax()]) % (2 * np.pi / nominal.profile.phase_levels)
+    for turn in (1, np.exp(1j * offset)):
         with suppress(InputError):
             codes = nearest_codes(nominal, drive / turn)
             beam = weight_set.beam(*codes)
