@@ -106,7 +106,7 @@ def test_a_request_to_stop_while_probing_puts_the_sectors_back(number):
     assert signal.getsignal(signal.SIGTERM) is signal.getsignal(signal.SIGHUP) is signal.SIG_DFL
 
 
-def test_a_hangup_is_ignored_under_nohup(default_signals):
+def test_a_hangup_is_ignored_under_nohup():
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     with reaching(world_with(stations=2, seed=1)) as world:
         at_sleep(world, FIRST_ROUND, lambda: signal.raise_signal(signal.SIGHUP))
