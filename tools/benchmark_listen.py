@@ -37,6 +37,12 @@ class Chamber(RouterDevice):
         self._table, self._sweep = table, sweep
         self.urls, self.absent = {"station": ""}, dict[str, str]()
 
+    def default_profile(self) -> str:
+        return "talon"
+
+    def prepare(self, profile: hwcast.Profile) -> None:
+        """There is no board to check."""
+
     def listeners(self, *_: Any) -> Any:
         return self
 
