@@ -26,11 +26,15 @@ ROOT = Path(__file__).parents[1]
 
 # Where each function's **options go. A keyword may leave these for the signature itself.
 PROFILE = ["hwcast.model.profile:Profile"]
+BEAMS = ["hwcast.formats.codebooks.plain.beams:BeamOptions"]
 FORWARDED = {
     "design": PROFILE,
     "cover": PROFILE,
     "load_profile": PROFILE,
     "load_csi": ["hwcast.formats.channels.read_options:ReadOptions"],
+    "evaluate": BEAMS,
+    "export": BEAMS,
+    "load_codebook": BEAMS,
     "Csi.from_array": ["hwcast.model.csi:Csi"],
 }
 METHODS = ("Codebook.load", "Codebook.save", "Csi", "Csi.from_array", "Login")
