@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse, GeometricResponse
-from hwcast.model.beam import phasors
+from hwcast.model.beam import OFF, Beam, phasors
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.rounding import nearest_beam
@@ -20,6 +20,9 @@ from hwcast.solvers.radiation.lobes import Survey
 
 ROUNDS = 10
 WATCHED_DIRECTIONS = 2_000
+COARSE_LEVELS = 8
+MAX_STEPS = 512
+"""With more changes of one element than this to choose from, none are tried."""
 CLEANER_DB = 0.5
 """What users may lose for a beam that radiates less, instead of scattering its excess."""
 SHARPNESS = 3.0
@@ -86,7 +89,7 @@ class EirpCap:
                 beam = nearest_beam(self.profile.weight_set, weights).beam
                 excess_db = self._excess_db(beam.weights)
                 if excess_db <= 0 and beam.active.any():
-                    found.append(problem.solution(beam))
+                    found.append(problem.solution(self._stepped(beam, rows)))
                     break
                 least_db = min(least_db, excess_db) if beam.active.any() else least_db
                 drop_db += np.clip(excess_db, 0, 3) + 0.005 * 2**attempt
@@ -122,6 +125,31 @@ class EirpCap:
         adjustable = weight_set.has_gains or self.profile.rf_chains > 1
         ways: list[Lowering] = [turned_down] * (weight_set.per_element and adjustable)
         return [*ways, *[thinned] * self.profile.can_switch_off, widened]
+
+    def _stepped(self, beam: Beam, rows: ComplexArray) -> Beam:
+        """Win back what coarse phases lost to rounding, one element at a time, within the cap."""
+        profile, weight_set = self.profile, self.profile.weight_set
+        codes = np.arange(OFF if profile.can_switch_off else 0, profile.phase_levels)
+        if profile.rf_chains > 1 or not weight_set.is_ideal or profile.phase_levels > COARSE_LEVELS:
+            return beam
+        changed = np.eye(profile.antennas, dtype=bool).repeat(len(codes), axis=0)
+
+        def least(weights: ComplexArray) -> FloatArray:
+            power = np.abs(np.einsum("ksn,bn->bks", rows, weights)) ** 2
+            return np.asarray(power.sum(axis=2).min(axis=1))
+
+        for _ in range(profile.antennas if len(changed) <= MAX_STEPS else 0):
+            assert beam.phases is not None
+            trials = np.where(changed, np.tile(codes, profile.antennas)[:, None], beam.phases.T)
+            trials = trials[(trials != OFF).sum(axis=1) <= profile.active_limit]
+            weights = weight_set.transmitted(weight_set.radiated(trials))
+            gains = least(weights) - 1.001 * least(beam.weights[None])
+            better = np.argsort(-gains, kind="stable")[: (gains > 0).sum()]
+            step = next((n for n in better if self._excess_db(weights[n]) <= 0), None)
+            if step is None:
+                break
+            beam = weight_set.beam(trials[step])
+        return beam
 
     def _widened(self, start: ComplexArray, rows: ComplexArray, aim_db: float) -> ComplexArray:
         """Turn the phases so that no direction exceeds `aim_db`, at the least cost to the users."""

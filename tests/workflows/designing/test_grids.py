@@ -110,6 +110,18 @@ def test_a_cap_on_eirp_holds_for_the_codes_and_costs_little_more_than_it_must(li
     assert peaks_dbm(saved) <= 47
 
 
+@pytest.mark.filterwarnings("ignore:.*no absolute scale")
+def test_a_cap_costs_coarse_phases_little_more_than_it_must():
+    array = profile_array(hwcast.load_profile("talon"))
+    users, around = array.response([-10, 25]), array.response(np.arange(-60, 60, 0.1), quiet=True)
+    free = hwcast.design(users, effort=0.05)
+    peak_db = 20 * np.log10(np.abs(around @ free.weights[0]).max())
+    cap_dbm = 10 * np.log10(11) + peak_db - 6
+    capped = hwcast.design(users, effort=0.05, element_power_dbm=0, max_eirp_dbm=cap_dbm)
+    assert 20 * np.log10(np.abs(around @ capped.weights[0]).max()) <= peak_db - 6
+    assert capped.sectors[0].min_snr_db > free.sectors[0].min_snr_db - 8
+
+
 @pytest.mark.parametrize("work", ["--cover=-30:30 --sectors 3", "--angles=-20,9,30 --sectors auto"])
 def test_eirp_is_reported_and_capped_for_every_sector(cli, work):
     flags = f"design --profile nr-fr2 --effort 0.02 -o b.json --json {work}".split()
