@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -58,7 +57,7 @@ def _by_number(axes: Axes, values: FloatArray, margins: FloatArray, dead: BoolAr
     works, size = np.flatnonzero(~dead), 3.5 if len(values) <= 256 else 1.5
     bars = np.nan_to_num(margins[works])
     axes.errorbar(works, values[works], bars, fmt="o", color=style.BLUE, markersize=size, lw=0.9)
-    for element in np.flatnonzero(dead):
+    for element in np.flatnonzero(dead).tolist():
         axes.axvline(element, color=style.VERMILION, linewidth=0.6, linestyle=":")
         foot = axes.get_xaxis_transform()
         axes.plot(element, 0.03, "x", color=style.VERMILION, transform=foot, scaley=False)
@@ -79,14 +78,18 @@ def _by_place(
     gaps = np.abs(places[:, None] - places).max(axis=2)
     pitch, span = gaps[gaps > 0].min(), np.ptp(places, axis=0).max()
     area = max(0.95 * FACE_POINTS * pitch / (span + pitch), 3) ** 2
-    look = {"cmap": colours, "norm": Normalize(-limit, limit), "edgecolors": style.GRID}
-    cells = axes.scatter(*places[~dead].T, s=area, c=values[~dead], marker="s", **look)
-    axes.scatter(*places[dead].T, s=area / 2, color=style.VERMILION, marker="x")
+    y, z = places.T
+    cells = axes.scatter(
+        y[~dead], z[~dead], area, values[~dead], marker="s", cmap=colours, edgecolors=style.GRID
+    )
+    cells.set_clim(-limit, limit)
+    axes.scatter(y[dead], z[dead], area / 2, style.VERMILION, marker="x")
     if len(places) <= MOST_NUMBERED:
         for element in np.flatnonzero(~dead):
             ink = "white" if abs(values[element]) > 0.55 * limit else style.INK
-            y, z = places[element]
-            axes.text(y, z, str(element), size=6, color=ink, ha="center", va="center")
+            axes.text(
+                y[element], z[element], str(element), size=6, color=ink, ha="center", va="center"
+            )
     axes.update_datalim([places.min(axis=0) - 0.6 * pitch, places.max(axis=0) + 0.6 * pitch])
     axes.margins(0)
     axes.set(aspect="equal", xlabel="y (wavelengths)", ylabel="z (wavelengths)")

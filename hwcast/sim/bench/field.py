@@ -30,6 +30,12 @@ def plane_wave(profile: Profile, azimuth_deg: float, elevation_deg: float) -> Co
     loss_db = 0.0
     if array.element == "tr38901":
         loss_db = min(12 * (azimuth_deg**2 + elevation_deg**2) / 65**2, 30)
+    elif array.element != "isotropic":  # A table, read at its nearest direction.
+        table = array.element
+        across, above = np.radians([table.azimuth_deg, table.elevation_deg])
+        level = np.cos(above) * math.cos(elevation) * np.cos(across - azimuth)
+        nearest = np.argmax(level + np.sin(above) * math.sin(elevation))
+        loss_db = max(table.gain_db) - table.gain_db[nearest]
     elif array.element != "isotropic":  # A table, which like the above is 0 dB at its peak.
         around, above = np.radians([array.element.azimuth_deg, array.element.elevation_deg])
         nearness = np.cos(above) * math.cos(elevation) * np.cos(around - azimuth)
@@ -64,4 +70,4 @@ def _places(profile: Profile) -> FloatArray:
         for column in range(columns)
         for row in range(rows)
     ]
-    return np.array(places) * array.spacing_wavelengths
+    return np.asarray(np.array(places) * array.spacing_wavelengths)

@@ -188,4 +188,5 @@ def _log_variances(fit: Fit) -> FloatArray:
     both = np.diag(fit.covariance, count)
     cosine, sine = np.cos(np.angle(fit.fields)), np.sin(np.angle(fit.fields))
     along = real * cosine**2 + 2 * both * cosine * sine + imaginary * sine**2
-    return np.stack([along, real + imaginary - along]) / (np.abs(fit.fields) ** 2 + 1e-30)
+    powers = np.abs(fit.fields) ** 2 + 1e-30
+    return np.stack([along / powers, (real + imaginary - along) / powers])

@@ -16,9 +16,10 @@ from hwcast.sounding.calibration.direction import Fields
 from hwcast.sounding.calibration.orders import Order, common_orders, located
 
 MOST_SPREAD = 0.06
-"""Beyond noise, offsets may vary between directions by this share of their power: about 14°."""
+"""Beyond noise, the offsets' phases may have this variance between directions: about 14° RMS."""
 LEAST_DECISIVE_SPREAD = 0.01
-FAR_BETTER = 4.0
+FAR_BETTER = 2.5
+MOST_SPREAD_TO_AVERAGE = 0.3
 STRAY_DEG = 20.0
 STRAY_DEVIATIONS = 3.5
 
@@ -30,11 +31,13 @@ class Layout:
     """The order that the calibrated profile takes, and how far the readings bear it out.
 
     `doubt` is a warning of what remains unchecked or unexplained, and may be empty.
+    `can_average` is false if the directions' offsets have too little in common.
     """
 
     order: Order
     status: Status
     doubt: str = ""
+    can_average: bool = True
 
 
 def check_layout(
@@ -57,11 +60,12 @@ def check_layout(
         if found := _found(order, measured, modelled, strays):
             return Layout(found, "corrected")
         own_spread = spreads[orders.index(own)]
-        if order is own or own_spread < FAR_BETTER * spread:
-            strays = _strays(measured, modelled)
-            return Layout(own, "contradicted", _unexplained(own_spread, strays))
-        doubt = f"{_unexplained(spread, strays)} The profile takes {order.name}, which fits best."
-        return Layout(order, "contradicted", doubt)
+        if own_spread < FAR_BETTER * spread:
+            order, spread, strays = own, own_spread, _strays(measured, modelled)
+        doubt = _unexplained(spread, strays)
+        if order is not own:
+            doubt += f" The profile takes {order.name}, which fits far better than its own."
+        return Layout(order, "contradicted", doubt, spread < MOST_SPREAD_TO_AVERAGE)
 
     doubt = _unchecked(order, rivals[0], len(fits), positions) if rivals else ""
     if order is not own:
@@ -90,28 +94,30 @@ def _distinct(orders: list[Order], positions: FloatArray) -> list[Order]:
 
 
 def _spread(measured: ComplexArray, modelled: ComplexArray) -> float:
-    """The variance of the offsets between directions, as a share of their power."""
-    rows = aligned(measured / modelled)
+    """The variance of the offsets' phases between directions, weighted by power."""
+    sizes = np.sqrt(np.mean(np.abs(measured) ** 2, axis=0))
+    rows = aligned(sizes * np.exp(1j * np.angle(measured / modelled)))
     return float(np.sum(np.abs(rows - rows.mean(axis=0)) ** 2) / max(len(rows) - 1, 1))
 
 
 def _strays(measured: ComplexArray, modelled: ComplexArray) -> IntArray:
     """The elements whose phase varies between directions far more than the others'."""
-    rows = aligned(measured / modelled)
+    rows = aligned(measured * np.exp(-1j * np.angle(modelled)))
     errors_deg = np.angle(rows * rows.mean(axis=0).conj(), deg=True)
     sizes = np.abs(rows).mean(axis=0)
     # A weak element's phase is noisy, and matters little.
     deviations_deg = np.sqrt(np.mean(errors_deg**2, axis=0)) * np.minimum(sizes / sizes.mean(), 1)
     limit_deg = max(STRAY_DEG, STRAY_DEVIATIONS * 1.5 * float(np.median(deviations_deg)))
-    return np.flatnonzero(deviations_deg > limit_deg)
+    return np.flatnonzero((deviations_deg > limit_deg) & (sizes > sizes.mean() / 2))
 
 
 def _found(
     nearest: Order, measured: ComplexArray, modelled: ComplexArray, strays: IntArray
 ) -> Order | None:
-    """Find an uncommon order: first by moving the strays alone, then by moving every element."""
-    for among in (strays, np.arange(measured.shape[1])):
-        moves = located(measured, nearest.response(modelled), among) if len(among) > 1 else None
+    """Find an uncommon order: first by moving a few strays alone, then by moving every element."""
+    every = np.arange(measured.shape[1])
+    for among in (strays, every) if 2 <= len(strays) <= len(every) / 4 else (every,):
+        moves = located(measured, nearest.response(modelled), among)
         if moves is None:
             continue
         places = nearest.places[moves]
@@ -140,12 +146,13 @@ def _unchecked(order: Order, rival: Order, directions: int, positions: FloatArra
 
 
 def _unexplained(spread: float, strays: IntArray) -> str:
-    who = f"Elements {listed(strays)} have" if len(strays) else "The elements have"
-    size = "" if len(strays) else f" (by about {np.degrees(np.sqrt(spread)):.0f}°)"
+    most = f" (most for element {listed(strays)})" if len(strays) else ""
     return (
-        f"{who} different offsets in different directions{size}, and no one element order or "
-        "phase sign explains that. Trust the profile only near the direction closest to "
-        "boresight. Check the angles, the spacing and the carrier; more directions may show the order."
+        f"The elements' phase offsets vary by about {np.degrees(np.sqrt(spread)):.0f}° between "
+        f"directions{most}, and no one element order or phase sign explains that, "
+        "so beams aimed with the profile will lose gain. Check the "
+        "angles, the spacing and the carrier. More directions may show the order, and five or more "
+        "give a response for --array, which needs no model."
     )
 
 

@@ -6,7 +6,7 @@ part that does not: thermal noise, and the errors of the phase shifters' states.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -39,14 +39,14 @@ class Fit:
     @property
     def freedom(self) -> int:
         """How many more real numbers were read than are fitted."""
-        probes, elements = self.beams.shape
+        probes, elements = len(self.values), len(self.fields)
         return 2 * (probes - elements) if self.is_complex else probes - 2 * elements + 1
 
     @cached_property
     def residuals(self) -> ComplexArray | FloatArray:
         """Each reading less its prediction, weighted."""
         predicted = self.beams @ self.fields
-        errors = self.values - (predicted if self.is_complex else np.abs(predicted))
+        errors: Any = self.values - (predicted if self.is_complex else np.abs(predicted))
         return np.asarray(errors / np.sqrt(self.variances))
 
     @property

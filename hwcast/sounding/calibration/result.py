@@ -71,7 +71,7 @@ def calibration_of(
     used = used[: max(np.sum(facing >= np.cos(np.radians(FRONT_DEG))), 2)]
     positions = _positions(bare)
     layout = check_layout(profile.array, positions, modelled[used], [fits[n] for n in used])
-    if layout.status == "contradicted":
+    if not layout.can_average:
         used = used[:1]
     offsets = find_offsets([fits[n] for n in used], layout.order.response(modelled[used]))
     if np.sum(~offsets.dead) < 2:

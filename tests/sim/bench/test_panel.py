@@ -116,3 +116,10 @@ def test_a_flawless_unit_radiates_what_the_weight_set_says(hardware):
         beam = profile.weight_set.beam(phases, gains)
         expected = 20 * np.log10(np.abs(panel.channels @ beam.weights))
         assert panel.true_snr_db(beam) == pytest.approx(expected)
+
+
+def test_an_element_pattern_from_a_table():
+    table = {"azimuth_deg": (-40, 0, 40), "elevation_deg": (0, 0, 0), "gain_db": (-4, 5, 2)}
+    profile = PANEL.override(array={"model": "linear", "element": table})
+    channels = SimulatedPanel(profile, horn="-40,0,35", **FLAWLESS).channels
+    assert 20 * np.log10(abs(channels[:, 0])) == pytest.approx([3, 12, 9])
