@@ -46,7 +46,7 @@ def arrange(calibration: Calibration) -> Figure:
     figure.legend(handles=entries, loc="outside lower center", ncols=2)
     title = (
         f"{style.short(calibration.profile.name, 28)}: each element against the mean, from "
-        f"{'simulated ' * calibration.simulated}readings. "
+        f"{'simulated ' * calibration.simulated}readings\n"
         f"Sign and order: {calibration.layout.status}"
     )
     figure.suptitle(title, size=10, color=style.INK, weight="bold", wrap=True)

@@ -58,7 +58,7 @@ def check_layout(
     strays = _strays(measured, order.response(modelled))
     if spread - noise > MOST_SPREAD or len(strays):
         if found := _found(order, measured, modelled, strays):
-            return Layout(found, "corrected")
+            return found
         own_spread = spreads[orders.index(own)]
         if own_spread < FAR_BETTER * spread:
             order, spread, strays = own, own_spread, _strays(measured, modelled)
@@ -113,7 +113,7 @@ def _strays(measured: ComplexArray, modelled: ComplexArray) -> IntArray:
 
 def _found(
     nearest: Order, measured: ComplexArray, modelled: ComplexArray, strays: IntArray
-) -> Order | None:
+) -> Layout | None:
     """Find an uncommon order: first by moving a few strays alone, then by moving every element."""
     every = np.arange(measured.shape[1])
     for among in (strays, every) if 2 <= len(strays) <= len(every) / 4 else (every,):
@@ -127,7 +127,11 @@ def _found(
         order = Order("a reversed phase sign, and " * sign + name, places, sign)
         fields = order.response(modelled)
         if _spread(measured, fields) < MOST_SPREAD and not len(_strays(measured, fields)):
-            return order
+            doubt = (
+                "The other elements are taken to be in place, but two directions can hide further "
+                "swaps. Add a third direction."
+            )
+            return Layout(order, "corrected", doubt * (among is strays and len(measured) == 2))
     return None
 
 

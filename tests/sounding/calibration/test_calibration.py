@@ -101,7 +101,9 @@ def test_any_order_is_found_from_enough_directions_and_otherwise_reported():
 def test_two_swapped_elements_among_many_are_found():
     panel = unit(load_profile("nr-fr2"), "0/0,20/10")
     panel.unit.places[[3, 9]] = 9, 3
-    assert calibrated(panel, probes=256).layout.order.name == "elements 3, 9 at the places of 9, 3"
+    with pytest.warns(HwcastWarning, match="two directions can hide further swaps"):
+        order = calibrated(panel, probes=256).layout.order
+    assert order.name == "elements 3, 9 at the places of 9, 3"
 
 
 @pytest.mark.parametrize(
