@@ -44,6 +44,12 @@ class Found:
         spread = np.einsum("knn->k", self.covariance).real + self.misfit * self.channels.shape[1]
         return np.asarray(spread / (spread + np.sum(np.abs(self.channels) ** 2, axis=1)))
 
+    def residual(self, beams: ComplexArray, observed: Observed) -> FloatArray:
+        """Return each station's mean squared relative miss of its readings, with outliers capped."""
+        miss = (np.abs(self.channels @ beams.T) - observed.amplitude) ** 2
+        relative = np.minimum(miss / (observed.amplitude**2 + 0.1), 0.25)
+        return np.asarray((relative * observed.heard).mean(axis=1))
+
     def with_stations(self, other: Self, which: BoolArray) -> Self:
         """Take some stations from another fit."""
         parts = {f.name: getattr(self, f.name).copy() for f in fields(self) if f.name != "elements"}

@@ -10,7 +10,7 @@ from hwcast.sounding.found import Found
 from hwcast.sounding.likelihood import Observed
 from hwcast.sounding.prior import Memory, Prior, steering
 from hwcast.sounding.propagation import Belief, propagate
-from hwcast.sounding.starts import best_start
+from hwcast.sounding.starts import SMALL_ARRAY, best_start
 
 LEARNING_ROUNDS = 3
 ITERATIONS = 4
@@ -32,10 +32,10 @@ class Retrieval:
         self._belief: Belief | None = None
 
     def fit(self, beams: ComplexArray, observed: Observed, *, trusted: bool = False) -> Found:
-        """Fit the readings. If the last fit is `trusted`, it need not be challenged."""
+        """Fit the readings. A `trusted` last fit is challenged only if many starts are at hand."""
         if self._belief is None:
             belief = self._afresh(beams, observed, self._prior)
-        elif trusted and not len(self._azimuths_deg):  # Only a model has starts worth a retry.
+        elif trusted and not len(self._azimuths_deg) and beams.shape[1] > SMALL_ARRAY:
             belief = _refine(beams, observed, self._prior, self._belief)
         else:
             # The new probes may undo a false optimum, so a fresh fit competes with the last one.

@@ -13,6 +13,9 @@ DIRECTIONS = 3
 DIRECTION_GAP_DEG = 7.0
 DIRECTION_DOUBT_DEG = 3.0
 ITERATIONS = 16
+SMALL_ARRAY = 16
+ARBITRARY_STARTS = 14
+"""With few elements, false optima are common and starts are cheap."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ def best_start(
     """Fit every guess, keep each station's likeliest, and set `prior` to match it.
 
     The guesses are a single path in each of the likeliest directions, the last channel if there
-    is one, and two that owe nothing to the array model.
+    is one, and some that owe nothing to the array model.
     """
     guesses = [
         *(_single_paths(beams, observed, azimuths_deg, prior) if len(azimuths_deg) else ()),
@@ -101,10 +104,11 @@ def _spectral(beams: ComplexArray, observed: Observed, prior: Prior) -> list[_Gu
     vectors = np.linalg.eigh((beams.conj().T * emphasis[:, None]) @ beams)[1]
     ones = np.ones(len(power))
     scatter = np.full(prior.path_power.shape, 0.05 / max(len(prior.atoms), 1))
-    return [
-        _Guess(0.5 * unit_power(vectors[:, :, column]), scatter, 0.75 * ones, 0 * ones)
-        for column in (-1, -2)
-    ]
+    shapes = [vectors[:, :, -1], vectors[:, :, -2]]
+    if beams.shape[1] <= SMALL_ARRAY:
+        draws = np.random.default_rng(0).standard_normal((ARBITRARY_STARTS, 2 * beams.shape[1]))
+        shapes += [vectors @ draw for draw in draws.view(np.complex128)]
+    return [_Guess(0.5 * unit_power(shape), scatter, 0.75 * ones, 0 * ones) for shape in shapes]
 
 
 def _unchanged(beams: ComplexArray, observed: Observed, prior: Prior) -> list[_Guess]:

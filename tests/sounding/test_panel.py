@@ -186,3 +186,12 @@ def test_version_2_readings_open_whole():
     assert readings.missing.sum(axis=1).tolist() == [0, 5]
     array = profile_array(load_profile("sivers-evk02001"))
     assert error_db(recover(readings, array).channels, 1e-3 * array.response([20, -35])).max() < -25
+
+
+def test_a_small_array_does_not_settle_for_paths_that_mimic_its_channel():
+    profile = PANEL.override(antennas=8, array={"model": "linear"})
+    rng, weights = np.random.default_rng(0), radiated(probe_list(profile, 32))
+    truth = rng.standard_normal((24, 16)).view(complex)
+    level_db = 20 * np.log10(abs(truth @ weights.T)) + rng.normal(0, 0.1, (24, 32))
+    readings = Readings.of([str(n) for n in range(24)], weights, level_db)
+    assert error_db(recover(readings, profile_array(profile)).channels, truth).max() < -28

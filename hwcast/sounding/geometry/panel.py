@@ -14,6 +14,7 @@ from hwcast.sounding.retrieval import Retrieval
 
 MOST_DOUBT = 0.12
 """A channel that was retrieved with less doubt than this can calibrate the elements."""
+MIMICKED_ELEMENTS = 32
 REFERENCES_DEG = np.array([[0.0, 0.0], [-35.0, 0.0], [35.0, 0.0], [0.0, -15.0], [0.0, 15.0]])
 
 
@@ -39,14 +40,20 @@ class Panel:
         self._paths = paths
         equations = (observed.heard.sum(axis=1) + np.count_nonzero(observed.turn, axis=1)).max()
         enough = equations >= 1.5 * antennas or self._memory is not None
-        if paths.unexplained.max() < MOST_UNEXPLAINED or not enough:
+        holds = paths.unexplained.max() < MOST_UNEXPLAINED
+        # Paths can mimic any channel of a small array, so that they fit proves less there.
+        testable = antennas <= MIMICKED_ELEMENTS and equations >= 3 * antennas
+        if not enough or (holds and not testable):
             return paths.found()
         retrieved = Retrieval(None, antennas, self._names, self._memory).fit(beams, observed)
-        if retrieved.doubt.min() < MOST_DOUBT:
+        if not holds and retrieved.doubt.min() < MOST_DOUBT:
             again = find_paths(beams, observed, self._array, self._calibration(retrieved))
             self._paths = paths = min(paths, again, key=lambda fit: fit.unexplained.sum())
         better = (paths.unexplained > MOST_UNEXPLAINED) & (retrieved.doubt < paths.unexplained)
-        return paths.found().with_stations(retrieved, better)
+        found = paths.found()
+        if testable:
+            better |= retrieved.residual(beams, observed) < found.residual(beams, observed) / 2
+        return found.with_stations(retrieved, better)
 
     def _calibration(self, retrieved: Found) -> ComplexArray:
         """Return element phases that bring the retrieved channels close to single paths.
