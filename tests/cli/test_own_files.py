@@ -107,6 +107,7 @@ def test_a_table_of_phases_is_scored_drawn_compared_and_described(cli):
     assert json.loads(cli("inspect", "b.csv", "--json").stdout)["sector_count"] == 3
 
 
+@pytest.mark.slow
 def test_a_logbook_gives_the_channels_again(cli):
     live = ["--device", "sim://", "--profile", "line.toml", "--save-readings", "run.jsonl"]
     cli("measure", *live, "-o", "live.h5")

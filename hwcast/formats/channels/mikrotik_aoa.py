@@ -50,7 +50,11 @@ def read_channels(path: PathLike, request: Request) -> Csi:
     from hwcast.formats.channels.mikrotik_calibration import read_calibration
 
     profile, _, options = request
-    if profile is not None and profile.device and not options.any_antennas:
+    if (
+        profile is not None
+        and profile.device not in (None, "mikrotik")
+        and not options.any_antennas
+    ):
         warn(
             f"{path}: was measured on a MikroTik, so its beams will not suit profile "
             f"{profile.name}'s hardware. Give --profile mikrotik-wap60g."
