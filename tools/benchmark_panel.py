@@ -80,7 +80,8 @@ def by_list(panel: SimulatedPanel, probes: int) -> None:
 def by_sweep(panel: SimulatedPanel, probes: int) -> None:
     """Try every DFT beam, and take each user's channel to be the one that it hears best."""
     line = np.fft.fft(np.eye(round(np.sqrt(probes))))
-    beams = as_beams(panel.profile, nearest_phases(np.kron(line, line), panel.profile.phase_levels))
+    weights = np.asarray(np.kron(line, line), dtype=np.complex128)
+    beams = as_beams(panel.profile, nearest_phases(weights, panel.profile.phase_levels))
     level_db = read_db(panel, beams)
     best = radiated(beams)[level_db.argmax(axis=1)]
     apply_design(panel, best.conj() * 10 ** (level_db.max(axis=1, keepdims=True) / 20))
@@ -180,9 +181,7 @@ def main() -> None:
         losses_db = np.array(list(pool.map(room_losses_db, seeds)))
 
     print(f"The worst user's loss in dB over {flags.rooms} simulated rooms")
-    print(
-        f"{'Panel':9}{'Phase error':13}{'Method':13}{'Probes':>6}{'Median':>8}{'90%':>8}{'Worst':>8}"
-    )
+    print("Panel    Phase error  Method       Probes  Median     90%   Worst")
     missed = False
     for case, levels in zip(CASES, np.percentile(losses_db, [50, 90, 100], axis=0).T, strict=True):
         verdict = ""

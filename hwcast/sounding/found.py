@@ -45,7 +45,7 @@ class Found:
         return np.asarray(spread / (spread + np.sum(np.abs(self.channels) ** 2, axis=1)))
 
     def residual(self, beams: ComplexArray, observed: Observed) -> FloatArray:
-        """Return each station's mean squared relative miss of its readings, with outliers capped."""
+        """Return each station's mean squared relative miss, with outliers capped."""
         miss = (np.abs(self.channels @ beams.T) - observed.amplitude) ** 2
         relative = np.minimum(miss / (observed.amplitude**2 + 0.1), 0.25)
         return np.asarray((relative * observed.heard).mean(axis=1))
