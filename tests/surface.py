@@ -34,6 +34,7 @@ FORWARDED = {
     "load_csi": ["hwcast.formats.channels.read_options:ReadOptions"],
     "evaluate": BEAMS,
     "export": BEAMS,
+    "plot": BEAMS,
     "load_codebook": BEAMS,
     "Csi.from_array": ["hwcast.model.csi:Csi"],
 }

@@ -180,7 +180,9 @@ def _source(
         )
     if device:
         return "--device"
-    formats = [recognise(path)[0] for path in ([readings] if readings else logs)]
+    paths = [readings] if readings else logs
+    # Without a codebook, a fault in the flags is named before a missing file is.
+    formats = [recognise(path)[0] if has_codebook or path.exists() else "" for path in paths]
     if has_codebook and all(name in _TABLES for name in formats):
         return "a table of readings"
     if formats[0] == "table":
