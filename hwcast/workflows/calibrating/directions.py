@@ -15,7 +15,7 @@ from hwcast.sounding.calibration.result import Direction, named
 from hwcast.sounding.readings import Readings
 
 MAX_DIRECTIONS = 10_000
-_NUMBER = r"([-+]?[0-9]+(?:\.[0-9]*)?) ?(?:°|_?deg)?"
+_NUMBER = r"([-+]?[0-9]+(?:\.[0-9]*)?(?:e[-+][0-9]+)?) ?(?:°|_?deg)?"
 _NAME = re.compile(rf"(?:az(?:imuth)?[ _=]?)?{_NUMBER}(?:(?:/|[ _]el(?:evation)?[ _=]?){_NUMBER})?")
 
 

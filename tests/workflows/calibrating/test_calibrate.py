@@ -193,6 +193,6 @@ def test_bad_input_is_refused_before_any_reading(cli, tmp_path, flags, cause):
 
 
 def test_names_that_are_directions():
-    names = ["-30", "20/10", "az5_el-2.5", "15°"]
+    names = ["-3.0E+01", "20/10", "az5_el-2.5", "15°"]
     assert directions.from_names(names) == [(-30, 0), (20, 10), (5, -2.5), (15, 0)]
     assert directions.from_names(["1", "2", "3"]) == directions.from_names(["10", "desk"]) == []
