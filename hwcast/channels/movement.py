@@ -1,6 +1,7 @@
 """The channels that users would have after moving a little."""
 
 import math
+from collections.abc import Callable
 from numbers import Real
 
 import numpy as np
@@ -24,7 +25,10 @@ def check_spread(spread_deg: object) -> None:
 
 
 def moved_channels(
-    csi: Csi, array: ArrayResponse, spread_deg: float
+    csi: Csi,
+    array: ArrayResponse,
+    spread_deg: float,
+    report: Callable[[int, int], None] | None = None,
 ) -> tuple[ComplexArray, IntArray]:
     """Return each row's channels over ±`spread_deg` of azimuth, and the row that each came from.
 
@@ -41,7 +45,11 @@ def moved_channels(
         )
     finder = PathFinder(array)
     known = [None] * csi.users if csi.azimuths_deg is None else csi.azimuths_deg.tolist()
-    found = [finder.find(*row) for row in zip(csi.channels, known, strict=True)]
+    found = []
+    for row in zip(csi.channels, known, strict=True):
+        found.append(finder.find(*row))
+        if report is not None:
+            report(len(found), csi.users)
     shares = np.array([paths.share for paths in found])
     if (unexplained := np.flatnonzero(shares < TRUSTED_SHARE)).size:
         raise InputError(

@@ -34,7 +34,11 @@ class PathFinder:
     def __init__(self, array: ArrayResponse) -> None:
         self._array = array
         self._azimuths, self._elevations = front_directions(array)
-        self._atoms = _unit(array.response(self._azimuths, self._elevations, quiet=True)).conj()
+        # Built in parts and in single precision, as a large panel has millions of entries.
+        self._atoms = np.empty((len(self._azimuths), array.antennas), dtype=np.complex64)
+        for part in np.array_split(np.arange(len(self._atoms)), self._atoms.size // 2**18 + 1):
+            fields = array.response(self._azimuths[part], self._elevations[part], quiet=True)
+            self._atoms[part] = _unit(fields).conj()
 
     def find(self, channel: ComplexArray, azimuth_deg: float | None = None) -> Paths:
         """Split one (subcarriers, rx, tx) channel into paths. A known azimuth is tried first."""

@@ -8,12 +8,14 @@ import json
 import math
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
 
+MAX_SILENCE_S = 5.0
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -50,7 +52,8 @@ def say_table(headers: Sequence[str], rows: Iterable[Sequence[object]], align: s
 def progress(description: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a `report(done, total)` function that shows progress and the time left.
 
-    A terminal gets a live bar. A log file or pipe gets a line at each quarter.
+    A terminal gets a live bar. A log file or pipe gets a line at each quarter, and whenever
+    it has had none for a while.
     """
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
@@ -59,14 +62,15 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
     columns = (description, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     task = bar.add_task(description, total=None)
-    quarters_shown = 0
+    quarters_shown, shown_at = 0, time.monotonic()
 
     def report(done: int, total: int) -> None:
-        nonlocal quarters_shown
+        nonlocal quarters_shown, shown_at
         bar.update(task, completed=done, total=total)
         quarters = 4 * done // max(total, 1)
-        if not console.is_terminal and quarters != quarters_shown:
-            quarters_shown = quarters
+        overdue = time.monotonic() > shown_at + MAX_SILENCE_S
+        if not console.is_terminal and (quarters != quarters_shown or overdue):
+            quarters_shown, shown_at = quarters, time.monotonic()
             left_s = bar.tasks[0].time_remaining
             note(f"{description}: {done}/{total}" + (f", {left_s:.0f} s left" if left_s else ""))
 

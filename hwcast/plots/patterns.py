@@ -15,9 +15,11 @@ from numpy.typing import ArrayLike
 
 from hwcast.channels.arrays import FittedResponse, GeometricResponse
 from hwcast.channels.directions import Grid, steps_deg
+from hwcast.channels.simulated import ELEVATIONS
 from hwcast.model.types import FloatArray
 from hwcast.plots import style
 from hwcast.plots.scene import Scene
+from hwcast.solvers.radiation.lobes import Survey, gains_towards_db
 
 RANGE_DB = 30
 MAX_NAMED_USERS = 24
@@ -72,6 +74,8 @@ def draw(panel: SubFigure, scene: Scene) -> None:
     behind = None if scene.baseline is None else scene.baseline.gains_db(grid)
     peaks = [max(float(table.max()), -300) for table in (gains, behind) if table is not None]
     # The scale stretches so that a spike, or a baseline on another scale, hides nothing.
+    if scene.csi is not None and ELEVATIONS in scene.csi.attachments and scene.sectors.codebook:
+        peaks[0] = float(Survey(scene.array).peaks_db(scene.sectors.codebook.weights).max())
     typical = min(*peaks, float(np.quantile(gains.max(axis=1, initial=-300), 0.75)))
     range_db = RANGE_DB + 10 * min(int((max(peaks) - typical) // 10), 3)
     dial = Dial(panel.subplots(), limit, 5 * np.ceil(max(peaks) / 5), range_db)
@@ -124,7 +128,7 @@ def _draw_users(
     if not len(placed):
         return [style.key("No user has a clear direction", linestyle="")]
     named = len(placed) <= MAX_NAMED_USERS
-    radii = np.ones(len(angles))
+    radii, heights = np.ones(len(angles)), np.asarray(scene.csi.attachments.get(ELEVATIONS, ()))
     for index in np.unique(sectors[placed]).tolist():
         own = placed[sectors[placed] == index]
         if index < 0:
@@ -133,6 +137,10 @@ def _draw_users(
             )
             continue
         radii[own] = np.interp(angles[own], azimuths, dial.radius(gains[:, index]))
+        if heights.shape == angles.shape and (book := scene.sectors.codebook) is not None:
+            towards = np.stack([angles[own], heights[own]], axis=1)
+            gain_db = gains_towards_db(book.weights[[index]], scene.array, towards)[:, 0]
+            radii[own] = dial.radius(gain_db)
         axes.scatter(
             *dial.at(angles[own], radii[own]),
             s=34 if named else 12,
@@ -146,6 +154,7 @@ def _draw_users(
         names = [style.short(scene.result.users[user].name) for user in placed]
         _name_users(dial, names, angles[placed], radii[placed])
     label = "User" + ", estimated direction" * (scene.csi.azimuths_deg is None)
+    label += ", at its own elevation" * (heights.shape == angles.shape)
     if len(placed) < len(angles):
         label += f" ({len(placed):,} of {len(angles):,})"
     entries = [style.key(label, color=style.INK, linestyle="", marker="o")]

@@ -96,14 +96,14 @@ def _served(
     users, floor = np.arange(len(demands.names)), floor_db(recipe.profile)
     if demands.has_margins and (able := servable(demands.as_given, recipe)).any():
         users = users[able]
-    audience = demands.with_margins(users)
-    own, snr_db = own_beams(audience, recipe, report)
+    audience = demands.with_margins(users, stage(report, 0, 20))
+    own, snr_db = own_beams(audience, recipe, stage(report, 20, 100))
     if recipe.profile.rate_table is None and snr_db.max() < floor:
         warn_nobody_served(recipe.profile)
         return users, audience, own  # Shannon's rate is never zero, so there is still a choice.
     if demands.has_margins and snr_db.min() < floor:
         excused = users[snr_db < floor]
-        audience = demands.with_margins(users, excused)
+        audience = demands.with_margins(users, None, excused)
         own, snr_db = own_beams(audience, recipe)
         if (excused := np.intersect1d(excused, users[snr_db >= floor])).size:
             warn(

@@ -82,14 +82,15 @@ class Demands:
         """The users with their snapshots, and no margins."""
         return Audience.of(self.csi.channels, self.user_of_row)
 
-    @property
-    def all_rows(self) -> Audience:
-        """Every row that one beam for all must serve. Without margins, they keep their order."""
+    def all_rows(self, report: Report | None) -> Audience:
+        """Return every row that one beam must serve. Without margins, they keep their order."""
         if self.has_margins:
-            return self.with_margins(np.arange(len(self.names)))
+            return self.with_margins(np.arange(len(self.names)), report)
         return Audience(self.csi.channels, np.arange(self.csi.users + 1))
 
-    def with_margins(self, users: IntArray, excused: IntArray | None = None) -> Audience:
+    def with_margins(
+        self, users: IntArray, report: Report | None, excused: IntArray | None = None
+    ) -> Audience:
         """Return these users, in rising order, with their margins unless they are `excused`.
 
         Moving adds rows, and an offset weakens a user's rows by as much as it asks for.
@@ -97,7 +98,8 @@ class Demands:
         asking = np.isin(self.user_of_row, np.setdiff1d(users, [] if excused is None else excused))
         rows, channels = np.flatnonzero(asking), self.csi.channels[asking]
         if self.spread_deg and len(rows):
-            channels, origins = moved_channels(self.csi.select(rows), self.array, self.spread_deg)
+            moving = self.csi.select(rows)
+            channels, origins = moved_channels(moving, self.array, self.spread_deg, report)
             rows = rows[origins]
         offsets_db = np.array([self.offsets_db.get(name, 0.0) for name in self.csi.names])
         channels = channels * 10 ** (-offsets_db[rows, None, None, None] / 20)

@@ -21,10 +21,12 @@ def plan_groups(
     """Design at most `count` beams. Beyond one, users that no beam can serve are left out."""
     users = np.arange(len(demands.names))
     if count == 1:
-        return one_beam(demands.all_rows, recipe, start, report)._replace(groups=[users])
+        moving = 50 if demands.spread_deg else 0
+        rows = demands.all_rows(stage(report, 0, moving))
+        return one_beam(rows, recipe, start, stage(report, moving, 100))._replace(groups=[users])
     able = np.ones(len(users), dtype=bool)
     if not demands.csi.level_unit:  # Only an SNR can show that a user is beyond reach.
-        able = servable(demands.as_given, recipe, stage(report, 0, 10))
+        able = servable(demands.as_given, recipe, stage(report, 0, 5))
     if able.any():
         warn_unserved(demands, users[~able], recipe.profile)
         users = users[able]
@@ -35,10 +37,10 @@ def plan_groups(
             f"{count} sectors were asked for, but there {'are' if len(users) > 1 else 'is'} only "
             f"{len(users)} user{'s' * (len(users) > 1)} to serve, so each has a sector of its own."
         )
-    audience = demands.with_margins(users)
+    audience = demands.with_margins(users, stage(report, 5, 10))
     if not start:  # Several beams then never do worse than one.
-        rows = audience.for_search().channels
-        start = [recipe.by_default().solve(rows, None, stage(report, 10, 25)).beam]
+        channels = audience.for_search().channels
+        start = [recipe.by_default().solve(channels, None, stage(report, 10, 25)).beam]
     plan = several_beams(audience, recipe, min(count, len(users)), start, stage(report, 25, 100))
     return plan._replace(groups=[users[members] for members in plan.groups])
 
