@@ -57,11 +57,13 @@ def sound(
     rng: np.random.Generator,
     memory: Memory | None = None,
     report: Report = lambda done, total: None,
+    earlier: Readings | None = None,
 ) -> tuple[Readings, Estimate]:
     """Measure with `read`, which sends one round of probes and returns their readings.
 
     The estimate covers the stations that answered in every round and heard at least one probe.
-    The same seed and readings give the same probes, so a run can resume by replaying its readings.
+    `earlier` holds the first readings of an interrupted run, which are not taken again. With the
+    same plan and seed, the run goes on as it would have.
     """
     readings: Readings | None = None
     estimate: Estimate | None = None
@@ -75,7 +77,7 @@ def sound(
         if readings is not None and _adapts(readings, array, plan):
             held_out = max(0, done + size - (total - held_out_count(total)))
             probes = _next_probes(profile, array, readings, estimate, probes, held_out, plan, rng)
-        latest = read(as_beams(profile, probes))
+        latest = _read_rest(read, as_beams(profile, probes), earlier, done)
         readings = latest if readings is None else readings.then(latest)
         done += size
         hearing = readings.hearing()
@@ -110,6 +112,17 @@ def _adapts(readings: Readings, array: ArrayResponse | None, plan: Plan) -> bool
     is_panel = array is not None and array.has_elevation
     helps = not is_panel and len(readings.probes) < ADAPTIVE_PROBES and not readings.coherent.all()
     return plan.adaptive and (helps or _is_faint(readings, plan))
+
+
+def _read_rest(
+    read: Callable[[list[Beam]], Readings], beams: list[Beam], earlier: Readings | None, done: int
+) -> Readings:
+    """Read those of a round's beams that an interrupted run had not reached."""
+    if earlier is None or len(earlier.probes) <= done:
+        return read(beams)
+    known = earlier.part(slice(done, done + len(beams)))
+    rest = beams[len(known.probes) :]
+    return known.then(read(rest)) if rest else known
 
 
 def _next_probes(

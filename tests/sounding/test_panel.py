@@ -150,14 +150,21 @@ def test_single_readings_show_their_own_noise_and_are_judged_by_it(noise_db, mod
     assert not estimate.poor.any()
 
 
-def test_the_same_seed_and_readings_give_the_same_probes():
-    exact = reader(room_channels(0, 2), noise_db=0, loss=0)
-    first, again, other = (
-        sound(exact, TALON, MODEL, Plan(32, 32), np.random.default_rng(seed))[0].probes
-        for seed in (0, 0, 1)
-    )
-    assert np.array_equal(first, again)
-    assert not np.array_equal(first, other)
+def test_an_interrupted_run_goes_on_as_it_would_have():
+    exact, sent = reader(room_channels(0, 2), noise_db=0, loss=0), []
+
+    def run(earlier=None):
+        def read(beams):
+            sent.extend(beams)
+            return exact(beams)
+
+        return sound(read, TALON, MODEL, Plan(48, 48), np.random.default_rng(0), earlier=earlier)
+
+    whole, estimate = run()
+    again, resumed = run(whole.part(slice(30)))
+    assert len(sent) == 48 + 18
+    assert np.array_equal(again.probes, whole.probes)
+    assert np.array_equal(resumed.channels, estimate.channels)
 
 
 def test_a_long_run_is_not_refitted_every_round(monkeypatch):
