@@ -15,8 +15,10 @@ from hwcast.model.errors import InputError
 ENTRY_POINT_GROUP = "hwcast.devices"
 DRIVERS = {
     "exec": "hwcast.devices.program",
+    "pluto": "hwcast.devices.pluto",
     "serial": "hwcast.devices.wil6210.device",
     "sim": "hwcast.sim.driver",
+    "sivers": "hwcast.devices.arrays.sivers",
     "ssh": "hwcast.devices.wil6210.device",
 }
 

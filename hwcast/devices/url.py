@@ -124,6 +124,14 @@ def split_url(
     )
 
 
+def host_url(text: str, options: type[Options], form: str) -> Url[Options]:
+    """Split a URL that must have a host, and neither a user nor a path."""
+    url = split_url(text, options, form)
+    if not url.host or url.user or url.path.strip("/"):
+        raise InputError(f"write {form}; there is no default address, and hwcast never scans")
+    return url
+
+
 def parse_url(text: str) -> DeviceUrl:
     """Check a router's URL."""
     scheme = text.strip().partition("://")[0].lower()

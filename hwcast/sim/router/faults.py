@@ -1,6 +1,7 @@
-"""Faults to inject into a simulated router, written as KIND[@STEP][xCOUNT]."""
+"""Faults to inject into a simulated router or rig, written as KIND[@STEP][xCOUNT]."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from hwcast.model.errors import InputError
@@ -15,6 +16,12 @@ KINDS = {
     "reboot": "the router reboots and reloads its board file",
     "noise": "kernel messages break into the serial console's output",
     "lose": "the serial console loses characters of a line",
+}
+RIG_KINDS = {
+    "reject": "a write is refused",
+    "drop": "the link is cut",
+    "timeout": "an answer is held back until the next request on that link",
+    "garbage": "an answer is replaced by nonsense",
 }
 
 
@@ -36,9 +43,10 @@ class Fault:
 
 
 class Faults:
-    """A router's pending faults. A step is one program run there, such as an `iw` or an `mv`."""
+    """Pending faults. On a router a step is one program run, such as an `iw`; else a request."""
 
-    def __init__(self) -> None:
+    def __init__(self, kinds: Collection[str] = KINDS) -> None:
+        self._kinds = kinds
         self.steps = 0
         self.pending: list[Fault] = []
         self.struck: list[str] = []
@@ -51,8 +59,9 @@ class Faults:
                 raise InputError(
                     f"write a fault as KIND[@STEP][xCOUNT], like busy@9x2, not {text!r}"
                 )
-            if match[1] not in KINDS:
-                raise InputError(f"there is no fault {match[1]!r}; {suggest(match[1], KINDS)}")
+            if match[1] not in self._kinds:
+                hint = suggest(match[1], self._kinds)
+                raise InputError(f"there is no fault {match[1]!r}; {hint}")
             self.pending.append(
                 Fault(match[1], self.steps + int(match[2] or 0), int(match[3] or 1))
             )
