@@ -21,7 +21,7 @@ from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
 from hwcast.sim.bench.panel import SimulatedPanel
 from hwcast.sounding.calibration.result import Calibration, calibration_of
-from hwcast.sounding.probes import probe_list, radiated
+from hwcast.sounding.probing.probes import probe_list, radiated
 from hwcast.sounding.readings import Readings
 
 MOST_LOSS_DB = 0.1

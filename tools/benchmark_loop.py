@@ -29,9 +29,9 @@ from hwcast.model.scoring import power_db
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.sim.conditions import Conditions
 from hwcast.sim.router.world import World
-from hwcast.sounding import aco
-from hwcast.sounding.campaign import ROUND, Plan, sound
-from hwcast.sounding.prior import Memory
+from hwcast.sounding.fitting.prior import Memory
+from hwcast.sounding.probing import aco
+from hwcast.sounding.probing.campaign import ROUND, Plan, sound
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import Estimate, recover
 from hwcast.workflows.designing.design import design

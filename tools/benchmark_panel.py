@@ -25,7 +25,7 @@ from hwcast.model.beam import Beam, nearest_phases
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.sim.bench.panel import SimulatedPanel
-from hwcast.sounding.probes import as_beams, probe_list, radiated
+from hwcast.sounding.probing.probes import as_beams, probe_list, radiated
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import recover
 

@@ -10,12 +10,12 @@ from threadpoolctl import ThreadpoolController
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.errors import InputError
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
-from hwcast.sounding.found import held_out_errors_db
+from hwcast.sounding.fitting.found import held_out_errors_db
+from hwcast.sounding.fitting.likelihood import Observed
+from hwcast.sounding.fitting.prior import Memory
+from hwcast.sounding.fitting.retrieval import Retrieval
 from hwcast.sounding.geometry.panel import Panel
-from hwcast.sounding.likelihood import Observed
-from hwcast.sounding.prior import Memory
 from hwcast.sounding.readings import Readings
-from hwcast.sounding.retrieval import Retrieval
 
 LEAST_PROBES = 8
 MAX_PROBES = 2048

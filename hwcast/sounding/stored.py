@@ -13,7 +13,7 @@ from hwcast.model.errors import InputError
 from hwcast.model.limits import MAX_PHASE_LEVELS
 from hwcast.model.schema import Schema, check_version
 from hwcast.model.types import ComplexArray
-from hwcast.sounding.prior import Memory
+from hwcast.sounding.fitting.prior import Memory
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import Estimate
 

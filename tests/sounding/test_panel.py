@@ -10,10 +10,11 @@ from hwcast.channels.measured import SphereResponse
 from hwcast.formats.channels.hwcast_csi import read_csi
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.sim.bench.panel import SimulatedPanel
-from hwcast.sounding import campaign, stored
-from hwcast.sounding.campaign import Plan, sound
+from hwcast.sounding import stored
 from hwcast.sounding.geometry.directions import grid_of, shapes_at
-from hwcast.sounding.probes import probe_list, radiated
+from hwcast.sounding.probing import campaign
+from hwcast.sounding.probing.campaign import Plan, sound
+from hwcast.sounding.probing.probes import probe_list, radiated
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import recover
 from tests.air import MODEL, TALON, error_db, reader, room_channels

@@ -5,7 +5,7 @@ import pytest
 
 from hwcast.formats.patterns.reading import read_array
 from hwcast.model.errors import InputError
-from hwcast.sounding.probes import random_probes
+from hwcast.sounding.probing.probes import random_probes
 from hwcast.sounding.recovery import recover
 from tests.air import MODEL, TALON, error_db, reader, room_channels
 

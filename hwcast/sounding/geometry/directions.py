@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.types import ComplexArray, FloatArray
-from hwcast.sounding.prior import unit_power
+from hwcast.sounding.fitting.prior import unit_power
 
 STEP = 0.6
 """How much the response changes between neighbours, as an RMS share: a third of a beam's width."""

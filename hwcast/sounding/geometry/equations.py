@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hwcast.model.types import ComplexArray, FloatArray
-from hwcast.sounding.likelihood import Observed
+from hwcast.sounding.fitting.likelihood import Observed
 
 UNHEARD_SHARE = 0.7
 """Where below the floor an unheard probe is taken to lie, if the guess puts it higher."""

@@ -13,10 +13,10 @@ from scipy.linalg import blas
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
-from hwcast.sounding.found import Found
+from hwcast.sounding.fitting.found import Found
+from hwcast.sounding.fitting.likelihood import Observed
 from hwcast.sounding.geometry.directions import aligned, rms, shapes_at, slopes_at
 from hwcast.sounding.geometry.equations import Equations, inverted
-from hwcast.sounding.likelihood import Observed
 
 ERRORS = np.array([0.015, 0.04])
 """The variances of an element's gain and phase before any reading: about 1 dB and 11°."""

@@ -4,13 +4,13 @@ import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.types import ComplexArray
-from hwcast.sounding.found import Found
+from hwcast.sounding.fitting.found import Found
+from hwcast.sounding.fitting.likelihood import Observed
+from hwcast.sounding.fitting.prior import Memory, unit_power
+from hwcast.sounding.fitting.retrieval import Retrieval
 from hwcast.sounding.geometry.directions import grid_of, shapes_at
 from hwcast.sounding.geometry.fit import MOST_UNEXPLAINED, PathFit
 from hwcast.sounding.geometry.search import find_paths, refit
-from hwcast.sounding.likelihood import Observed
-from hwcast.sounding.prior import Memory, unit_power
-from hwcast.sounding.retrieval import Retrieval
 
 MOST_DOUBT = 0.12
 """A channel that was retrieved with less doubt than this can calibrate the elements."""

@@ -10,7 +10,7 @@ from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
 from hwcast.sounding.calibration.direction import check_count, least_probes
 from hwcast.sounding.calibration.result import Direction, named
-from hwcast.sounding.probes import probe_list
+from hwcast.sounding.probing.probes import probe_list
 from hwcast.workflows.calibrating.directions import Taken, for_stations
 from hwcast.workflows.looping.connect import DeviceSource, StationSources
 from hwcast.workflows.looping.rigs.rig import RigSettings, open_rig

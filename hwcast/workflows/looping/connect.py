@@ -24,7 +24,7 @@ from hwcast.formats.talon.talon_sectors import MAKES
 from hwcast.model.errors import DeviceError, HwcastError, InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
-from hwcast.sounding.probes import check_profile
+from hwcast.sounding.probing.probes import check_profile
 
 if TYPE_CHECKING:
     from hwcast.sim.router.links.server import Served

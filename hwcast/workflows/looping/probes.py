@@ -15,7 +15,7 @@ from hwcast.model.files import check_output, naming, write_atomic
 from hwcast.model.profile import Profile
 from hwcast.model.sector import Sector
 from hwcast.model.types import PathLike
-from hwcast.sounding.probes import probe_list
+from hwcast.sounding.probing.probes import probe_list
 
 _SUFFIXES = (".csv", ".json", ".npy", ".npz", ".mat", ".h5")
 

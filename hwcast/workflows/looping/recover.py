@@ -26,7 +26,7 @@ from hwcast.model.registers import warn_if_estimated
 from hwcast.model.sector import Sector
 from hwcast.model.types import PathLike
 from hwcast.sounding import recovery, stored
-from hwcast.sounding.prior import Memory
+from hwcast.sounding.fitting.prior import Memory
 from hwcast.sounding.readings import Readings, Sweep
 from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.looping.logged import Logged, likeliest, read_tables

@@ -21,8 +21,8 @@ from hwcast.model.errors import InputError, warn
 from hwcast.model.limits import MAX_SEED
 from hwcast.model.profile import Profile
 from hwcast.sounding import stored
-from hwcast.sounding.campaign import Plan, Report
-from hwcast.sounding.prior import Memory
+from hwcast.sounding.fitting.prior import Memory
+from hwcast.sounding.probing.campaign import Plan, Report
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import MAX_PROBES, Estimate, least_probes
 from hwcast.sounding.survey import Survey

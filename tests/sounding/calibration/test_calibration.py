@@ -8,7 +8,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.sim.bench.panel import SimulatedPanel
 from hwcast.sounding.calibration.result import calibration_of
-from hwcast.sounding.probes import probe_list, radiated
+from hwcast.sounding.probing.probes import probe_list, radiated
 from hwcast.sounding.readings import Readings
 from tools import benchmark_calibration as benchmark
 

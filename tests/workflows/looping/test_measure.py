@@ -12,7 +12,7 @@ from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters
 from hwcast.sim.router.factory import SWEPT_SECTORS
 from hwcast.sounding import stored
-from hwcast.sounding.probes import random_probes
+from hwcast.sounding.probing.probes import random_probes
 from hwcast.workflows.designing.design import design
 from hwcast.workflows.looping.measure import measure
 from hwcast.workflows.looping.recover import recover, recover_from_logs

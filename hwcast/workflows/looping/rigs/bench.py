@@ -16,7 +16,7 @@ from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.scoring import power_db
 from hwcast.model.sector import Sector
 from hwcast.solvers.baselines.steering import best_steered_beam
-from hwcast.sounding.campaign import Plan, sound
+from hwcast.sounding.probing.campaign import Plan, sound
 from hwcast.sounding.readings import Readings, Sweep, mean_db
 from hwcast.sounding.recovery import LEAST_PROBES, MAX_STATIONS, Estimate, recover
 from hwcast.sounding.survey import Survey

@@ -18,7 +18,7 @@ from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.profile import Profile
 from hwcast.model.schema import Schema
 from hwcast.model.types import FloatArray, PathLike
-from hwcast.sounding.campaign import Report
+from hwcast.sounding.probing.campaign import Report
 from hwcast.sounding.readings import Readings
 from hwcast.workflows.looping.connect import TIMEOUT_S, Connections, DeviceSource, StationSources
 from hwcast.workflows.looping.rigs.entries import Entry, Header, Role, Value, as_readings

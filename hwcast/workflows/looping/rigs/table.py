@@ -15,8 +15,8 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import DeviceError, HwcastWarning, log, warn
 from hwcast.model.profile import Profile
 from hwcast.model.sector import Sector
-from hwcast.sounding.campaign import ROUND, Plan, sound
-from hwcast.sounding.probes import radiated
+from hwcast.sounding.probing.campaign import ROUND, Plan, sound
+from hwcast.sounding.probing.probes import radiated
 from hwcast.sounding.readings import Readings, Sweep
 from hwcast.sounding.recovery import LEAST_PROBES, Estimate, recover
 from hwcast.sounding.survey import Survey

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray
-from hwcast.sounding.likelihood import NEPERS_PER_DB, Observed
+from hwcast.sounding.fitting.likelihood import NEPERS_PER_DB, Observed
 
 POOR_FIT_DB = 2.5
 """The held-out error that is allowed on top of the readings' own noise."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
-from hwcast.sounding.likelihood import Observed, match
-from hwcast.sounding.prior import REST, Prior, unit_power
-from hwcast.sounding.propagation import Belief, propagate
+from hwcast.sounding.fitting.likelihood import Observed, match
+from hwcast.sounding.fitting.prior import REST, Prior, unit_power
+from hwcast.sounding.fitting.propagation import Belief, propagate
 
 DIRECTIONS = 3
 DIRECTION_GAP_DEG = 7.0

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
-from hwcast.sounding import likelihood
-from hwcast.sounding.likelihood import Observed
+from hwcast.sounding.fitting import likelihood
+from hwcast.sounding.fitting.likelihood import Observed
 
 STEP = 0.7
 LEAST_SITE_SHARE = 0.02

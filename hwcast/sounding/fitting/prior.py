@@ -13,7 +13,7 @@ import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.types import ComplexArray, FloatArray
-from hwcast.sounding.propagation import apply, inverse
+from hwcast.sounding.fitting.propagation import apply, inverse
 
 GRID_STEP_DEG = 2.0
 ELEMENT_ERROR = 0.12

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from hwcast.sounding import likelihood
-from hwcast.sounding.likelihood import OUTLIER_CHANCE, Observed
+from hwcast.sounding.fitting import likelihood
+from hwcast.sounding.fitting.likelihood import OUTLIER_CHANCE, Observed
 from hwcast.sounding.readings import Readings
 
 AXIS = np.linspace(-4, 4, 801)

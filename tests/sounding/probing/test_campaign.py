@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from hwcast.model.errors import DeviceError, InputError
-from hwcast.sounding import aco
-from hwcast.sounding.adaptive import adaptive_probes
-from hwcast.sounding.campaign import Plan, sound
-from hwcast.sounding.probes import check_profile, random_probes
+from hwcast.sounding.probing import aco
+from hwcast.sounding.probing.adaptive import adaptive_probes
+from hwcast.sounding.probing.campaign import Plan, sound
+from hwcast.sounding.probing.probes import check_profile, random_probes
 from hwcast.sounding.recovery import recover
 from hwcast.sounding.survey import Survey
 from tests.air import MODEL, TALON, error_db, reader, room_channels

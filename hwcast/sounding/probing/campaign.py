@@ -11,9 +11,9 @@ from hwcast.model.beam import Beam
 from hwcast.model.errors import DeviceError, log
 from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
-from hwcast.sounding.adaptive import adaptive_probes
-from hwcast.sounding.prior import Memory
-from hwcast.sounding.probes import as_beams, probe_source, searching_probes
+from hwcast.sounding.fitting.prior import Memory
+from hwcast.sounding.probing.adaptive import adaptive_probes
+from hwcast.sounding.probing.probes import as_beams, probe_source, searching_probes
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import (
     LEAST_PROBES,

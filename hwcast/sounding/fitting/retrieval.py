@@ -6,11 +6,11 @@ import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.types import ComplexArray
-from hwcast.sounding.found import Found
-from hwcast.sounding.likelihood import Observed
-from hwcast.sounding.prior import Memory, Prior, steering
-from hwcast.sounding.propagation import Belief, propagate
-from hwcast.sounding.starts import SMALL_ARRAY, best_start
+from hwcast.sounding.fitting.found import Found
+from hwcast.sounding.fitting.likelihood import Observed
+from hwcast.sounding.fitting.prior import Memory, Prior, steering
+from hwcast.sounding.fitting.propagation import Belief, propagate
+from hwcast.sounding.fitting.starts import SMALL_ARRAY, best_start
 
 LEARNING_ROUNDS = 3
 ITERATIONS = 4

@@ -13,9 +13,9 @@ from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.base import Problem
 from hwcast.solvers.registry import solve
-from hwcast.sounding.likelihood import NEPERS_PER_DB, Observed
-from hwcast.sounding.prior import Memory, unit_power
-from hwcast.sounding.probes import as_beams, radiated, random_probes
+from hwcast.sounding.fitting.likelihood import NEPERS_PER_DB, Observed
+from hwcast.sounding.fitting.prior import Memory, unit_power
+from hwcast.sounding.probing.probes import as_beams, radiated, random_probes
 from hwcast.sounding.readings import Readings
 
 CONTENDERS = 24

@@ -1,0 +1,1 @@
+"""The parts of a channel fit: its likelihood, its prior, and phase retrieval."""
