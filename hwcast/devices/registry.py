@@ -14,6 +14,8 @@ from hwcast.model.errors import InputError
 
 ENTRY_POINT_GROUP = "hwcast.devices"
 DRIVERS = {
+    "adar1000": "hwcast.devices.arrays.adar1000",
+    "bbox": "hwcast.devices.arrays.bbox",
     "exec": "hwcast.devices.program",
     "pluto": "hwcast.devices.pluto",
     "serial": "hwcast.devices.wil6210.device",

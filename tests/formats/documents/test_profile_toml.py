@@ -91,6 +91,8 @@ def test_a_misspelt_name_gets_a_suggestion_and_case_is_ignored():
 
 def test_the_built_in_profiles_have_their_published_limits():
     profiles = {name: load_profile(name) for name in builtin_paths()}
+    adar = "1 RF chain, 128 phases plus off, 23 gains, per-element power"
+    bbox = "1 RF chain, 72 phases plus off, 21 gains, per-element power"
     assert {name: (p.carrier_ghz, p.summary) for name, p in profiles.items()} == {
         "talon": (60.48, "32 antennas, 1 RF chain, 4 phases plus off, at most 11 on"),
         "paper": (60.48, "20 antennas, 6 RF chains, 8 phases"),
@@ -105,6 +107,10 @@ def test_the_built_in_profiles_have_their_published_limits():
             "16 antennas, 1 RF chain, 64 phases plus off, 28 gains, per-element power",
         ),
         "mikrotik-wap60g": (60.48, "32 antennas, 1 RF chain, 4 phases plus off"),
+        "adar1000-tx": (10, f"8 antennas, {adar}"),
+        "phaser": (10.525, f"8 antennas, {adar}"),
+        "bbox-one": (28, f"16 antennas, {bbox}"),
+        "bbox-lite": (28, f"4 antennas, {bbox}"),
     }
 
 

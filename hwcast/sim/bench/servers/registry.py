@@ -16,6 +16,10 @@ class Array(NamedTuple):
 
 
 ARRAYS = {
+    "adar1000": Array(".adar1000", "adar1000-tx"),
+    "bbox-lite": Array(".bbox", "bbox-lite"),
+    "bbox-one": Array(".bbox", "bbox-one"),
+    "phaser": Array(".adar1000", "phaser", ("pluto",)),
     "sivers": Array(".sivers", "sivers-evk02001"),
 }
 METERS = {
