@@ -56,10 +56,20 @@ class _Client(asyncssh.SSHClient):
         self._password = password
         self.untrusted_key: asyncssh.SSHKey | None = None
         self.wants_password = False
+        self._keyless: asyncssh.SSHClientConnection | None = None
+
+    @property
+    def is_negotiating(self) -> bool:
+        """Whether the server has greeted, and not yet shown its key."""
+        return bool(self._keyless and self._keyless.get_extra_info("server_version"))
+
+    def connection_made(self, conn: asyncssh.SSHClientConnection) -> None:
+        self._keyless = conn
 
     def validate_host_public_key(
         self, host: str, addr: str, port: int, key: asyncssh.SSHKey
     ) -> bool:
+        self._keyless = None
         if not self._known.trusts(key):
             self.untrusted_key = key
         return self.untrusted_key is None
@@ -188,7 +198,7 @@ class SshShell(Shell):
                 password = login.password(self.url)
             except (asyncssh.Error, OSError, ValueError) as error:
                 if client.untrusted_key is None:
-                    raise DeviceError(f"{self.url}: {self._explain(error)}") from None
+                    raise DeviceError(f"{self.url}: {self._explain(error, client)}") from None
                 known.admit(client.untrusted_key, login)
 
     def _options(self) -> asyncssh.SSHClientConnectionOptions:
@@ -235,7 +245,7 @@ class SshShell(Shell):
             remedy = "the password is wrong, and no key fits"
         return DeviceError(f"{self.url}: login as {user} was refused: {remedy}")
 
-    def _explain(self, error: Exception) -> str:
+    def _explain(self, error: Exception, client: _Client) -> str:
         if isinstance(error, TimeoutError):
             return (
                 f"no answer within {self.url.options.timeout:.3g} s; check the address and the "
@@ -243,6 +253,12 @@ class SshShell(Shell):
             )
         if isinstance(error, asyncssh.KeyExchangeFailed):
             return f"no SSH algorithm in common; this is no fault of your key or password: {error}"
+        # A server that finds no match hangs up, at times before asyncssh has compared the lists.
+        if client.is_negotiating and isinstance(error, asyncssh.ConnectionLost | ConnectionError):
+            return (
+                "the server hung up after its greeting, as it does with no SSH algorithm in "
+                "common; this is no fault of your key or password. Its log has the cause"
+            )
         if isinstance(error, OSError) and error.errno:
             cause = os.strerror(error.errno) if error.errno > 0 else error.strerror
             return f"cannot connect: {cause}; check the address, and that the router runs SSH"

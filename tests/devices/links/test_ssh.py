@@ -215,6 +215,20 @@ def test_an_algorithm_mismatch_is_told_from_a_wrong_key(listen):
         log_in(listen(kex_algs=["ecdh-sha2-nistp521"]))
 
 
+@pytest.mark.parametrize(
+    ("greeting", "message"),
+    [(b"SSH-2.0-dropbear_2017.75\r\n", "hung up after its greeting"), (b"", "cannot connect")],
+)
+def test_a_server_that_hangs_up_is_told_from_a_wrong_key(greeting, message):
+    def hang_up(connection):
+        with connection:
+            connection.recv(4096)
+            connection.sendall(greeting)
+
+    with closing(Listener(hang_up)) as server, pytest.raises(DeviceError, match=message):
+        log_in(f"ssh://127.0.0.1:{server.port}")
+
+
 def test_a_silent_server_and_a_closed_port_end_with_a_message():
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
