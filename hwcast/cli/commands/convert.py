@@ -19,6 +19,7 @@ from hwcast.cli.options.channels import (
 from hwcast.cli.options.common import FILE, json_option, profile_options
 from hwcast.cli.reports.description import say_patterns_written, say_written
 from hwcast.model.errors import InputError
+from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
 from hwcast.workflows.arrays import ArrayFiles, convert_patterns, holds_patterns
 from hwcast.workflows.convert import convert
@@ -50,6 +51,7 @@ def command(
     """
     if not sources and not array_paths:
         raise click.UsageError("Missing argument 'FILE…'.")
+    check_output(path)
     if not sources or (not array_paths and not reading and holds_patterns(sources[0])):
         if reading:
             raise InputError("the flags on how to read channels do not apply to patterns")
