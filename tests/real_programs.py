@@ -204,6 +204,7 @@ class AshConsole:
             env=router.environment | {"PS1": r"\u@LEDE:\w\$ ", "TERM": "vt102", "HISTFILE": ""},
         )
         os.close(terminal)
+        select.select([self._console], [], [], 60)  # Until it prompts, Ctrl-C would kill it.
         self._plug_in()
         self._orders, self._order = os.pipe()
         self._thread = threading.Thread(target=self._relay, daemon=True)

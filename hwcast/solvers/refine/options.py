@@ -130,4 +130,4 @@ def _moves(
     phases = np.argsort(turns, axis=2, kind="stable")[..., : 3 if levels > 4 else levels]
     phases = np.where(np.isnan(np.take_along_axis(turns, phases, 2)), phases[..., :1], phases)
     codes = np.array([phases, np.broadcast_to(reached[..., None], phases.shape)])
-    return np.where(allowed.any(axis=1)[:, None], codes.reshape(2, len(drive), -1), OFF)
+    return np.where(allowed.any(axis=1, keepdims=True), codes.reshape(2, len(drive), -1), OFF)

@@ -32,6 +32,7 @@ def on_the_wire(bench, keys=lambda text: text, screen=lambda text: text):
         console.type = lambda text: screen(Console.type(console, keys(text)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["serial", "ash"])
 def test_a_line_that_loses_any_one_character_never_acts_wrongly(route, open_bench):
     """Of a script's escaped text only the ends are tried; the rest is alike."""
@@ -45,8 +46,9 @@ def test_a_line_that_loses_any_one_character_never_acts_wrongly(route, open_benc
             return line[:at] + line[at + 1 :]
         return line
 
-    log, expected = '"${TMPDIR:-/tmp}/log"', ""
+    log, listing, expected = '"${TMPDIR:-/tmp}/log"', 'ls "${TMPDIR:-/tmp}"', ""
     with open_shell(bench) as shell:
+        files = shell.run(listing).output.split()
         on_the_wire(bench, keys=lose)
         for start, positions in kinds.items():
             for position in positions:
@@ -54,7 +56,7 @@ def test_a_line_that_loses_any_one_character_never_acts_wrongly(route, open_benc
                 expected += f"{position} 0x01\n"
                 result = shell.run(f"echo {position} 0x01 >>{log}\ncat {log}")
                 assert (result.output, pending) == (expected, []), (start, position)
-        assert shell.run('ls "${TMPDIR:-/tmp}"').output == "log\n"
+        assert shell.run(listing).output.split() == sorted([*files, "log"])
 
 
 def test_a_push_survives_steady_loss_in_both_directions_and_bare_log_lines(open_bench):

@@ -10,7 +10,10 @@ from hwcast.formats.channels.hwcast_csi import read_csi, write_csi
 from hwcast.formats.talon.talon_sectors import from_registers
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters
+from hwcast.sim.conditions import Conditions
+from hwcast.sim.router import models
 from hwcast.sim.router.factory import SWEPT_SECTORS
+from hwcast.sim.router.world import World
 from hwcast.sounding import stored
 from hwcast.sounding.probing.probes import random_probes
 from hwcast.workflows.designing.design import design
@@ -54,9 +57,9 @@ def test_the_cost_does_not_grow_with_the_stations():
     assert times_s[1] == pytest.approx(times_s[0], abs=0.1)
 
 
-def test_probes_only_in_sectors_that_are_really_swept(monkeypatch):
-    monkeypatch.setattr("hwcast.sim.router.sweeps.SWEPT_SECTORS", SWEPT_SECTORS[4:20])
-    with reaching(world_with("floor_db:-30,loss:0", stations=1)):
+def test_probes_only_in_sectors_that_are_really_swept():
+    model = replace(models.TALON, swept=SWEPT_SECTORS[4:20])
+    with reaching(World(1, conditions=Conditions.from_text("floor_db:-30,loss:0"), model=model)):
         csi = measure(SIM, probes=48)
     assert not csi.attachments["readings_missing"].any()
 
