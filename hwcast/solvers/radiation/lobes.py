@@ -39,7 +39,7 @@ def deepest_dip(
 
     `best_db` is the best beam's gain on the grid, whose dips are followed down.
     """
-    dips = np.flatnonzero(_summits(-best_db, grid))
+    dips = np.flatnonzero(local_peaks(-best_db, grid))
     dips = dips[np.argsort(best_db[dips], kind="stable")[:MAX_DIPS]]
 
     def depth(angles: FloatArray) -> FloatArray:
@@ -61,7 +61,7 @@ class Survey:
 
     def peaks_db(self, weights: ComplexArray) -> FloatArray:
         """Return the highest gain of each of (beams, antennas) weights."""
-        lobes = [np.where(_summits(g, self._grid), g, -np.inf) for g in self._gains_db(weights)]
+        lobes = [np.where(local_peaks(g, self._grid), g, -np.inf) for g in self._gains_db(weights)]
         return _highest(weights, self._array, self._grid, lobes)
 
     def loudest_fields(self, beam: ComplexArray, count: int) -> ComplexArray:
@@ -82,7 +82,7 @@ def sidelobes_db(weights: ComplexArray, array: ArrayResponse) -> FloatArray:
     for gain in gains_db(weights, array, grid).T:
         high = (gain >= gain.max() - MAIN_LOBE_DB).reshape(len(grid.azimuths_deg), -1)
         patches = ndimage.label(high, np.ones((3, 3)))[0].ravel()
-        summits, main = _summits(gain, grid), patches == patches[gain.argmax()]
+        summits, main = local_peaks(gain, grid), patches == patches[gain.argmax()]
         mains.append(np.where(summits & main, gain, -np.inf))
         sides.append(np.where(summits & ~main, gain, -np.inf))
     main_db, side_db = (_highest(weights, array, grid, lobes) for lobes in (mains, sides))
@@ -109,7 +109,7 @@ def fields_in_parts(angles: FloatArray, array: ArrayResponse) -> Iterator[Comple
         yield array.response(*part.T, quiet=True)
 
 
-def _summits(values: FloatArray, grid: Grid) -> BoolArray:
+def local_peaks(values: FloatArray, grid: Grid) -> BoolArray:
     """Return which of a grid's directions no neighbour exceeds."""
     table = values.reshape(len(grid.azimuths_deg), -1)
     highest = np.pad(table, 1, mode="edge")

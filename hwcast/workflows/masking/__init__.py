@@ -1,0 +1,1 @@
+"""Masks: protected receivers, nulls and sidelobes, asked for, held and checked."""

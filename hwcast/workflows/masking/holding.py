@@ -1,0 +1,145 @@
+"""Bringing the beams of a design within a mask."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hwcast.model.beam import Beam
+from hwcast.model.errors import InputError
+from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.solvers.kernels.jit import one_blas_thread
+from hwcast.solvers.masks.task import Limit, Task
+from hwcast.solvers.masks.zones import Sky, Zone
+from hwcast.solvers.progress import Report
+from hwcast.solvers.recipe import Recipe
+from hwcast.solvers.registry import DEFAULT_SOLVER, EFFORT_RANGE
+from hwcast.workflows.masking.mask import Mask
+from hwcast.workflows.masking.served import Served, Sweep
+
+PASSES = 12
+SLACK = 0.98
+"""Sectors allow for the worst user of another to sink this far while that one is mended."""
+DRAFT_EFFORT = 0.1
+
+Duty = tuple[Served, ComplexArray | None]
+"""Whom a sector serves, and the rows to design for if they are not just those."""
+
+
+@dataclass(frozen=True, eq=False)
+class Holder:
+    """Redesigns beams, one at a time, under a mask and the recipe's cap on EIRP."""
+
+    mask: Mask
+    recipe: Recipe
+
+    def __post_init__(self) -> None:
+        if self.recipe.solver not in (DEFAULT_SOLVER, "default"):
+            raise InputError(
+                f"solver {self.recipe.provenance()['solver']} cannot hold a mask; leave out "
+                "--solver, or check its beams against the mask with 'hwcast evaluate'"
+            )
+        self._rehearse()
+
+    @property
+    def drafting(self) -> Recipe:
+        """The recipe for a single beam that is only the start of a masked one."""
+        from hwcast.solvers.masks.codes import is_coarse
+
+        share = 1 if is_coarse(self.recipe.profile) else DRAFT_EFFORT
+        return replace(self.recipe, effort=max(self.recipe.effort * share, EFFORT_RANGE[0]))
+
+    def hold(
+        self,
+        beams: Sequence[Beam],
+        duties_of: Callable[[list[Beam]], list[Duty]],
+        report: Report | None = None,
+    ) -> tuple[list[Beam], bool]:
+        """Return the new beams, and whether they meet the mask.
+
+        A leak counts against the worst user of any sector, so one beam's change can undo
+        another's. The passes go on until one changes nothing.
+        """
+        from hwcast.solvers.masks.solver import is_met, solve
+
+        beams, recipe = list(beams), self.recipe
+        for turn in range(PASSES):
+            duties, changed, met = duties_of(beams), False, True
+            least = np.array(list(map(self._least, duties, beams)))
+            for done, index in enumerate(np.argsort(least[:, 0], kind="stable")):
+                others = np.delete(least, index, axis=0).min(axis=0, initial=np.inf)
+                if turn and is_met(self._task(duties[index], others), beams[index]):
+                    continue
+                task = self._task(duties[index], others * SLACK ** (turn + 1))
+                seed = [recipe.seed, int(index), turn]
+                standing, beam = solve(task, beams[index], seed, recipe.effort, is_close=turn > 0)
+                changed, beams[index] = changed or beam is not beams[index], beam
+                if standing.excess_db <= 0:
+                    least[index] = self._least(duties[index], beam)
+                met &= standing.excess_db <= 0
+                if report is not None and not turn:
+                    report(done + 1, len(beams))
+            if not (met and changed and len(beams) > 1):
+                return beams, met
+        return beams, False
+
+    def hold_sweep(
+        self, beams: Sequence[Beam], sweep: Sweep, by_loss: bool, report: Report | None
+    ) -> list[Beam]:
+        """Borders move as beams change, so each sector keeps to the strictest share it has had."""
+        lobes = reach = sweep.shares(np.array([beam.weights for beam in beams]))
+        passes = 0
+
+        def duties_of(beams: list[Beam]) -> list[Duty]:
+            nonlocal lobes, reach, passes
+            now, passes = sweep.shares(np.array([beam.weights for beam in beams])), passes + 1
+            kept = (lobes & now).any(axis=1, keepdims=True) & (passes > 2)
+            lobes, reach = np.where(kept, lobes & now, now), np.where(kept, reach | now, now)
+            served = map(sweep.served, lobes, reach)
+            return [(part, _levelled(part.channels) if by_loss else None) for part in served]
+
+        return self.hold(beams, duties_of, report)[0]
+
+    def _rehearse(self) -> None:
+        """Refuse an array that is too large before any search."""
+        if self.mask.sidelobe_db is not None:
+            _ = self.mask.sky
+        _ = self._capped
+
+    def _least(self, duty: Duty, beam: Beam) -> FloatArray:
+        return duty[0].least(beam.weights, self.recipe.profile.rx_phase_levels)
+
+    @cached_property
+    def _capped(self) -> Zone | None:
+        if self.recipe.cap is None:
+            return None
+        return Zone(Sky(self.mask.array, 180), np.zeros((0, 2)), 0)
+
+    def _task(self, duty: Duty, others: FloatArray) -> Task:
+        """`others` is the least power and gain in other sectors."""
+        (served, aims), mask = duty, self.mask
+        channels, scales = served.channels, np.ones(len(served.channels))
+        by_power, by_gain = scales, 1 / served.strengths
+        if aims is not None:
+            channels, never = np.concatenate([channels, aims]), np.full(len(aims), np.inf)
+            by_power, by_gain = np.append(by_power, never), np.append(by_gain, never)
+            scales = np.append(scales * np.inf, np.ones(len(aims)))
+        limits = []
+        if mask.sidelobe_db is not None and mask.mainlobe_deg is not None:
+            with one_blas_thread():
+                zone = Zone(mask.sky, served.angles_deg, mask.mainlobe_deg)
+            limits.append(Limit(zone, mask.sidelobe_db, by_gain))
+        if mask.leak_db is not None and mask.protected is not None:
+            limits.append(Limit(mask.protected_rows, mask.leak_db, by_power, others[0]))
+        if mask.leak_db is not None and len(mask.nulls_deg):
+            limits.append(Limit(mask.null_rows, mask.leak_db, by_gain, others[1]))
+        if self._capped is not None and self.recipe.cap is not None:
+            ceiling = 10 ** (self.recipe.cap.limit_db / 10)
+            limits.append(Limit(self._capped, 0, scales * np.inf, ceiling, is_firm=True))
+        return Task(self.recipe.profile, channels, scales, tuple(limits))
+
+
+def _levelled(channels: ComplexArray) -> ComplexArray:
+    """Return rows of one size, so that each counts by its loss against its own best beam."""
+    return np.asarray(channels / np.linalg.norm(channels, axis=3, keepdims=True))
