@@ -25,6 +25,18 @@ Direction: TypeAlias = float | tuple[float, float]
 """An azimuth, or an azimuth and an elevation, in degrees."""
 
 
+def as_pairs(angles_deg: Sequence[Direction]) -> FloatArray:
+    """Return (directions, 2) azimuths and elevations."""
+    try:
+        pairs = [angle if np.ndim(angle) else (angle, 0) for angle in angles_deg]
+        angles = np.array(pairs, dtype=np.float64).reshape(len(pairs), 2)
+    except (TypeError, ValueError):
+        raise InputError("each angle is an azimuth, or an (azimuth, elevation) pair") from None
+    if (np.abs(angles[:, 1]) > 90).any():
+        raise InputError("elevations must lie within ±90°")
+    return angles
+
+
 def from_angles(
     array: ArrayResponse, angles_deg: Sequence[Direction], *, rx_antennas: int, snr_db: float
 ) -> Csi:
@@ -33,13 +45,7 @@ def from_angles(
     `snr_db` is what one element of unit gain would give one receive antenna.
     """
     check_csi_size(len(angles_deg), 1, rx_antennas, array.antennas)
-    try:
-        pairs = [angle if np.ndim(angle) else (angle, 0) for angle in angles_deg]
-        azimuths, elevations = np.array(pairs, dtype=np.float64).reshape(len(pairs), 2).T
-    except (TypeError, ValueError):
-        raise InputError("each angle is an azimuth, or an (azimuth, elevation) pair") from None
-    if (np.abs(elevations) > 90).any():
-        raise InputError("elevations must lie within ±90°")
+    azimuths, elevations = as_pairs(angles_deg).T
     fields = _amplitude(snr_db) * array.response(azimuths, elevations)
     return Csi(
         np.repeat(fields[:, None, None], rx_antennas, axis=2),

@@ -18,6 +18,7 @@ from hwcast.cli.options.common import (
     solver_options,
 )
 from hwcast.cli.options.groups import group_options, sectors_option
+from hwcast.cli.options.masks import best_effort_option, mask_options, with_channels
 from hwcast.cli.reports.bound import bound_option
 from hwcast.cli.reports.eirp import eirp_option
 from hwcast.cli.reports.showing import (
@@ -32,6 +33,8 @@ from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, fresh_path
 from hwcast.model.profile import Profile
 from hwcast.workflows.designing.design import design
+from hwcast.workflows.inputs import files_behind
+from hwcast.workflows.masking.mask import Mask
 
 LONG_WORK = 50_000
 """One beam shows progress from this many channel values, times the effort."""
@@ -49,6 +52,8 @@ LONG_WORK = 50_000
 )
 @group_options
 @eirp_option
+@mask_options
+@best_effort_option
 @channel_options
 @solver_options
 @seed_option
@@ -71,6 +76,8 @@ def command(
     objective: str | None,
     demands: dict[str, Any],
     max_eirp_dbm: float | None,
+    mask: dict[str, Any],
+    best_effort: bool,
     channels: ChannelFlags,
     solving: SolverFlags,
     seed: int,
@@ -85,19 +92,23 @@ def command(
     Users come from --csi or --angles. With neither, they are a simulated room of 8 stations.
     With --cover there are none, and the sectors are for a sweep over a range of directions.
     """
-    refuse_users_with(region, channels)
+    refuse_users_with(region, channels, "protect" in mask)
+    if best_effort and not mask:
+        raise InputError("--best-effort needs a mask: --protect, --null or --sidelobe-db")
     if region is not None and demands:
         raise InputError("--spread, --offset and the packet's flags need users, not --cover")
     if region is None and objective is not None:
         raise InputError("--objective needs --cover")
-    check_output(path or fresh_path("codebook.json"), *channels.paths, baseline_path)
+    inputs = (*channels.paths, *files_behind(mask.get("protect", ())), baseline_path)
+    check_output(path or fresh_path("codebook.json"), *inputs)
     if plot_path is not None:
         from hwcast import plots
 
-        plots.check_path(plot_path, *channels.paths, baseline_path, path)
+        plots.check_path(plot_path, *inputs, path)
     showing = Showing.of(as_json, with_bound, baseline_path, profile)
     array = channels.array(profile)
     csi = channels.load(profile, seed) if region is None else None
+    mask = with_channels(mask, channels, profile)
     work = solving.effort * (profile.antennas * 100 if csi is None else csi.channels.size)
     is_long = sectors != 1 or work >= LONG_WORK
 
@@ -110,6 +121,8 @@ def command(
                 "seed": seed,
                 "max_eirp_dbm": max_eirp_dbm,
                 "progress": report,
+                "best_effort": best_effort or bool(changes),
+                **mask,
             }
             if region is None:
                 assert csi is not None
@@ -122,10 +135,11 @@ def command(
     codebook = run()
     path = path or fresh_path("codebook.json")
     codebook.save(path)
+    held = Mask.recorded(codebook, array, **mask)
     if region is not None:
-        values = showing.coverage(codebook, region, array, run)
+        values = showing.coverage(codebook, region, array, run, held)
     elif csi is not None:
-        values = showing.users(codebook, csi, array)
+        values = showing.users(codebook, csi, array, held)
     written = {"codebook": str(path)}
     if plot_path is not None:
         plots.plot(codebook, plot_path, csi=csi, array=array, baseline=showing.baseline_codebook)

@@ -18,11 +18,15 @@ from hwcast.cli.options.common import FILE, option_group
 from hwcast.cli.reports import users as report
 from hwcast.cli.reports.bound import bound_report
 from hwcast.cli.reports.eirp import eirp_report
+from hwcast.cli.reports.mask import mask_json, say_mask
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
 from hwcast.workflows.evaluating.assess import Assessment, assess
+from hwcast.workflows.evaluating.evaluate import check_users
+from hwcast.workflows.masking.check import MaskCheck, check_region
+from hwcast.workflows.masking.mask import Mask
 
 baseline_option = click.option(
     "--baseline",
@@ -64,8 +68,10 @@ region_options = option_group(
 )
 
 
-def refuse_users_with(region: Region | None, channels: ChannelFlags) -> None:
-    if region is not None and (channels.given or channels.reading):
+def refuse_users_with(
+    region: Region | None, channels: ChannelFlags, protects: bool = False
+) -> None:
+    if region is not None and (channels.given or (channels.reading and not protects)):
         raise InputError(
             "--cover takes no users, so leave out --csi, --angles and the flags on reading CSI; "
             "'hwcast evaluate' scores a sweep codebook on users"
@@ -92,13 +98,18 @@ class Showing:
     def baseline_codebook(self) -> Codebook | None:
         return None if self.baseline is None else self.baseline[1]
 
-    def users(self, codebook: Codebook, csi: Csi, array: ArrayResponse) -> dict[str, Any]:
+    def users(
+        self, codebook: Codebook, csi: Csi, array: ArrayResponse, mask: Mask | None = None
+    ) -> dict[str, Any]:
         """Report on users: print the text, or else return the JSON values."""
         found = assess(codebook, csi, array, self.baseline_codebook)
         values = self._users_json(codebook, csi, found) if self.as_json else {}
         if not self.as_json:
             self._say_users(codebook, csi, found)
-        return values | self._eirp(codebook, array) | self._bound(codebook, found.served)
+        values |= self._eirp(codebook, array) | self._bound(codebook, found.served)
+        return values | self._mask(
+            codebook, mask and check_users(codebook, mask, csi, found.result)
+        )
 
     def coverage(
         self,
@@ -106,6 +117,7 @@ class Showing:
         region: Region,
         array: ArrayResponse,
         redesign: Callable[..., Codebook] | None = None,
+        mask: Mask | None = None,
     ) -> dict[str, Any]:
         """Report on a range of directions: print the text, or else return the JSON values."""
         from hwcast.cli.reports.coverage import CoverageReport
@@ -116,7 +128,19 @@ class Showing:
             covered.say()
         directions = as_users(codebook, covered.found.region, array)
         eirp = self._eirp(codebook, array, covered.found.envelope.min_gain_db)
-        return covered.values() | eirp | self._bound(codebook, directions, "direction")
+        values = covered.values() | eirp | self._bound(codebook, directions, "direction")
+        checked = mask and check_region(codebook, mask, covered.found.region)
+        return values | self._mask(codebook, checked)
+
+    def _mask(self, codebook: Codebook, found: MaskCheck | None) -> dict[str, Any]:
+        if found is None:
+            return {}
+        if not self.as_json:
+            say_mask(found, len(codebook.sectors) > 1)
+            output.say(
+                "The other beams above" + ", and the bound," * self.with_bound + " keep to no mask."
+            )
+        return {"mask": mask_json(found)}
 
     def _eirp(
         self, codebook: Codebook, array: ArrayResponse, min_gain_db: float | None = None

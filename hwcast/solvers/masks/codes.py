@@ -22,7 +22,9 @@ def size_range(profile: Profile, drive: ComplexArray | None = None) -> Sizes:
     weight_set, elements = profile.weight_set, np.arange(profile.antennas)
     highs = lows = np.ones(profile.antennas)
     if not profile.sums_chains:
-        table = np.ma.masked_invalid(np.abs(weight_set.values[: 1 if weight_set.is_nominal else None]))
+        table = np.ma.masked_invalid(
+            np.abs(weight_set.values[: 1 if weight_set.is_nominal else None])
+        )
         means = table.mean(axis=2)
         lows, highs = lows * means.min(axis=1).filled(0), highs * means.max(axis=1).filled(0)
     lows = 0 * lows if profile.sums_chains else lows

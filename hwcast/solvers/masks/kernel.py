@@ -56,7 +56,9 @@ def anneal(
             if move >= 0 and (new == old or trial_on > most_on or trial_on == 0):
                 continue
             re, im = values[0, n, new] - values[0, n, old], values[1, n, new] - values[1, n, old]
-            trial_norm = norm + re * (re + 2 * values[0, n, old]) + im * (im + 2 * values[1, n, old])
+            trial_norm = (
+                norm + re * (re + 2 * values[0, n, old]) + im * (im + 2 * values[1, n, old])
+            )
             scale = 1 / trial_norm if is_total else 1.0
             f_re, f_im = fields[0, n], fields[1, n]
             for row in range(len(y_re)):

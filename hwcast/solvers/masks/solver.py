@@ -30,7 +30,9 @@ COARSE_WORK = 2e7
 Found = tuple[Standing, Beam]
 
 
-def solve(task: Task, start: Beam, seed: list[int], effort: float, *, is_close: bool = False) -> Found:
+def solve(
+    task: Task, start: Beam, seed: list[int], effort: float, *, is_close: bool = False
+) -> Found:
     """Return the best beam found within the limits, or else the one that exceeds them least.
 
     `start` is a good beam for the users. One that `is_close` to the limits is only mended.

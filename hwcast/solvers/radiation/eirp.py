@@ -62,7 +62,8 @@ class EirpCap:
             )
 
     @cached_property
-    def _limit_db(self) -> float:
+    def limit_db(self) -> float:
+        """The highest gain that is allowed."""
         return self.max_eirp_dbm - (transmit_power_dbm(self.profile, self.array) or 0.0)
 
     @cached_property
@@ -104,7 +105,7 @@ class EirpCap:
 
     def _excess_db(self, weights: ComplexArray) -> float:
         """A thousandth of a dB allows for what the search for the peak leaves."""
-        return float(self._survey.peaks_db(weights[None])[0]) - self._limit_db + 1e-3
+        return float(self._survey.peaks_db(weights[None])[0]) - self.limit_db + 1e-3
 
     def _ways(self, start: ComplexArray, rows: ComplexArray, first_db: float) -> list[Lowering]:
         """Return the ways to lower a beam that the hardware has, the cleanest first."""
@@ -113,7 +114,7 @@ class EirpCap:
         ranks = np.argsort(np.argsort(-strength.round(9), kind="stable"))
 
         def widened(last: ComplexArray, drop_db: float) -> ComplexArray:
-            return self._widened(last, rows, self._limit_db + first_db - drop_db)
+            return self._widened(last, rows, self.limit_db + first_db - drop_db)
 
         def thinned(_: ComplexArray, drop_db: float) -> ComplexArray:
             share = 10 ** (-drop_db / (20 if weight_set.per_element else 10))

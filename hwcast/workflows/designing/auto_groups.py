@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,17 @@ from hwcast.workflows.designing import history
 from hwcast.workflows.designing.cautions import floor_db
 from hwcast.workflows.designing.demands import Demands, own_beams, servable
 from hwcast.workflows.designing.groups import plan_groups, warn_nobody_served, warn_unserved
+from hwcast.workflows.designing.masked import MaskedUsers
 from hwcast.workflows.designing.plan import Plan
 
 
 def plan_auto(
-    demands: Demands, recipe: Recipe, packet: Packet, start: Sequence[Beam], report: Report | None
+    demands: Demands,
+    recipe: Recipe,
+    packet: Packet,
+    start: Sequence[Beam],
+    report: Report | None,
+    masked: MaskedUsers | None = None,
 ) -> Plan:
     """Choose the groups and their number. Provenance records how the alternatives compare."""
     if min(demands.offsets_db.values(), default=0) < 0:
@@ -41,7 +48,8 @@ def plan_auto(
             "airtime cannot choose a split, and this is one beam for all. Check that the CSI is "
             "scaled to SNR."
         )
-        plan = plan_groups(demands, recipe, 1, start, stage(report, 30, 100))
+        planner = partial(plan_groups, demands, recipe) if masked is None else masked.plan
+        plan = planner(1, start, stage(report, 30, 100))
         return plan._replace(provenance={**plan.provenance, "sectors_asked": 1})
     shared = recipe.by_default().solve(audience.channels, None, stage(report, 30, 45)).beam
     designer = Designer(audience, recipe, stage(report, 45, 100))
@@ -60,8 +68,11 @@ def plan_auto(
     if not recipe.is_default:
         designer.planned = designer.runs + sum(len(plan.groups) for plan in plans.values())
         plans = {name: by_recipe(designer, audience, plan) for name, plan in plans.items()}
+    missed = set() if masked is None else _hold(masked, plans, users)
     times = {name: _airtime_us(audience, plan, packet, profile) for name, plan in plans.items()}
+    times |= dict.fromkeys(missed, math.inf)
     possible = [name for name in plans if len(plans[name].beams) <= len(profile.sector_ids)]
+    possible = [name for name in possible if name not in missed] or ["chosen"]
     best = min(possible, key=lambda name: (times[name], len(plans[name].beams), name != "chosen"))
     plans["chosen"], times["chosen"] = plans[best], times[best]
     groups = [users[members] for members in plans["chosen"].groups]
@@ -81,12 +92,25 @@ def plan_auto(
             for name, plan in plans.items()
         },
     }
-    if recipe.is_default:
+    if recipe.is_default and masked is None:
         points = [*found.history, (designer.runs, times["chosen"])]
         details["history"] = history.record("airtime_us", "solver runs", points)
-    else:
+    elif masked is None:
         details["settings"] = plans["chosen"].settings
     return Plan(plans["chosen"].beams, groups, details)
+
+
+def _hold(masked: MaskedUsers, plans: dict[str, Grouping], users: IntArray) -> set[str]:
+    """Give each plan beams within the mask, and return the names of those that miss it."""
+    held: dict[int, tuple[list[Beam], bool]] = {}
+    missed = set()
+    for name, plan in list(plans.items()):
+        if id(plan) not in held:  # Two names may share a plan.
+            held[id(plan)] = masked.hold(plan.beams, [users[members] for members in plan.groups])
+        beams, met = held[id(plan)]
+        plans[name] = plan._replace(beams=beams)
+        missed |= set() if met else {name}
+    return missed
 
 
 def _served(

@@ -34,6 +34,10 @@ from hwcast.workflows.designing.plan import (
     starting_beams,
 )
 from hwcast.workflows.evaluating.envelope import known_part, spatial_order
+from hwcast.workflows.masking.check import check_sweep, stamped
+from hwcast.workflows.masking.holding import Holder
+from hwcast.workflows.masking.mask import Mask, Nulls, Protected
+from hwcast.workflows.masking.served import Sweep
 
 TALON_SWEPT_SECTORS = 36
 OBJECTIVES = ("gain", "loss")
@@ -51,6 +55,12 @@ def cover(
     array: ArraySource | None = None,
     objective: Literal["gain", "loss"] = "gain",
     max_eirp_dbm: float | None = None,
+    protect: Protected | None = None,
+    null: Nulls | None = None,
+    leak_db: float | None = None,
+    sidelobe_db: float | None = None,
+    mainlobe_deg: float | None = None,
+    best_effort: bool = False,
     solver: str = DEFAULT_SOLVER,
     seed: int = 0,
     effort: float = 1.0,
@@ -64,7 +74,8 @@ def cover(
     Once the worst direction can gain no more, the next worst is raised, and so on. With
     `objective="loss"`, each direction counts by its loss against a beam steered exactly there.
     Sectors are numbered by rising azimuth, in columns of rising elevation. `array` is a measured
-    response, instead of the profile's built-in one. The other arguments are those of `design`.
+    response, instead of the profile's built-in one. The other arguments are those of `design`;
+    for a mask, each sector serves the directions in which it is the best.
     """
     hardware = load_profile(profile, **profile_overrides)
     if isinstance(sectors, str) and sectors == "auto":
@@ -77,6 +88,8 @@ def cover(
     cap = None if max_eirp_dbm is None else EirpCap(hardware, response, max_eirp_dbm)
     recipe = Recipe(hardware, solver, solver_options, seed, effort, cap)
     provenance, origins = recipe.provenance(), starting_beams(start, hardware, count)
+    mask = Mask.of(hardware, response, protect, null, leak_db, sidelobe_db, mainlobe_deg)
+    masking = mask and (Holder(mask, recipe), Sweep(region, mask, count))
     fewest = count * (2 if region.is_flat else DIRECTIONS_PER_SECTOR)
     grid = grid_over(region, response, fewest, max(MAX_ENTRIES // hardware.antennas, 4 * count))
     fields = response.response(*grid.points, quiet=True)
@@ -86,7 +99,12 @@ def cover(
             f"the {response.description} radiates nothing towards azimuth "
             f"{grid.points[0][power.argmin()]:.4g}°; leave that direction out of --cover"
         )
-    plan = _plan(grid, fields, response, recipe, count, objective, origins, stage(progress, 0, 99))
+    report = stage(progress, 0, 50 if masking else 99)
+    plan = _plan(grid, fields, response, recipe, count, objective, origins, report)
+    if masking:
+        holder, sweep = masking
+        held = holder.hold_sweep(plan.beams, sweep, objective == "loss", stage(progress, 50, 99))
+        plan = Plan(held, plan.groups, {})
     order = spatial_order(np.array([beam.weights for beam in plan.beams]), response, region)
     beams = [plan.beams[index] for index in order]
     codebook = Codebook.build(
@@ -97,6 +115,10 @@ def cover(
         objective=objective,
         **provenance | plan.provenance,
     )
+    if masking:
+        codebook = stamped(
+            codebook, holder.mask, check_sweep(codebook, holder.mask, sweep), best_effort
+        )
     if progress is not None:
         progress(100, 100)
     warn_of_repeats(codebook, "direction", "Fewer sectors make a quicker sweep.")

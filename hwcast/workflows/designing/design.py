@@ -24,8 +24,10 @@ from hwcast.workflows.designing.auto_groups import plan_auto
 from hwcast.workflows.designing.cautions import warn_of_drag, warn_of_repeats, warn_of_silence
 from hwcast.workflows.designing.demands import Demands
 from hwcast.workflows.designing.groups import plan_groups
+from hwcast.workflows.designing.masked import MaskedUsers
 from hwcast.workflows.designing.plan import Plan, check_count, starting_beams
 from hwcast.workflows.inputs import load_csi
+from hwcast.workflows.masking.mask import Mask, Nulls, Protected
 
 
 def design(
@@ -39,6 +41,12 @@ def design(
     packet_bytes: int | None = None,
     overhead_us: float | None = None,
     max_eirp_dbm: float | None = None,
+    protect: Protected | None = None,
+    null: Nulls | None = None,
+    leak_db: float | None = None,
+    sidelobe_db: float | None = None,
+    mainlobe_deg: float | None = None,
+    best_effort: bool = False,
     solver: str = DEFAULT_SOLVER,
     seed: int = 0,
     effort: float = 1.0,
@@ -71,6 +79,14 @@ def design(
         For "auto": the packet's size, and the fixed time of each transmission.
     max_eirp_dbm
         The most that a beam may radiate in any direction. The profile needs `element_power_dbm`.
+    protect, null, leak_db
+        Channels of receivers, and azimuths or (azimuth, elevation) pairs, that must get `leak_db`
+        (by default 30) less than the worst served user.
+    sidelobe_db, mainlobe_deg
+        Directions in front that are over `mainlobe_deg` from all that a sector serves must get
+        `sidelobe_db` less than its worst user.
+    best_effort
+        If that mask cannot be met, warn and return the nearest design, instead of raising.
     solver, solver_options
         A solver's name, and values for its parameters.
     seed
@@ -78,7 +94,8 @@ def design(
     effort
         Multiplies the solver's work.
     start
-        An earlier codebook to begin from. The default solver never does worse than it.
+        An earlier codebook to begin from. The default solver never does worse than it, unless
+        a mask applies.
     progress
         Called with the work done and the work planned.
     **profile_overrides
@@ -92,6 +109,8 @@ def design(
     cap = None if max_eirp_dbm is None else EirpCap(hardware, response, max_eirp_dbm)
     recipe = Recipe(hardware, solver, solver_options, seed, effort, cap)
     provenance = recipe.provenance()
+    mask = Mask.of(hardware, response, protect, null, leak_db, sidelobe_db, mainlobe_deg)
+    masked = None if mask is None else MaskedUsers(demands, recipe, mask)
     auto = isinstance(sectors, str) and sectors == "auto"
     count = None if auto else check_count(sectors, hardware)
     origins, report = starting_beams(start, hardware, count), stage(progress, 0, 99)
@@ -104,12 +123,16 @@ def design(
         )
         count, packet = 1, {}
     if count is None:
-        plan = plan_auto(demands, recipe, Packet.parse(packet), origins, report)
+        plan = plan_auto(demands, recipe, Packet.parse(packet), origins, report, masked)
     elif packet:
         raise InputError("the packet's size and overhead apply only to --sectors auto")
+    elif masked is not None:
+        plan = masked.plan(count, origins, report)
     else:
         plan = plan_groups(demands, recipe, count, origins, report)
     codebook = _codebook(plan, demands, hardware, {"sectors_asked": count or "auto", **provenance})
+    if masked is not None:
+        codebook = masked.stamp(codebook, best_effort)
     if progress is not None:
         progress(100, 100)
     warn_of_silence(codebook, channels)

@@ -1,12 +1,13 @@
 """Scoring a codebook on channels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hwcast.channels.arrays import ArrayResponse
+from hwcast.channels.movement import check_spread
 from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
@@ -18,6 +19,9 @@ from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
 from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.inputs import load_csi
+from hwcast.workflows.masking import served
+from hwcast.workflows.masking.check import MaskCheck, check
+from hwcast.workflows.masking.mask import Mask, Nulls, Protected
 from hwcast.workflows.simulate import simulate
 
 
@@ -41,13 +45,14 @@ class Evaluation:
     On the very channels that a codebook was designed for, it is `as_designed`: each user is with
     its own group, and `unserved` names those that the design left out. On any others, each user
     takes its best sector. With a `level_unit`, each `snr_db` is a level in that unit, such as dBm,
-    and has no MCS or rate (NaN).
+    and has no MCS or rate (NaN). `mask` has the levels reached against one, if one was given.
     """
 
     users: tuple[UserResult, ...]
     as_designed: bool = False
     unserved: frozenset[str] = frozenset()
     level_unit: str | None = None
+    mask: MaskCheck | None = None
 
     @property
     def unit(self) -> str:
@@ -88,16 +93,48 @@ def evaluate(
     *,
     array: ArraySource | None = None,
     profile: PathLike | Profile | None = None,
+    protect: Protected | None = None,
+    null: Nulls | None = None,
+    leak_db: float | None = None,
+    sidelobe_db: float | None = None,
+    mainlobe_deg: float | None = None,
     **beam_options: Any,
 ) -> Evaluation:
     """Score a codebook, or a file that holds one, on any channels for the same antennas.
 
     `array` is the response that a ray trace goes through, instead of the profile's own. Plain
-    weights, in a file or an array, go with a `profile` and the options of `load_codebook`.
+    weights, in a file or an array, go with a `profile` and the options of `load_codebook`. The
+    arguments for a mask are those of `design`.
     """
     codebook = load_codebook(codebook, profile, **beam_options)
+    response = load_array(codebook.profile, array)
+    channels = load_csi(csi, codebook.profile, array=response)
+    mask = Mask.of(codebook.profile, response, protect, null, leak_db, sidelobe_db, mainlobe_deg)
+    result = _evaluate(codebook, channels)
+    return replace(result, mask=mask and check_users(codebook, mask, channels, result))
+
+
+def check_users(codebook: Codebook, mask: Mask, csi: Csi, result: Evaluation) -> MaskCheck:
+    """Measure a codebook against a mask, with each user in the sector that `result` gives it."""
+    return check(codebook, mask, served_parts(codebook, mask, csi, result))
+
+
+def served_parts(
+    codebook: Codebook, mask: Mask, csi: Csi, result: Evaluation
+) -> list[served.Served]:
+    """Return whom each sector serves."""
+    everyone, sector_of = (
+        served.users(csi, mask),
+        {user.name: user.sector for user in result.served},
+    )
+    owners = np.array([sector_of.get(name, -1) for name in csi.names])
+    spread_deg = codebook.provenance.get("spread_deg", 0.0) if result.as_designed else 0.0
+    check_spread(spread_deg)
+    return [everyone.select(np.flatnonzero(owners == s.id), spread_deg) for s in codebook.sectors]
+
+
+def _evaluate(codebook: Codebook, channels: Csi) -> Evaluation:
     profile = codebook.profile
-    channels = load_csi(csi, profile, array=load_array(profile, array))
     snr_db, worst_rows = sector_snr_db(codebook.weights, channels, profile)
     numbers = user_numbers(channels)
     chosen, owners = snr_db.argmax(axis=0), _designed_sectors(codebook, channels, numbers)

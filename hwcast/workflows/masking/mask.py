@@ -52,7 +52,9 @@ class Mask:
         mainlobe_deg: float | None = None,
     ) -> Self | None:
         """Check the arguments of `design`. There is no mask if none is given."""
-        nulls = as_pairs([] if null is None else [null] if isinstance(null, Real) else null)
+        if isinstance(null, str):
+            raise InputError(f"null is a list of azimuths or (azimuth, elevation), not {null!r}")
+        nulls = as_pairs([] if null is None else [null] if isinstance(null, int | float) else null)
         array.response(*nulls.T)  # Warns of directions in which the array is not known.
         protected = None if protect is None else load_csi(protect, profile, array=array)
         if protected is not None or len(nulls):
@@ -75,7 +77,9 @@ class Mask:
         stored = codebook.provenance.get("mask")
         stored = stored if isinstance(stored, dict) else {}
         asked = {key: stored.get(key) for key in ("null", "sidelobe_db", "mainlobe_deg")} | given
-        if asked["null"] or "protect" in given:
+        if stored.get("protect") and "protect" not in given:
+            log.info("To check the receivers that this codebook protects, give their --protect.")
+        if asked["null"] is not None or "protect" in given:
             asked.setdefault("leak_db", stored.get("leak_db"))
         return cls.of(codebook.profile, array, **asked)
 

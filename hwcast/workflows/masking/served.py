@@ -36,7 +36,7 @@ class Served:
     strengths: FloatArray
     angles_deg: FloatArray
 
-    def select(self, rows: IntArray, spread_deg: float = 0.0) -> Self:
+    def select(self, rows: IntArray | list[int], spread_deg: float = 0.0) -> Self:
         """Return some users' rows. Their main lobes reach as far as they may move."""
         turns = np.linspace(-spread_deg, spread_deg, 2 * int(np.ceil(spread_deg)) + 1)
         angles = self.angles_deg[rows, None] + turns[:, None] * [1, 0]
@@ -81,7 +81,9 @@ class Sweep:
         self._angles = np.stack(self.grid.points, axis=1)
         self._strength = 1.0
         if mask.protected is not None:  # The range counts as far away as the nearest of them.
-            self._strength = float(_located(mask.protected, mask.array, "protected ").strengths.max())
+            self._strength = float(
+                _located(mask.protected, mask.array, "protected ").strengths.max()
+            )
 
     def shares(self, weights: ComplexArray) -> BoolArray:
         """Return (sectors, directions). One that is nowhere the best has its own peak."""
@@ -98,7 +100,9 @@ class Sweep:
         table = reach.reshape(len(self.grid.azimuths_deg), -1)
         rows = self._angles[binary_dilation(table, np.ones((3, 3))).ravel()]
         fields = self.array.response(*rows.T, quiet=True) * np.sqrt(self._strength)
-        return Served(fields[:, None, None], np.full(len(rows), self._strength), self._angles[lobes])
+        return Served(
+            fields[:, None, None], np.full(len(rows), self._strength), self._angles[lobes]
+        )
 
     def least(self, weights: ComplexArray) -> FloatArray:
         """Like `Served.least`, for the best sector in the range's worst direction."""
@@ -112,7 +116,9 @@ def _located(csi: Csi, array: ArrayResponse, kind: str) -> Served:
     angles, shares = np.zeros((csi.users, 2)), np.zeros(csi.users)
     if csi.azimuths_deg is not None:
         angles[:, 0], angles[:, 1] = csi.azimuths_deg, csi.attachments.get(ELEVATIONS, 0)
-        shares[:] = [_shares(h, array, a[None])[0] for h, a in zip(csi.channels, angles, strict=True)]
+        shares[:] = [
+            _shares(h, array, a[None])[0] for h, a in zip(csi.channels, angles, strict=True)
+        ]
     if len(unknown := np.flatnonzero(shares < KNOWN_SHARE)):
         finder = PathFinder(array)
         for row in unknown:

@@ -1,0 +1,36 @@
+"""The levels reached against a mask."""
+
+from dataclasses import asdict
+from typing import Any
+
+from hwcast.cli import output
+from hwcast.workflows.masking.check import MaskCheck, rounded_down
+
+MOST_ROWS = 12
+
+
+def mask_json(found: MaskCheck) -> dict[str, Any]:
+    levels = [asdict(level) | {"met": level.met} for level in found.levels]
+    return {"met": found.met, "levels": levels}
+
+
+def say_mask(found: MaskCheck, several_sectors: bool, title: str = "Mask") -> None:
+    """Print every level or, if there are many, the loudest of each kind."""
+    shown = found.levels if len(found.levels) <= MOST_ROWS else found.worst()
+    which = "" if len(shown) == len(found.levels) else f" (the loudest of {len(found.levels):,})"
+    output.say()
+    output.say(f"{title} {'met' if found.met else 'NOT met'}, in dB below the worst user{which}:")
+    output.say_table(
+        ["", "Asked", "Reached", *["Sector"] * several_sectors, ""],
+        [
+            [
+                level.name[0].upper() + level.name[1:],
+                f"{level.asked_db:g}",
+                rounded_down(level.reached_db),
+                *[level.sector] * several_sectors,
+                "" if level.met else "missed",
+            ]
+            for level in shown
+        ],
+        "lrr" + "r" * several_sectors + "l",
+    )
