@@ -1,4 +1,4 @@
-"""Look for the cause of the gap to the paper: other channel models, and other user weights.
+"""Look for the cause of the gap to the paper in other channel models.
 
 Nothing here changes hwcast's solvers or its channel model. Figures are mean linear minimum SNRs.
 """
@@ -11,11 +11,10 @@ from functools import partial
 import numpy as np
 
 from hwcast.formats.documents.profile_toml import load_profile
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.types import ComplexArray
 from hwcast.solvers.base import Problem
 from hwcast.solvers.registry import solve
 from tools import paper_values as paper
-from tools.plain_lb_gdm import XI, Limits, plain_lb_gdm
 
 
 def _paths(
@@ -77,33 +76,12 @@ def channel_table(draws: int) -> None:
         )
 
 
-def inverse_weights(snr: FloatArray) -> FloatArray:
-    """The paper's cₖ, but dividing by the user's own SNR instead of the greatest."""
-    return np.asarray((1 + XI * (snr.max() - snr) / np.maximum(snr, 1e-30)) ** 2)
-
-
-def weight_table(draws: int) -> None:
-    print("| Case | Paper | Printed weights | Divided by γₖ |\n|---|---|---|---|")
-    model = next(iter(MODELS))
-    for kind, chains in (("hybrid", 6), ("digital", 20)):
-        for users in (25, 100):
-            shape, limits = (users, 3, 20), Limits(chains, 8, 4, 20)
-            channels = (_paths(shape, seed)[:, 0] for seed in range(draws))
-            other = np.mean([plain_lb_gdm(h, limits, weighting=inverse_weights) for h in channels])
-            claimed = paper.FIG3[kind][0][paper.FIG3_USERS.index(users)]
-            printed = _mean(model, shape, chains, "lb-gdm", draws)
-            figures = f"{claimed:.2f} | {printed:.2f} | {other:.2f}"
-            print(f"| {kind.capitalize()}, {users} users | {figures} |", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=20)
     draws = parser.parse_args().draws
     os.environ["HWCAST_THREADS"] = "1"
     channel_table(draws)
-    print()
-    weight_table(draws)
 
 
 if __name__ == "__main__":

@@ -47,6 +47,11 @@ def printed_weights(snr: FloatArray) -> FloatArray:
     return np.asarray((1 + XI * (1 - snr / max(snr.max(), 1e-300))) ** 2)
 
 
+def weakest_weights(snr: FloatArray) -> FloatArray:
+    """Return the paper's weights, but divided by the user's own SNR instead of the greatest."""
+    return np.asarray((1 + XI * (snr.max() - snr) / np.maximum(snr, 1e-30)) ** 2)
+
+
 def f_gradients(rows: ComplexArray, f: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     """Return a and b such that user k's ascent direction in F is the outer product a[k] b[k]."""
     inverse = np.linalg.solve(f.conj().T @ f + 1e-5 * np.eye(f.shape[1]), f.conj().T)

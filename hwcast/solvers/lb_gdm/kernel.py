@@ -46,7 +46,10 @@ class Hardware(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """The paper's parameters; `alpha_w` is relative to a unit-norm combiner."""
+    """The paper's parameters; `alpha_w` is relative to a unit-norm combiner.
+
+    With `weakest`, a user's shortfall is divided by its own SNR, and not by the greatest.
+    """
 
     xi: float
     rho_f: float
@@ -56,6 +59,7 @@ class Rates(NamedTuple):
     alpha_m: float
     alpha_w: float
     decay: float
+    weakest: bool
 
 
 class Workspace(NamedTuple):
@@ -109,12 +113,7 @@ def exploit(
     user_powers(work.output, snr)
     decayed = 1.0
     for iteration in range(iterations):
-        strongest = 1e-30
-        for k in range(len(snr)):
-            strongest = max(strongest, snr[k])
-        for k in range(len(snr)):
-            root = 1 + rates.xi * (1 - snr[k] / strongest)
-            priority[k] = root * root
+        _weigh(snr, rates, priority)
         if point.f.shape[1] > 0:
             if point.w.shape[1] > 1 or iteration == 0:
                 mix(point.f, work.rows, work.through)
@@ -141,6 +140,25 @@ def exploit(
             _copy(point, optimum)
         decayed *= rates.decay
     return record
+
+
+@subroutine
+def _weigh(snr: NDArray[Any], rates: Rates, priority: NDArray[Any]) -> None:
+    """Set each user's weight cₖ in the sums of gradients. Only their ratios matter."""
+    strongest, least = 1e-30, 1e300
+    for k in range(len(snr)):
+        strongest, least = max(strongest, snr[k]), min(least, snr[k])
+    if not rates.weakest:
+        for k in range(len(snr)):
+            root = 1 + rates.xi * (1 - snr[k] / strongest)
+            priority[k] = root * root
+        return
+    # Scaled so that the largest is 1, and kept off zero, to stay within single precision.
+    floor = 1e-20 * strongest
+    top = 1 + rates.xi * (strongest / max(least, floor) - 1)
+    for k in range(len(snr)):
+        root = (1 + rates.xi * (strongest / max(snr[k], floor) - 1)) / top
+        priority[k] = max(root * root, 1e-20)
 
 
 @subroutine

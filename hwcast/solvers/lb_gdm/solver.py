@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -23,6 +24,8 @@ class Settings(Schema):
     explorations: int = Field(default=120, ge=1, le=10**6)
     exploitations: int = Field(default=120, ge=1, le=10**6)
     xi: NonNegativeFloat = Field(default=30.0, le=1e6)
+    weighting: Literal["printed", "weakest"] = "printed"
+    """cₖ is (1 + ξ(γ_max − γₖ)/γ_max)² as printed; "weakest" divides by γₖ instead."""
     rho_f: NonNegativeFloat = Field(default=0.9, le=1e6)
     rho_m: NonNegativeFloat = Field(default=0.9, le=1e6)
     rho_w: NonNegativeFloat = Field(default=0.9, le=1e6)
@@ -83,9 +86,9 @@ class Search:
             alphabet(profile.phase_levels)[:-1].copy(),
             profile.active_limit,
         )
-        rates = {name: float(getattr(settings, name)) for name in Rates._fields}
+        rates = {name: float(getattr(settings, name)) for name in Rates._fields[:-1]}
         rates["alpha_w"] /= math.sqrt(settings.rx_power)
-        self._rates = Rates(**rates)
+        self._rates = Rates(**rates, weakest=settings.weighting == "weakest")
         self.point = _first_point(packed, profile)
         self._best = Point(*(np.zeros_like(part) for part in self.point))
         self._optimum = Point(*(np.zeros_like(part) for part in self.point))

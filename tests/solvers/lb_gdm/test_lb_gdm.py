@@ -45,6 +45,7 @@ def test_m_and_w_gradients_match_finite_differences():
     np.testing.assert_allclose(plain.w_gradients((h @ f @ m)[None], w[None])[0], expected_w, 1e-6)
 
 
+@pytest.mark.parametrize("weighting", ["printed", "weakest"])
 @pytest.mark.parametrize("rx_antennas", [1, 3])
 @pytest.mark.parametrize(
     "profile",
@@ -57,10 +58,11 @@ def test_m_and_w_gradients_match_finite_differences():
     ],
     ids=lambda profile: profile.summary,
 )
-def test_compiled_steps_equal_plain_steps(profile, rx_antennas):
+def test_compiled_steps_equal_plain_steps(profile, rx_antennas, weighting):
     channels = rayleigh(4, 6, rx_antennas, 8)
     limits = plain.Limits(profile.rf_chains, profile.phase_levels, 4, profile.active_limit)
-    settings = lb_gdm.Settings(exploitations=3, xi=plain.XI)
+    settings = lb_gdm.Settings(exploitations=3, xi=plain.XI, weighting=weighting)
+    weights = getattr(plain, f"{weighting}_weights")
     search = lb_gdm.Search(Packed.of(channels[:, None], 4), profile, settings, random_state(0))
 
     def unpacked():
@@ -73,7 +75,7 @@ def test_compiled_steps_equal_plain_steps(profile, rx_antennas):
     best = plain.Point(f.copy() if f.size else np.eye(8), m[:, 0].copy(), (w[0] + 1j * w[1]).T)
     for iteration in range(3):
         snr = plain.user_snr(channels, point)
-        point = plain.step(channels, point, best, snr, 0.98**iteration, limits)
+        point = plain.step(channels, point, best, snr, 0.98**iteration, limits, weights)
     search.explore(randomise=False)
     for compiled, expected in zip(unpacked(), point, strict=True):
         np.testing.assert_allclose(compiled, expected, atol=3e-3)
@@ -101,7 +103,7 @@ def test_history_rises_to_the_result_and_effort_scales_it():
 def test_every_parameter_takes_effect_and_is_recorded(name):
     channels, profile = rayleigh(1, 12, 3, 8), hardware(8, 3, 64, rx_phase_levels=64)
     base = {"explorations": 30, "exploitations": 10}
-    value = {"explorations": 1, "exploitations": 3}.get(name, 0.4)
+    value = {"explorations": 1, "exploitations": 3, "weighting": "weakest"}.get(name, 0.4)
     usual = hwcast.design(channels, profile, solver="lb-gdm", solver_options=base)
     changed = hwcast.design(channels, profile, solver="lb-gdm", solver_options=base | {name: value})
     assert changed.sectors != usual.sectors
@@ -113,3 +115,12 @@ def test_parallel_columns_do_not_break_it():
     solution = solve(Problem(rayleigh(0, 4, 1, 1, 3), hardware(3, 2, 2), effort=0.2), "lb-gdm")
     assert np.isfinite(solution.snr).all()
     assert solution.min_snr > 0
+
+
+def test_the_weakest_weighting_survives_users_with_no_signal():
+    # The first point drives one antenna, which the first user does not hear at all.
+    channels = rayleigh(0, 6, 1, 1, 8) * np.logspace(0, -3, 6)[:, None, None, None]
+    channels[0, ..., 0] = 0
+    problem = Problem(channels, hardware(8, 8), effort=0.1)
+    weakest = solve(problem, "lb-gdm", {"weighting": "weakest", "xi": 1e6})
+    assert weakest.min_snr > solve(problem, "lb-gdm").min_snr > 0

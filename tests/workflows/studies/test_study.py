@@ -212,7 +212,7 @@ def test_other_peoples_files_are_not_overwritten(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "runs"), [("paper-fig1", 2 * 26), ("paper-fig2", 30 * 2), ("paper-fig3", 8 * 8)]
+    ("name", "runs"), [("paper-fig1", 2 * 31), ("paper-fig2", 30 * 3), ("paper-fig3", 8 * 9)]
 )
 def test_the_shipped_studies(name, runs):
     assert name in builtin_paths()
