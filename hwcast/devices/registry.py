@@ -18,10 +18,12 @@ DRIVERS = {
     "bbox": "hwcast.devices.arrays.bbox",
     "exec": "hwcast.devices.program",
     "pluto": "hwcast.devices.pluto",
+    "scpi": "hwcast.devices.scpi.station",
     "serial": "hwcast.devices.wil6210.device",
     "sim": "hwcast.sim.driver",
     "sivers": "hwcast.devices.arrays.sivers",
     "ssh": "hwcast.devices.wil6210.device",
+    "visa": "hwcast.devices.scpi.station",
 }
 
 

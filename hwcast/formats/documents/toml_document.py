@@ -13,7 +13,7 @@ from hwcast.model.types import PathLike
 
 
 def read_document(
-    path: PathLike, kind: str, newest: int, max_bytes: int, example: str
+    path: PathLike, kind: str, newest: int, max_bytes: int, example: str = ""
 ) -> dict[str, Any]:
     """Return a file's keys, less `format` and `version`, without which it is version 1.
 
@@ -25,7 +25,7 @@ def read_document(
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid TOML: {error}") from None
     if not document:
-        raise InputError(f"is empty; '{example}' prints an example")
+        raise InputError(f"is empty; '{example}' prints an example" if example else "is empty")
     document = {"format": kind, "version": 1, "name": Path(path).stem} | document
     check_version(document, kind, newest)
     del document["format"], document["version"]

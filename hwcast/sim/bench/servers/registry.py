@@ -23,5 +23,11 @@ ARRAYS = {
     "sivers": Array(".sivers", "sivers-evk02001"),
 }
 METERS = {
+    "fsw": ".scpi",
+    "nrp": ".scpi",
     "pluto": ".pluto",
+    "pna": ".network_analyser",
+    "u2000": ".scpi",
+    "xseries": ".scpi",
+    "zva": ".network_analyser",
 }

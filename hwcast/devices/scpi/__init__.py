@@ -1,0 +1,1 @@
+"""Power sensors, spectrum analysers and network analysers that speak SCPI."""
