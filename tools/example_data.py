@@ -51,8 +51,8 @@ def write_examples(folder: Path) -> None:
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")
 
-    # Four dipoles above a ground plane, facing +z, at 28 GHz.
-    places = np.array([[0, 0, 0], [0, -1, 0], [1, 0, 0], [1, -1, 0]]) * 0.00535
+    # 4 × 4 dipoles above a ground plane, facing +z, at 28 GHz.
+    places = np.array([[column, -row, 0] for column in range(4) for row in range(4)]) * 0.00535
     grid = np.arange(0, 91, 15), np.arange(0, 361, 30)
     write_ports(
         folder / "hfss",

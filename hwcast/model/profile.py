@@ -27,40 +27,59 @@ _SHIFTER_KEYS = ("gain_steps_db", "states", "iq_bits", "gain_group_size", "gain_
 
 
 class Profile(Schema):
-    """What a transmitter can do. docs/profiles.md explains each field."""
+    """What a transmitter can do. Each field is a key of a profile file."""
 
     name: str = Field(pattern=r"^[^\x00-\x1f\x7f]{1,80}$")
+    """Shown in reports; by default the file's name."""
     description: str = ""
+    """One line."""
     device: str | None = None
-    """The device family whose exporters and driver accept this profile's codebooks."""
+    """The make whose formats and driver take its codebooks. Keep it only if the element order
+    is the device's."""
     antennas: int = Field(ge=1, le=MAX_ANTENNAS)
+    """1 to 1,024. Required."""
     rf_chains: int = Field(ge=1)
+    """1 is analog, and as many as `antennas` is fully digital. Required."""
     wiring: Literal["full", "subarray"] = "full"
+    """Every chain feeds every antenna; with `"subarray"`, chain c feeds the c-th equal block."""
     phase_levels: int = Field(ge=2, le=MAX_PHASE_LEVELS)
+    """2 to 1,024 equally spaced phases. Required."""
     can_switch_off: bool = False
+    """Whether an element can be off."""
     max_active: int | None = Field(default=None, ge=1)
+    """How many elements may be on; needs `can_switch_off`."""
     power: Literal["total", "per-element"] = "total"
+    """Or `"per-element"`, where each element has its own amplifier."""
     element_power_dbm: float | None = Field(default=None, ge=-100, le=100)
     """What one element is fed at full drive. It gives EIRP, and changes no SNR."""
     gain_steps_db: tuple[GainDb, ...] | None = Field(None, min_length=1, max_length=MAX_GAIN_LEVELS)
+    """The gain of each code, such as `[0, -0.5, -1]`."""
     states: StateTable | None = None
+    """A CSV of what each code really radiates, relative to the profile."""
     iq_bits: int | None = Field(default=None, ge=2, le=16)
     """Every state is rounded to offset-binary I and Q codes of this width."""
     gain_group_size: int | None = Field(default=None, ge=2)
+    """How many consecutive elements share `gain_spread_db`, as on a BBox board."""
     gain_spread_db: float | None = Field(default=None, ge=0)
-    """The most by which gains may differ within each run of `gain_group_size` elements."""
+    """The most by which the gain steps of those that are on may differ."""
     sector_ids: tuple[int, ...] = Field(default=tuple(range(1, 65)), min_length=1)
-    """Usable sector IDs, in the order in which designs take them."""
+    """A list or ranges within 0 to 65,535, in the order that designs take; `"1-64"` by default."""
     rx_antennas: int = Field(default=1, ge=1, le=MAX_RX_ANTENNAS)
-    """Antennas of a simulated receiver. CSI from a file brings its own count."""
+    """Antennas of a simulated receiver, up to 64. CSI from a file brings its own count."""
     rx_phase_levels: int = Field(default=4, ge=2, le=MAX_PHASE_LEVELS)
+    """Phases of each receiver's combiner."""
     carrier_ghz: PositiveFloat
+    """The frequency at which lengths are wavelengths. Required."""
     bandwidth_mhz: PositiveFloat = 1760.0
+    """The signal's bandwidth, for Shannon's rate."""
     rate_table: Literal["802.11ad"] | None = None
+    """`"802.11ad"` reports MCS and rate in place of Shannon's."""
     simulated_snr_db: float = Field(default=0.0, ge=-200, le=200)
-    """SNR that one average element gives a simulated user."""
+    """The SNR that one element of unit gain gives a simulated user."""
     array: ArrayModel = LinearArray()
+    """Where the elements are and how they radiate; by default a half-wavelength line."""
     sources: dict[str, str] = Field(default_factory=dict)
+    """Where each figure comes from, by key."""
 
     @field_validator("sector_ids", mode="before")
     @classmethod
