@@ -12,6 +12,7 @@ from pydantic import Field
 from hwcast.devices.contracts import Check, Context, Reading, Station
 from hwcast.devices.links.iio import Attribute, IioLink
 from hwcast.devices.url import host_url
+from hwcast.devices.watchdog import insisting
 from hwcast.model.errors import DeviceError, InputError, log
 from hwcast.model.profile import Profile
 from hwcast.model.schema import Schema
@@ -84,7 +85,7 @@ class Pluto(Station):
     def checks(self) -> Iterator[Check]:
         tuned_hz = self._link.number(Attribute(_CONTROL, "frequency", "altvoltage0", True))
         summed = "both channels summed" if len(self._channels) > 1 else "one channel"
-        yield Check("receiver", "ok", f"tuned to {tuned_hz / 1e6:g} MHz, {summed}")
+        yield Check(self.name, "ok", f"tuned to {tuned_hz / 1e6:g} MHz, {summed}")
 
     def read(self) -> Reading:
         try:
@@ -109,10 +110,13 @@ class Pluto(Station):
     def close(self) -> None:
         self._drop_buffer()
         try:
-            for attribute, value in self._undo.items():
-                self._link.write(attribute, value)
+            insisting(self._restore)
         finally:
             self._link.close()
+
+    def _restore(self) -> None:
+        for attribute, value in self._undo.items():
+            self._link.write(attribute, value)
 
     def _fix_gain(self) -> None:
         """Automatic gain control would make every beam read alike."""

@@ -52,6 +52,15 @@ def guarded(
         raise DeviceError(f"{what} failed: {cause}") from error
 
 
+def insisting(undo: Callable[[], Outcome]) -> Outcome:
+    """Return `undo()`, trying it again if it fails, as it does on a link that died while idle."""
+    try:
+        return undo()
+    except DeviceError as error:
+        log.info(f"{error}. Trying once more.")
+        return undo()
+
+
 class _Watchdog:
     """On the main thread a signal also ends a wait in the system. Elsewhere only Python stops."""
 

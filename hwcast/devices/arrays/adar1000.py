@@ -14,6 +14,7 @@ from hwcast.devices.arrays.analog import Mode, check_fit, commanded
 from hwcast.devices.contracts import Check, Context, Device, Setting
 from hwcast.devices.links.iio import Attribute, IioLink
 from hwcast.devices.url import host_url
+from hwcast.devices.watchdog import insisting
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.array_model import LinearArray
 from hwcast.model.errors import DeviceError, InputError, warn
@@ -33,7 +34,7 @@ _SWITCHES = {
 
 
 class _Options(Schema):
-    chips: tuple[str, ...]
+    chips: tuple[str, ...] = ()
     mode: Mode = "tx"
     map: tuple[int, ...] | None = None
 
@@ -45,8 +46,8 @@ class _Options(Schema):
     @model_validator(mode="after")
     def _check(self) -> Self:
         count = CHANNELS * len(self.chips)
-        if len({chip.lower() for chip in self.chips} - {""}) < len(self.chips):
-            raise ValueError("chips: name each chip once, as in chips=BEAM0,BEAM1")
+        if len({chip.lower() for chip in self.chips} - {""}) < max(1, len(self.chips)):
+            raise ValueError("chips: give each chip's label once, as in ?chips=BEAM0,BEAM1")
         if self.map and sorted(self.map) not in (list(range(count)), list(range(1, count + 1))):
             raise ValueError(
                 f"map: list the element that each of the {count} channels drives, using each of "
@@ -155,8 +156,15 @@ class Adar1000(Device):
         self._set(self._switches)
 
     def put_back(self) -> bool:
-        if not (saved := self._saved):
-            return False
+        if self._saved:
+            insisting(self._restore)
+        return bool(self._saved)
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _restore(self) -> None:
+        saved = self._saved
         self._set({attribute: int(saved[attribute]) for attribute in reversed(self._switches)})
         for channel in self._channels:
             self._link.write(channel.phase, _table_phase(saved[channel.phase]))
@@ -164,10 +172,6 @@ class Adar1000(Device):
             self._set({each: int(saved[each]) for each in (channel.attenuation, channel.powerdown)})
         self._latch()
         self._set({each: int(saved[each]) for each in self._of_chips("beam_mem_enable")})
-        return True
-
-    def close(self) -> None:
-        self._link.close()
 
     def _put_gain_back(self, attribute: Attribute) -> None:
         """Kernels scale the code as they read it, so find the one that reads as before.
@@ -175,7 +179,8 @@ class Adar1000(Device):
         Nothing of this radiates, since it is not latched.
         """
         before = self._saved[attribute]
-        for code in sorted(range(GAIN_CODES), key=lambda code: code != before):
+        likely = (before, round(-1000 * before))
+        for code in sorted(range(GAIN_CODES), key=lambda code: code not in likely):
             self._link.write(attribute, code)
             if self._link.number(attribute) == before:
                 return

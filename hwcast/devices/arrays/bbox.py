@@ -16,6 +16,7 @@ from hwcast.devices.contracts import Check, Context, Device, Setting
 from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.registry import import_extra
 from hwcast.devices.url import Url, host_url
+from hwcast.devices.watchdog import guarded, insisting
 from hwcast.model.errors import DeviceError, InputError, log
 from hwcast.model.profile import Profile
 from hwcast.model.schema import Schema
@@ -37,13 +38,16 @@ class _Options(Schema):
 
 
 def open_device(url: str, context: Context) -> Device:
-    return BBox(host_url(url, _Options, "bbox://HOST?serial=D2230E013-28"))
+    box = BBox(host_url(url, _Options, "bbox://HOST?serial=D2230E013-28"))
+    guarded(f"{box.name}: connecting", box.connect, context.timeout_s)
+    return box
 
 
 class BBox(Device):
     has_timeouts = False
     _profile: Profile
     _full_db: float
+    _channels: int
 
     def __init__(self, url: Url[_Options]) -> None:
         self.name, self._options = str(url), url.options
@@ -58,11 +62,14 @@ class BBox(Device):
         self._saved: tuple[Any, list[bool]] | None = None
         self._off: list[bool] | None = None
 
+    def connect(self) -> None:
+        self._channels = len(self._read_switches())
+
     def default_profile(self) -> str:
-        return "bbox-lite" if len(self._read_switches()) == BOARD else "bbox-one"
+        return "bbox-lite" if self._channels == BOARD else "bbox-one"
 
     def prepare(self, profile: Profile) -> None:
-        check_fit(self.name, profile, len(self._read_switches()), PHASES)
+        check_fit(self.name, profile, self._channels, PHASES)
         steps_db = profile.weight_set.gains_db
         if (steps_db % STEP_DB).any():
             raise InputError(f"{self.name} has gains in steps of {STEP_DB} dB; fix gain_steps_db")
@@ -103,20 +110,15 @@ class BBox(Device):
         gains_db = self._full_db + np.where(on, gains_db, np.repeat(boards_db, BOARD))
         if not (self._is_open and self._is_in_mode):
             self._call("setRFMode", self._mode)
+            self._call("setOperatingFreq", self._carrier_ghz)  # The vendor's order.
             self._is_in_mode = True
         self._call("setChannelGainPhase", 0, gains_db.tolist(), [round(d) for d in degrees])
         self._switch((~on).tolist())
 
     def put_back(self) -> bool:
         """False, since no documented call reads the gains and phases."""
-        if self._saved is not None:
-            mode, off = self._saved
-            self._is_in_mode = False
-            self._call("setRFMode", self._mode)
-            self._switch(off)
-            if isinstance(mode, int):
-                mode = self._library.RFMode(mode)
-            self._call("setRFMode", mode)
+        if (saved := self._saved) is not None:
+            insisting(lambda: self._restore(*saved))
             log.info(f"{self.name}: its mode and channel switches were put back.")
         return False
 
@@ -126,11 +128,18 @@ class BBox(Device):
             with redirect_stdout(sys.stderr):
                 self._service.DeInitDev(self._options.serial)
 
+    def _restore(self, mode: Any, off: list[bool]) -> None:
+        self._is_in_mode = False
+        self._call("setRFMode", self._mode)
+        self._switch(off)
+        self._call("setRFMode", self._library.RFMode(mode))
+
     def _switch(self, off: list[bool]) -> None:
-        before, self._off = self._off or self._read_switches(), None
-        for channel, (was_off, is_off) in enumerate(zip(before, off, strict=True), 1):
-            if was_off != is_off:
-                self._call("switchChannel", channel, is_off)
+        """Set them all at first, so that no beam rests on how they read back."""
+        before, self._off = self._off, None
+        for channel, is_off in enumerate(off):
+            if before is None or before[channel] != is_off:
+                self._call("switchChannel", channel + 1, is_off)
         self._off = off
 
     def _read_switches(self) -> list[bool]:
@@ -158,8 +167,6 @@ class BBox(Device):
                 self._is_in_mode, self._off = False, None
                 self._checked("initDev", self._address, self._options.type)
                 self._is_open = True
-                if self._carrier_ghz is not None:
-                    self._checked("setOperatingFreq", self._carrier_ghz)
             return self._checked(name, *arguments)
         except BaseException:
             self.close()

@@ -15,6 +15,7 @@ from hwcast.devices.arrays.analog import Mode, check_fit, commanded
 from hwcast.devices.contracts import Check, Context, Device, Setting
 from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.url import host_url
+from hwcast.devices.watchdog import insisting
 from hwcast.formats.codebooks.sivers_table import PATHS, ROWS, words
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.profile import Profile
@@ -152,8 +153,7 @@ class Sivers(Device):
         self._server.ask(f"setModeSiver {_RADIO[self._options.mode]}")
 
     def put_back(self) -> bool:
-        for command in self._undo:
-            self._server.ask(command)
+        insisting(lambda: [self._server.ask(command) for command in self._undo])
         self._has_beam = self._has_beam and not self._undo
         return bool(self._undo)
 

@@ -2,9 +2,10 @@
 
 import errno
 import re
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.registry import import_extra
@@ -12,6 +13,8 @@ from hwcast.devices.url import Url
 from hwcast.model.errors import DeviceError, InputError
 
 _LOST = {errno.EPIPE, errno.ETIMEDOUT, errno.ECONNRESET, errno.ECONNREFUSED, errno.EHOSTUNREACH}
+_Names: TypeAlias = tuple[str, str, str]
+"""A device's label, name and ID."""
 
 
 class Attribute(NamedTuple):
@@ -41,7 +44,7 @@ class IioLink:
                 f"{url.scheme}:// cannot load libiio ({error}). It needs libiio 0.x, such as "
                 "Debian's libiio0 or conda-forge's libiio-c, and: pip install pylibiio==0.25"
             ) from None
-        self._devices: dict[str, Any] | None = None
+        self._devices: dict[_Names, Any] | None = None
         self._attributes: dict[Attribute, Any] = {}
         self.simulated = False
         self._connect()
@@ -49,10 +52,14 @@ class IioLink:
     def device(self, name: str) -> Any:
         """Return libiio's device with this label, name or ID, in any case."""
         devices = self._connect()
-        if name.lower() not in devices:
-            found = dict.fromkeys(each.label or each.name or each.id for each in devices.values())
-            raise DeviceError(f"{self.name} has no device {name}, only {', '.join(found)}")
-        return devices[name.lower()]
+        found = [names for names in devices if name.lower() in map(str.lower, names)]
+        if len(found) > 1:
+            labels = ", ".join(names[0] if names[0] != names[1] else names[2] for names in found)
+            raise DeviceError(f"{self.name} has {len(found)} devices {name}; name one of {labels}")
+        if not found:
+            labels = ", ".join(sorted({names[0] for names in devices}))
+            raise DeviceError(f"{self.name} has no device {name}, only {labels}")
+        return devices[found[0]]
 
     def has(self, attribute: Attribute) -> bool:
         if attribute not in self._attributes:
@@ -82,7 +89,11 @@ class IioLink:
         """Name libiio's failures, and drop a connection whose answers may now be out of step."""
         try:
             yield
-        except (OSError, UnicodeError) as error:
+        except BaseException as error:
+            # Left to the garbage collector, a buffer could be freed after its context, and crash.
+            traceback.clear_frames(error.__traceback__)
+            if not isinstance(error, OSError | UnicodeError):
+                raise
             self.close()
             kind = LinkLostError if getattr(error, "errno", None) in _LOST else DeviceError
             cause = getattr(error, "strerror", None) or error
@@ -97,21 +108,21 @@ class IioLink:
             raise DeviceError(f"{self.name} has no attribute {attribute}")
         return self._attributes[attribute]
 
-    def _connect(self) -> dict[str, Any]:
+    def _connect(self) -> dict[_Names, Any]:
         if self._devices is None:
             try:
                 context = self.library.Context(self._uri)
                 context.set_timeout(max(1, round(1000 * self._timeout_s)))
+                self._devices = {_names(device): device for device in context.devices}
             except (OSError, UnicodeError) as error:
                 raise LinkLostError(
                     f"{self.name}: no iiod answers there ({error}); check the host and port"
                 ) from None
             self.simulated = "hwcast_simulated" in context.attrs
-            devices = context.devices
-            self._devices = {
-                name.lower(): device
-                for key in ("id", "name", "label")
-                for device in devices
-                if (name := getattr(device, key))
-            }
         return self._devices
+
+
+def _names(device: Any) -> _Names:
+    """An older iiod has the label as an attribute."""
+    label = device.attrs["label"].value if "label" in device.attrs else device.label
+    return label or device.name or device.id, device.name or device.id, device.id

@@ -28,7 +28,8 @@ _CLEAR = "rx_en tx_en tr_spi tr_source rx_load_spi tx_load_spi reset common_mem_
 
 
 def serve(endpoint: Endpoint) -> str:
-    panel, is_phaser = endpoint.panel, endpoint.kind == "phaser"
+    panel = endpoint.panel
+    is_phaser = "phaser" in (endpoint.kind, panel.profile.device)
     if panel.profile.antennas % 4:
         raise InputError("an ADAR1000 board needs a profile with four antennas for each chip")
     mode = "rx" if is_phaser else "tx"
@@ -60,6 +61,10 @@ class Chip(IioDevice):
         super().__init__(f"adar1000_{number}", attributes, label)
         self._changed = changed
         self.latched = {mode: self._pending(mode) for mode in _DIRECTIONS}
+
+    def read(self, place: Place, name: str) -> str:
+        value = super().read(place, name)
+        return f"{-int(value) / 1000:.6f}" if name == "hardwaregain" else value  # As the kernel.
 
     def write(self, place: Place, name: str, value: str) -> None:
         if name == "phase":

@@ -64,7 +64,7 @@ class Unit:
     def _execute(self, name: str, arguments: list[Any]) -> object:
         boards = self.off.shape[1] // 4
         if not self._has_table and name.endswith(("DR", "GainPhase")):
-            raise _Refused("ERROR_BF_CALI_PATH", "set the operating frequency first")
+            raise _Refused("ERROR_BF_CALI_PATH", "set the mode, and then the frequency")
         match name, arguments:
             case "initDev", [kind]:
                 self._has_table = False
@@ -85,7 +85,7 @@ class Unit:
             case "getChannelSwitch", [mode]:
                 return self.off[mode].reshape(boards, 4).tolist()
             case "setRFMode", [0 | 1 as mode]:
-                self.mode = mode
+                self.mode, self._has_table = mode, False
             case "switchChannel", [channel, disable] if channel > 0:
                 self.off[self.mode, channel - 1] = disable
             case "setChannelGainPhase", [0, gains_db, phases_deg]:
