@@ -1,6 +1,7 @@
 """Two accounts, each with a journal of its own, never lose a router's original table."""
 
 import itertools
+import json
 import os
 import shutil
 from contextlib import suppress
@@ -9,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from hwcast.devices.wil6210.changes.journal import read_record
-from hwcast.model.errors import DeviceError
+from hwcast.model.errors import DeviceError, HwcastWarning
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import push, restore
 from tests.routes import codebook_of, home, open_bench, random_sectors
@@ -162,4 +163,44 @@ def test_a_version_2_journal_opens_whole_and_restores(accounts, tmp_path):
     shutil.copy(stored, journal)
     accounts.bench.host.reboot()
     assert accounts.restore("a")
+    assert accounts.bench.state() == accounts.original
+
+
+def as_version_1(journal):
+    """Rewrite the journal of a push that was not persisted as version 1 had it."""
+    record = read_record(journal)
+    sectors = {n: stack[0].before.model_dump() for n, stack in record.finished.sectors.items()}
+    document = {"format": "hwcast-journal", "version": 1, "router": record.router}
+    journal.write_text(json.dumps(document | {"original": {"sectors": sectors}}))
+
+
+def test_a_version_1_push_is_put_back_with_a_warning_that_it_is_unchecked(accounts):
+    accounts.push("a")
+    as_version_1(*accounts.journals())
+    accounts.push("a", TABLES["c"])
+    with pytest.warns(HwcastWarning, match="sector 1, 2 without recording"):
+        assert accounts.restore("a")
+    assert (accounts.bench.state(), accounts.journals()) == (accounts.original, [])
+
+
+def test_a_version_1_push_is_not_undone_over_a_persisted_one(accounts):
+    accounts.push("a")
+    as_version_1(*accounts.journals())
+    accounts.push("b", **PERSIST)
+    assert not accounts.restore("a")
+    assert accounts.bench.state()[0] == accounts.original[0] | TABLES["b"]
+    accounts.follow_the_remedy()
+    assert (accounts.bench.state(), accounts.journals()) == (accounts.original, [])
+
+
+@pytest.mark.parametrize("reboot", [False, True])
+def test_a_version_1_journal_does_not_bring_back_a_push_that_is_gone(accounts, reboot):
+    accounts.push("a")
+    accounts.push("b")
+    for journal in accounts.journals():
+        as_version_1(journal)
+    if reboot:
+        accounts.bench.host.reboot()
+    assert accounts.restore("a")
+    assert not accounts.restore("b")
     assert accounts.bench.state() == accounts.original

@@ -25,16 +25,19 @@ class Layer(Schema):
     before: SectorRegisters
     written: tuple[SectorRegisters, ...] = ()
 
-    def is_on_top(self, held: SectorRegisters) -> bool:
-        return not self.written or held in self.written
+    def is_on_top(self, held: SectorRegisters, foreign: SectorRegisters | None = None) -> bool:
+        """Without `written`, any value may be this account's, except one known to be `foreign`."""
+        return held in self.written if self.written else held == self.before or held != foreign
 
 
 Stack: TypeAlias = Annotated[tuple[Layer, ...], Field(min_length=1)]
 
 
-def peel(stack: Stack, held: SectorRegisters) -> tuple[Stack, SectorRegisters]:
+def peel(
+    stack: Stack, held: SectorRegisters, foreign: SectorRegisters | None = None
+) -> tuple[Stack, SectorRegisters]:
     """Take off the layers that are on top. Return the others, and the value uncovered."""
-    while stack and stack[-1].is_on_top(held):
+    while stack and stack[-1].is_on_top(held, foreign):
         stack, held = stack[:-1], stack[-1].before
     return stack, held
 

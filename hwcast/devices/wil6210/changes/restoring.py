@@ -30,6 +30,8 @@ class Restoration:
     unchanged
         The radio's sectors that hold their original values already. Their layers stay, since
         that could be another account's doing as well as a restart's.
+    unchecked
+        The radio's sectors that are put back with no proof that this account's value is in them.
     """
 
     force: bool
@@ -38,6 +40,7 @@ class Restoration:
     locks: dict[str, int] = field(default_factory=dict)
     covered: dict[str, list[int]] = field(default_factory=dict)
     unchanged: list[int] = field(default_factory=list)
+    unchecked: list[int] = field(default_factory=list)
 
 
 def plan(router: Router, history: History, locks: Mapping[str, int], force: bool) -> Restoration:
@@ -46,8 +49,15 @@ def plan(router: Router, history: History, locks: Mapping[str, int], force: bool
     upgraded: dict[int, SectorRegisters] = {}
     for board in history.boards:
         upgraded |= _plan_board(result, board, BoardFile(router.shell, board.path).read())
-    _plan_sectors(result, history, router.read_sectors(history.sectors), upgraded)
+    held = router.read_sectors(history.sectors)
+    _plan_sectors(result, history, held, upgraded, _foreign(router, history))
     _plan_locks(result, locks, router.read_selected(locks))
+    if result.unchecked and not force:
+        warn(
+            f"An older hwcast pushed sector {', '.join(map(str, result.unchecked))} without "
+            "recording what it wrote, so it is put back unchecked. If another account has pushed "
+            "there since, its beam goes too, and it must not restore with --force."
+        )
     return result
 
 
@@ -68,6 +78,19 @@ def overtaken(router: Router, change: SavedState) -> SavedState:
                 boards.append(board.model_copy(update={"patches": patches}))
     sectors = {n: change.sectors[n] for n in written}
     return SavedState(sectors=sectors, written=written, boards=tuple(boards))
+
+
+def _foreign(router: Router, history: History) -> dict[int, SectorRegisters]:
+    """Return the board file's value of each sector that version 1 pushed and did not persist.
+
+    A radio that holds that value does not hold the push.
+    """
+    live = {n for n, stack in history.sectors.items() if not stack[0].written}
+    if live := live - history.persisted.keys():
+        with suppress(InputError):  # A missing or corrupt file shows nothing.
+            board = BoardFile(router.shell, router.url.options.board).read()
+            return {n: value for n, value in talon_board.decode(board or b"").items() if n in live}
+    return {}
 
 
 def _plan_board(
@@ -112,6 +135,7 @@ def _plan_sectors(
     history: History,
     held: Mapping[int, SectorRegisters],
     upgraded: Mapping[int, SectorRegisters],
+    foreign: Mapping[int, SectorRegisters],
 ) -> None:
     covered_in_board = {n for sector_ids in result.covered.values() for n in sector_ids}
     persisted = history.persisted
@@ -121,7 +145,15 @@ def _plan_sectors(
         value = held[n]
         # Version 1 did not record live writes, so only the board file can show a later push.
         if stack[-1].written or n not in covered_in_board:
-            stack, value = peel(stack, value)
+            below = peel(tuple(layer for layer in stack if layer.written), value)[1]
+            known = {
+                stack[0].before,
+                *(v for top in persisted.get(n, ())[-1:] for v in top.written),
+            }
+            is_unproven = not stack[0].written and below not in known
+            stack, value = peel(stack, value, foreign.get(n))
+            if is_unproven and not stack:
+                result.unchecked.append(n)
         if stack and n in persisted and persisted[n][-1].is_on_top(value):
             stack, value = peel(persisted[n], value)  # The interface has restarted.
         if stack and value != upgraded.get(n):
