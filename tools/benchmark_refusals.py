@@ -1,6 +1,6 @@
-"""How soon a 200 MB table of too many users is refused, in each text form.
+"""How soon a file of 420,000 users is refused, in each text form.
 
-Run as `python -m tools.benchmark_refusals`. It fails if a refusal takes over ten times the CPU
+Run as `python -m tools.benchmark_refusals`. It fails if a refusal takes over four times the CPU
 time, or twice the memory, of inspecting a small table.
 """
 
@@ -26,6 +26,12 @@ def _forms() -> Iterator[tuple[str, str, Iterable[str]]]:
     yield "long", "user,tx,re,im\n", (user.replace("@", str(k)) for k in range(_USERS))
     users = ",".join(f"user{k}" for k in range(_USERS))
     yield "transposed", f"{users}\n", [",".join(["0.1234-0.4321j"] * _USERS) + "\n"] * _ELEMENTS
+    keys = ("Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ")
+    rays = ",".join(f'"{key}":[[{",".join(["0.1234"] * 7)}]]' for key in keys)
+    link = '{"TX":0,"RX":@,"PAA_TX":0,"PAA_RX":0,' + rays + "}\n"
+    yield "Q-D", "", (link.replace("@", str(k + 1)) for k in range(_USERS))
+    reading = "[AOA] Measurement: 0,1,@,2,1,1,0,128," + ",".join(["512"] * 2 * _ELEMENTS) + "\n"
+    yield "MikroTik", "", (reading.replace("@", k.to_bytes(6).hex(":")) for k in range(_USERS))
 
 
 def _inspect(path: Path) -> tuple[float, float, str]:
@@ -51,7 +57,7 @@ def main() -> None:
             time_s, memory_mb, message = _inspect(path)
             print(f"{name}, {path.stat().st_size / 1e6:.0f} MB: {time_s:.1f} s, {memory_mb:.0f} MB")
             missed |= "limit is 20,000" not in message
-            missed |= time_s > 10 * base_s or memory_mb > 2 * base_mb
+            missed |= time_s > 4 * base_s or memory_mb > 2 * base_mb
     raise SystemExit(missed)
 
 

@@ -43,8 +43,10 @@ class Sample:
         with open(self.path, "rb") as file:
             text = b""
             while chunk := file.read(_CHUNK_BYTES):
-                text = text[-len(word) :] + chunk.replace(b"\0", b"").lower()
-                if word in text:
+                text = text[-4 * len(word) :] + chunk
+                # Looking for one byte is far quicker than folding them all.
+                may_start = word[:1] in text or word[:1].upper() in text
+                if may_start and word in text.replace(b"\0", b"").lower():
                     return True
         return False
 

@@ -1,14 +1,14 @@
 """Refusing a large table of channels as soon as it passes a limit, before it is read whole."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
 
 from hwcast.formats.channels.csi_table_header import EXPECTED, key_columns, with_given_columns
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.tables.table import Table, parse_table
 from hwcast.formats.tables.table_numbers import looks_complex
-from hwcast.formats.tables.table_rows import Row, stream_rows, text_blocks
+from hwcast.formats.tables.table_rows import block_rows, plain_columns, text_blocks
 from hwcast.model import limits
 from hwcast.model.errors import InputError, silence
 from hwcast.model.types import PathLike
@@ -54,44 +54,51 @@ def _first_excess(path: PathLike, options: ReadOptions) -> tuple[int, int, str] 
     if options.columns is not None:
         table = with_given_columns(table, options.columns)
     if not table.headers and table.width in (3, 4):  # Its first two columns may be indices.
-        return _count(_data_rows(path, table), {0: _USERS, 1: _USERS}, count_users=False)
+        return _count(path, table, {0: _USERS, 1: _USERS}, count_users=False)
     keys = key_columns(table) if table.headers else {}
     axes = {column: _AXES[key] for key, column in keys.items() if key in _AXES}
     # Of an axis that --layout calls time or paths, the limits count only what is taken.
     is_thinned = any(word in (options.layout or "") for word in ("time", "path", "step", "tap"))
-    return _count(_data_rows(path, table), axes, count_users=not is_thinned)
-
-
-def _data_rows(path: PathLike, table: Table) -> Iterator[Row]:
-    """Yield the rows of data, without the empty margin and any repeat of the header."""
-    margin, above = None, []
-    for row in stream_rows(path, table.delimiter):
-        if row.line < table.lines[0]:
-            above.append(row.cells)
-        elif row.cells not in above:
-            if margin is None:
-                margin = _first_filled(row.cells) - _first_filled(list(table.rows[0]))
-            if len(row.cells) >= margin + table.width:
-                yield Row(row.line, row.cells[margin:])
-
-
-def _first_filled(cells: list[str]) -> int:
-    return next(index for index, cell in enumerate(cells) if cell)
+    return _count(path, table, axes, count_users=not is_thinned)
 
 
 def _count(
-    rows: Iterator[Row], axes: dict[int, tuple[int, str]], count_users: bool
+    path: PathLike, table: Table, axes: dict[int, tuple[int, str]], count_users: bool
 ) -> tuple[int, int, str] | None:
     """A user has one row for each place along the axes, in whatever order the rows come."""
     values: dict[int, set[str]] = {column: set() for column in axes}
-    places = 1
-    for count, (line, cells) in enumerate(rows):  # From 0, as a header of numbers may be among them
-        for column, seen in values.items():
-            if cells[column] not in seen:
-                places = places // max(len(seen), 1) * (len(seen) + 1)
-                seen.add(cells[column])
-                if len(seen) > axes[column][0]:
-                    return (line, *axes[column])
-        if count_users and count > limits.MAX_USERS * places:
-            return (line, *_USERS)
+    margin, above = -1, []
+    count, places, end = 0, 1, 0
+    for block in text_blocks(path):
+        start, end = end, end + block.count("\n")
+        # Most blocks of a long table bring no new place, and need only be counted.
+        columns = plain_columns(block, table.delimiter)[margin:] if axes and count else []
+        is_familiar = len(columns) >= table.width and all(
+            {cell.strip(' "') for cell in set(columns[n])} <= seen for n, seen in values.items()
+        )
+        if is_familiar and not (count_users and count + end - start > limits.MAX_USERS * places):
+            count += end - start
+            continue
+        for line, cells in block_rows(block, table.delimiter):
+            if start + line < table.lines[0]:
+                above.append(cells)
+            if cells in above:  # The header, or a repeat of it
+                continue
+            if margin < 0:
+                margin = _first_filled(cells) - _first_filled(table.rows[0])
+            if len(cells) < margin + table.width:
+                continue
+            for column, seen in values.items():
+                if cells[margin + column] not in seen:
+                    places = places // max(len(seen), 1) * (len(seen) + 1)
+                    seen.add(cells[margin + column])
+                    if len(seen) > axes[column][0]:
+                        return (start + line, *axes[column])
+            if count_users and count > limits.MAX_USERS * places:
+                return (start + line, *_USERS)
+            count += 1  # Only now, as a header of numbers may be among the rows.
     return None
+
+
+def _first_filled(cells: Sequence[str]) -> int:
+    return next(index for index, cell in enumerate(cells) if cell)

@@ -65,7 +65,7 @@ def read_channels(path: PathLike, request: Request) -> Csi:
 
 def read_log(path: PathLike) -> AoaLog:
     """Collect the good readings from a kernel log, each once."""
-    peers: dict[str, dict[str, list[int]]] = {}
+    peers: dict[str, dict[str, IntArray]] = {}
     skipped: dict[str, list[int]] = {}
     lines = (line for block in text_blocks(path) for line in block.removesuffix("\n").split("\n"))
     for number, line in enumerate(lines, 1):
@@ -75,7 +75,7 @@ def read_log(path: PathLike) -> AoaLog:
             if fault is None and fields[1] in peers.setdefault(fields[2].lower(), {}):
                 fault = "repeated"
             if fault is None:
-                peers[fields[2].lower()][fields[1]] = [int(value) for value in fields[8:]]
+                peers[fields[2].lower()][fields[1]] = np.array(fields[8:], dtype=np.int64)
                 check_csi_size(len(peers), 1, 1, ELEMENTS)
             else:
                 skipped.setdefault(fault, []).append(number)

@@ -12,15 +12,16 @@ import numpy as np
 
 from hwcast.formats.channels.qd_trace import FIELDS, SUBFOLDERS, Link, Trace
 from hwcast.formats.sample import Sample
+from hwcast.formats.tables.table_rows import text_blocks
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming, read_text
+from hwcast.model.files import MAX_FILE_BYTES, naming
 from hwcast.model.limits import check_csi_size
 from hwcast.model.types import FloatArray, PathLike
 
 # Scenarios with sensing targets spell the keys in camel case. Folding makes both alike.
 _LINK_KEYS = ("TX", "RX", "PAA_TX", "PAA_RX")
 _RAY_KEYS = ("Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ")
-_BETWEEN_OBJECTS = re.compile(r"[\s,\[\]\ufeff]*")
+_BETWEEN_OBJECTS = re.compile(r"[\s,\[\]\ufeff\x1a]*")
 
 
 def recognises(sample: Sample) -> bool:
@@ -42,7 +43,9 @@ def read_trace(path: PathLike) -> Trace:
     trace: dict[Link, list[FloatArray]] = {}
     receivers: Counter[tuple[int, int]] = Counter()
     with naming(path):
-        for line, entry in _objects(read_text(path)):
+        if os.path.isfile(path) and os.path.getsize(path) > MAX_FILE_BYTES:
+            raise InputError(f"is larger than {MAX_FILE_BYTES:,} bytes, the limit for its kind")
+        for line, entry in _objects(path):
             with naming(f"line {line}"):
                 link, steps = _link(entry)
                 if link in trace:
@@ -55,20 +58,29 @@ def read_trace(path: PathLike) -> Trace:
     return trace
 
 
-def _objects(text: str) -> Iterator[tuple[int, Any]]:
+def _objects(path: PathLike) -> Iterator[tuple[int, Any]]:
     """Yield each object with its line, also where a tool has indented them or made a list."""
-    decoder = json.JSONDecoder()
-    line, counted, end = 1, 0, 0
-    while (gap := _BETWEEN_OBJECTS.match(text, end)) and gap.end() < len(text):
-        line += text.count("\n", counted, gap.end())
-        counted = gap.end()
+    decoder, blocks = json.JSONDecoder(), text_blocks(path)
+    text, line, start, end = "", 1, 0, 0
+    while gap := _BETWEEN_OBJECTS.match(text, end):
+        line += text.count("\n", start, gap.end())
+        start = gap.end()
         try:
-            entry, end = decoder.raw_decode(text, counted)
+            entry, end = decoder.raw_decode(text, start)
         except (ValueError, RecursionError) as error:
+            # The object may go on. Doubling the text keeps a long one from being parsed often.
+            more = next(blocks, "")
+            while len(more) < len(text) - start and (block := next(blocks, "")):
+                more += block
+            if more:
+                text, start, end = text[start:] + more, 0, 0
+                continue
+            if start == len(text):
+                return
+            line += text.count("\n", start, getattr(error, "pos", start))
             reason = getattr(error, "msg", "too long or too deep")
             raise InputError(
-                f"line {getattr(error, 'lineno', line)} is not valid JSON ({reason}); "
-                "is the file cut short?"
+                f"line {line} is not valid JSON ({reason}); is the file cut short?"
             ) from None
         yield line, entry
 

@@ -57,14 +57,28 @@ def text_blocks(path: PathLike) -> Iterator[str]:
             yield block + file.readline()
 
 
-def stream_rows(path: PathLike, delimiter: str) -> Iterator[Row]:
-    """Yield a file's rows that are neither blank nor comments, a block at a time."""
-    before = 0
-    for block in text_blocks(path):
-        lines = ["" if _COMMENT.match(line) else line for line in _hidden(block).split("\n")]
-        for row in _split(lines, delimiter):
-            yield Row(before + row.line, row.cells)
-        before += len(lines) - 1
+def block_rows(block: str, delimiter: str) -> list[Row]:
+    """Return a block's rows that are neither blank nor comments."""
+    lines = ["" if _COMMENT.match(line) else line for line in _hidden(block).split("\n")]
+    return _split(lines, delimiter)
+
+
+def plain_columns(block: str, delimiter: str) -> list[list[str]]:
+    """Split a block many times faster, into columns of cells as they are written.
+
+    There are none unless the lines are evenly filled and free of comments and pairs.
+    """
+    if not block.endswith("\n") or any(mark in block for mark in "#%/("):
+        return []
+    # A line's end stays as a cell, so that it shows whether all lines are alike.
+    if delimiter == SPACES:
+        cells = block.replace("\n", " \0 ").split()
+    else:
+        cells = block.replace("\n", f"{delimiter}\0{delimiter}").split(delimiter)[:-1]
+    step = cells.index("\0") + 1
+    if cells[step - 1 :: step] != ["\0"] * block.count("\n"):
+        return []
+    return [cells[column::step] for column in range(step - 1)]
 
 
 def _hidden(text: str) -> str:
