@@ -115,6 +115,14 @@ def test_a_logbook_gives_the_channels_again(cli):
     first, again = (load_csi(name).channels[:, 0, 0] for name in ("live.h5", "again.h5"))
     matches = np.abs((first * again.conj()).sum(axis=1)) / (np.abs(first) ** 2).sum(axis=1)
     np.testing.assert_allclose(matches, 1, atol=0.05)
+    probes = [json.loads(line) for line in Path("run.jsonl").read_text().splitlines()[1:]]
+    probes = [line["readings"] for line in probes if line["role"] == "probe"]
+    described = json.loads(cli("inspect", "run.jsonl", "--json").stdout)
+    assert (described["simulated"], described["probes"]) == (True, len(probes))
+    assert [row["station"] for row in described["stations"]] == list(probes[0])
+    for row in described["stations"]:
+        heard = [v for probe in probes for v in probe[row["station"]] if v is not None]
+        assert (row["heard"], row["strongest_db"]) == (len(heard), max(heard))
 
 
 def test_talon_sectors_are_probes_with_their_fitted_amplitudes(cli):

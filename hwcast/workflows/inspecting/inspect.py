@@ -1,5 +1,6 @@
 """Describing any file that hwcast reads."""
 
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from hwcast.workflows.inspecting.codebooks import describe_codebook
 from hwcast.workflows.inspecting.description import Description
 from hwcast.workflows.inspecting.patterns import describe_patterns
 from hwcast.workflows.inspecting.studies import describe_results, describe_study
+from hwcast.workflows.looping.rigs import entries
 
 
 def inspect(
@@ -86,6 +88,21 @@ def _sweep_log(path: PathLike) -> Description:
     return Description("sweep-log", "Talon sweep log", facts, tables, (note,))
 
 
+def _logbook(path: PathLike) -> Description:
+    run = entries.read_logbook(path)
+    roles = Counter(entry.role for entry in run.entries)
+    facts = {
+        "simulated": run.header.simulated,
+        "profile": run.profile.name,
+        "hardware": run.profile.summary,
+        "unit": run.header.unit,
+        **{f"{role}s": roles[role] for role in ("probe", "reference", "trial")},
+    }
+    rows = entries.describe(run.entries)
+    note = "'hwcast measure --readings' recovers CSI from this, its last measurement."
+    return Description(entries.FORMAT, "logbook of readings", facts, {"stations": rows}, (note,))
+
+
 def _journal(path: PathLike) -> Description:
     record = journal.read_record(Path(path))
     facts = {
@@ -112,6 +129,7 @@ _DESCRIBERS: dict[str, Callable[[PathLike], Description]] = {
     "hwcast-study": describe_study,
     "hwcast-study-results": describe_results,
     profile_toml.FORMAT: _profile,
+    entries.FORMAT: _logbook,
     journal.FORMAT: _journal,
     stored_world.FORMAT: _simulator,
 }

@@ -1,6 +1,7 @@
 """The entries of a logbook: a beam and its readings. docs/rigs.md has the file's layout."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -80,6 +81,29 @@ def as_readings(entries: Sequence[Entry]) -> Readings:
     weights = np.array([entry.beam.weights for entry in entries])
     phases = phase_deg if np.isfinite(phase_deg).any() else None
     return Readings(tuple(names), weights, level_db, missing, phases)
+
+
+def describe(entries: Sequence[Entry]) -> list[dict[str, Any]]:
+    """Return a row for each station, on its readings of the probes."""
+    readings: dict[str, list[Value]] = {}
+    for entry in entries:
+        for name, values in entry.values.items():
+            readings.setdefault(name, []).extend(values if entry.role == "probe" else ())
+    rows = []
+    for name, values in readings.items():
+        heard = [value for value in values if value is not None]
+        levels = [20 * math.log10(abs(v)) if isinstance(v, complex) else v for v in heard]
+        rows.append(
+            {
+                "station": name,
+                "heard": len(heard),
+                "not_heard": len(values) - len(heard),
+                "weakest_db": min(levels, default=None),
+                "strongest_db": max(levels, default=None),
+                "has_phase": any(isinstance(value, complex) for value in heard),
+            }
+        )
+    return rows
 
 
 def read_logbook(path: PathLike) -> SavedRun:
