@@ -29,11 +29,11 @@ def draw_cuts(panel: SubFigure, scene: Scene) -> None:
     low, high = array.elevation_range_deg
     elevations = np.linspace(low, high, int((high - low) / min(steps_deg(array)[1], 0.5)) + 1)
     axes, colours = panel.subplots(), style.SectorColours(scene.sectors.ids)
-    look = {"linewidth": 1.4} if colours.few else {"linewidth": 0.7, "alpha": 0.6}
+    width, alpha = (1.4, 1.0) if colours.few else (0.7, 0.6)
     peaks = front.points[0][gains.argmax(axis=0)]
     for beam, azimuth, colour in zip(codebook.weights, peaks, colours.colours, strict=True):
         cut = gains_db(beam[None], array, Grid(np.array([azimuth]), elevations))
-        axes.plot(elevations, np.maximum(cut, -300), color=colour, **look)
+        axes.plot(elevations, np.maximum(cut, -300), color=colour, linewidth=width, alpha=alpha)
     entries = colours.explain(panel, axes, lines=True, markers=False)
     if scene.region is not None and not scene.region.is_flat:
         span = scene.region.elevation_deg

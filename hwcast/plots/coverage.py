@@ -80,7 +80,8 @@ def _draw_curves(
             }
             axes.fill_between(azimuths, floor, envelope, color=style.BASELINE_FILL, zorder=0)
         label = f"{name}, worst {style.signed(worst_db, '.1f')} dB"
-        axes.plot(azimuths, np.maximum(envelope, floor), clip_on=False, **look | {"marker": ""})
+        line: dict[str, Any] = look | {"marker": ""}
+        axes.plot(azimuths, np.maximum(envelope, floor), clip_on=False, **line)
         axes.plot(azimuth, max(worst_db, floor), markersize=6, clip_on=False, **look)
         entries.append(style.key(label, **look))
     axes.set(

@@ -107,9 +107,8 @@ class Showing:
         if not self.as_json:
             self._say_users(codebook, csi, found)
         values |= self._eirp(codebook, array) | self._bound(codebook, found.served)
-        return values | self._mask(
-            codebook, mask and check_users(codebook, mask, csi, found.result)
-        )
+        checked = check_users(codebook, mask, csi, found.result) if mask else None
+        return values | self._mask(codebook, checked)
 
     def coverage(
         self,
@@ -129,7 +128,7 @@ class Showing:
         directions = as_users(codebook, covered.found.region, array)
         eirp = self._eirp(codebook, array, covered.found.envelope.min_gain_db)
         values = covered.values() | eirp | self._bound(codebook, directions, "direction")
-        checked = mask and check_region(codebook, mask, covered.found.region)
+        checked = check_region(codebook, mask, covered.found.region) if mask else None
         return values | self._mask(codebook, checked)
 
     def _mask(self, codebook: Codebook, found: MaskCheck | None) -> dict[str, Any]:

@@ -68,7 +68,8 @@ def _attempt(
     relaxation = Relaxation(watch, np.where(drive == 0, 0.1, drive) * np.exp(1j * blur))
     sizes = size_range(profile)
     if attempt % 2:  # Without thinning
-        sizes = size_range(profile, np.where(drive == 0, 0.99, 1) * sizes.highs[sizes.owners] + 0j)
+        highs = np.where(drive == 0, 0.99, 1) * sizes.highs[sizes.owners]
+        sizes = size_range(profile, highs.astype(np.complex128))
     relaxation.improve(sizes, 7 if watch.has_zones else 5)
     sizes = size_range(profile, relaxation.drive)
     for _ in range(2):
