@@ -81,11 +81,15 @@ class Equipment:
         For messages and tables. It holds no secret.
     has_timeouts
         Whether it gives up by itself after `Context.timeout_s`.
+    settle_s
+        The wait that it needs between applying a beam and reading it. The longest is taken,
+        unless the user gives another.
     """
 
     name: str
     has_timeouts = True
     simulated = False
+    settle_s = 0.0
 
     def prepare(self, profile: Profile) -> None:
         """Get ready for this profile, or refuse it with `InputError`. No beam is written yet."""
@@ -122,13 +126,10 @@ class Device(Equipment, ABC):
 
     Attributes
     ----------
-    settle_s
-        The wait between applying a beam and reading it, unless the user gives another.
     has_array_prior
         Whether the profile's array model says anything of where its elements are.
     """
 
-    settle_s = 0.0
     has_array_prior = True
 
     @abstractmethod

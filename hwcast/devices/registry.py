@@ -17,6 +17,7 @@ DRIVERS = {
     "adar1000": "hwcast.devices.arrays.adar1000",
     "bbox": "hwcast.devices.arrays.bbox",
     "exec": "hwcast.devices.program",
+    "modem": "hwcast.devices.modem",
     "pluto": "hwcast.devices.pluto",
     "scpi": "hwcast.devices.scpi.station",
     "serial": "hwcast.devices.wil6210.device",

@@ -69,7 +69,7 @@ class SerialShell(Shell):
 
     def __init__(self, url: DeviceUrl, login: Login) -> None:
         super().__init__(url)
-        self._port = SerialPort(url)
+        self._port = SerialPort(url, url.options.baud, url.options.timeout)
         self._acknowledge_s = url.options.timeout * _ACKNOWLEDGE_SHARE
         self._piece_size = _LONGEST_PIECE
         self._at_prompt = True

@@ -4,11 +4,12 @@ import errno
 import os
 import re
 import time
+from typing import Any
 
 import serial
 
 from hwcast.devices.links.shell import MAX_OUTPUT_BYTES, LinkLostError
-from hwcast.devices.url import DeviceUrl
+from hwcast.devices.url import Url
 from hwcast.model.errors import DeviceError
 
 _POLL_S = 0.02
@@ -33,15 +34,15 @@ def port_name(path: str) -> str:
 class SerialPort:
     """An 8N1 port that no other hwcast can open at the same time."""
 
-    def __init__(self, url: DeviceUrl) -> None:
-        self._url = url
+    def __init__(self, url: Url[Any], baud: int, timeout_s: float) -> None:
+        self._url, self._baud = url, baud
         self._received = bytearray()
         try:
             self._port = serial.Serial(
                 port_name(url.path),
-                url.options.baud,
+                baud,
                 timeout=_POLL_S,
-                write_timeout=url.options.timeout + self.duration_s(512),
+                write_timeout=timeout_s + self.duration_s(512),
                 exclusive=True,
             )
         except _OPENING_ERRORS as error:
@@ -54,7 +55,7 @@ class SerialPort:
 
     def duration_s(self, characters: int) -> float:
         """How long this many characters take on the wire."""
-        return 10 * characters / self._url.options.baud
+        return 10 * characters / self._baud
 
     def send(self, text: str) -> None:
         """Forget what has arrived, and type `text`."""

@@ -24,6 +24,7 @@ ARRAYS = {
 }
 METERS = {
     "fsw": ".scpi",
+    "modem": ".modem",
     "nrp": ".scpi",
     "pluto": ".pluto",
     "pna": ".network_analyser",

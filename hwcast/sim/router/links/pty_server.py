@@ -1,4 +1,4 @@
-"""A simulated router's console on a pseudo-terminal."""
+"""A simulated router's console, or a modem's AT port, on a pseudo-terminal."""
 
 import contextlib
 import os
@@ -6,10 +6,15 @@ import select
 import threading
 import tty
 from pathlib import Path
+from typing import Protocol
 
 from hwcast.model.errors import HwcastError
 from hwcast.sim.router.faults import LinkDroppedError
-from hwcast.sim.router.links.console import Console
+
+
+class Terminal(Protocol):
+    def type(self, keys: str) -> str:
+        """Take what has arrived, and return what to send."""
 
 
 class PtyServer:
@@ -19,7 +24,7 @@ class PtyServer:
     `link` leads to a new one.
     """
 
-    def __init__(self, console: Console, link: Path) -> None:
+    def __init__(self, console: Terminal, link: Path) -> None:
         self.console = console
         self.link = link
         self._stop_reader, self._stop_writer = os.pipe()

@@ -68,6 +68,7 @@ class Rig:
         self.unit, self._noise_db = _scale(self._stations, settings.noise_dbm)
         self.drift_db: dict[str, float] = {}
         self._groups = [(name,) for name in self.names] if settings.sources else [self.names]
+        self._settle_s = _settle_s(device, stations, settings)
         self._series: list[Series] = []
         self._kinds: dict[str, type] = {}
         self._source: str | None = None
@@ -179,8 +180,8 @@ class Rig:
             settings.switch(names[0])
             self._source = names[0]
         self.apply(beam)
-        if settle_s := self.device.settle_s if settings.settle_s is None else settings.settle_s:
-            time.sleep(settle_s)
+        if self._settle_s:
+            time.sleep(self._settle_s)
         values: dict[str, list[Value]] = {name: [] for name in names}
         try:
             for _ in range(settings.sweeps):
@@ -236,6 +237,18 @@ def _by_name(stations: Sequence[Station], settings: RigSettings) -> dict[str, St
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{repeated[0]} is named twice")
     return {name: stations[n % len(stations)] for n, name in enumerate(names)}
+
+
+def _settle_s(device: Device, stations: Sequence[Station], settings: RigSettings) -> float:
+    if settings.settle_s is not None:
+        return settings.settle_s
+    slowest = max((device, *stations), key=lambda equipment: equipment.settle_s)
+    if slowest is not device:
+        log.info(
+            f"Giving {slowest.name} {slowest.settle_s:g} s to follow each beam. That is a guess; "
+            "if the fit is poor, raise --settle."
+        )
+    return slowest.settle_s
 
 
 def _scale(stations: dict[str, Station], noise_dbm: float | None) -> tuple[str | None, FloatArray]:
