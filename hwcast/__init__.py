@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hwcast.workflows.calibrating.calibrate import calibrate
     from hwcast.workflows.designing.coverage import cover
     from hwcast.workflows.designing.design import design
+    from hwcast.workflows.evaluating.bound import bound
     from hwcast.workflows.evaluating.evaluate import evaluate
     from hwcast.workflows.export import export
     from hwcast.workflows.inputs import load_csi, save_csi
@@ -39,6 +40,7 @@ __all__ = [
     "Login",
     "Profile",
     "__version__",
+    "bound",
     "calibrate",
     "cover",
     "design",
@@ -64,6 +66,7 @@ _HOMES = {
     "Csi": "model.csi",
     "Login": "devices.links.shell",
     "Profile": "model.profile",
+    "bound": "workflows.evaluating.bound",
     "calibrate": "workflows.calibrating.calibrate",
     "cover": "workflows.designing.coverage",
     "design": "workflows.designing.design",
@@ -87,7 +90,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'hwcast' has no attribute {name!r}")
-    return getattr(import_module(f"hwcast.{_HOMES[name]}"), name)
+    found = getattr(import_module(f"hwcast.{_HOMES[name]}"), name)
+    return found if isinstance(found, type) else import_module("hwcast.keywords").guarded(found)
 
 
 def __dir__() -> list[str]:

@@ -12,7 +12,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-from importlib import import_module
 from pathlib import Path
 
 import click
@@ -24,20 +23,6 @@ from hwcast.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 
-# Where each function's **options go. A keyword may leave these for the signature itself.
-PROFILE = ["hwcast.model.profile:Profile"]
-BEAMS = ["hwcast.formats.codebooks.plain.beams:BeamOptions"]
-FORWARDED = {
-    "design": PROFILE,
-    "cover": PROFILE,
-    "load_profile": PROFILE,
-    "load_csi": ["hwcast.formats.channels.read_options:ReadOptions"],
-    "evaluate": BEAMS,
-    "export": BEAMS,
-    "plot": BEAMS,
-    "load_codebook": BEAMS,
-    "Csi.from_array": ["hwcast.model.csi:Csi"],
-}
 METHODS = ("Codebook.load", "Codebook.save", "Csi", "Csi.from_array", "Login")
 
 ROUTER = "--device sim://?stations=2&state=router.json"
@@ -88,18 +73,11 @@ def parameters(name):
     for part in name.split("."):
         target = getattr(target, part)
     own = inspect.signature(target).parameters.values()
-    keywords = {}
-    if any(p.kind is p.VAR_KEYWORD for p in own):
-        for home in FORWARDED[name]:
-            module, _, attribute = home.partition(":")
-            keywords |= dict.fromkeys(_keywords(getattr(import_module(module), attribute)))
     positional = [p.name for p in own if p.kind is p.POSITIONAL_OR_KEYWORD]
-    return {"positional": positional, "keywords": keywords | _keywords(target)}
+    return {"positional": positional, "keywords": _keywords(target)}
 
 
 def _keywords(target):
-    if isinstance(target, type) and issubclass(target, BaseModel):
-        return dict.fromkeys(target.model_fields)
     return {
         p.name: "required" if p.default is p.empty else "optional"
         for p in inspect.signature(target).parameters.values()

@@ -73,7 +73,17 @@ class Csi:
             )
 
     @classmethod
-    def from_array(cls, array: ArrayLike, **details: Any) -> Self:
+    def from_array(
+        cls,
+        array: ArrayLike,
+        *,
+        names: Sequence[str] = (),
+        azimuths_deg: FloatArray | None = None,
+        simulated: bool = False,
+        description: str = "",
+        metadata: Mapping[str, Any] | None = None,
+        attachments: Mapping[str, NDArray[Any]] | None = None,
+    ) -> Self:
         """Wrap a (tx,), (users, tx), (users, rx, tx) or (users, subcarriers, rx, tx) array."""
         values = _numeric(array)
         if not 1 <= values.ndim <= 4:
@@ -81,7 +91,8 @@ class Csi:
                 f"a CSI array is (users, tx) or (users, rx, tx), but this one is {values.shape}"
             )
         added_axes = {1: (0, 1, 2), 2: (1, 2), 3: (1,), 4: ()}[values.ndim]
-        return cls(np.expand_dims(values, added_axes), **details)
+        details = tuple(names), azimuths_deg, simulated, description
+        return cls(np.expand_dims(values, added_axes), *details, metadata or {}, attachments or {})
 
     @property
     def users(self) -> int:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator, model_validator
@@ -21,6 +21,8 @@ from hwcast.model.schema import Schema
 from hwcast.model.states import GainDb, StateTable
 from hwcast.model.types import BoolArray
 from hwcast.model.weight_set import WeightSet
+
+PowerRule: TypeAlias = Literal["total", "per-element"]
 
 MAX_SECTOR_ID = 65_535
 _SHIFTER_KEYS = ("gain_steps_db", "states", "iq_bits", "gain_group_size", "gain_spread_db")
@@ -48,7 +50,7 @@ class Profile(Schema):
     """Whether an element can be off."""
     max_active: int | None = Field(default=None, ge=1)
     """How many elements may be on; needs `can_switch_off`."""
-    power: Literal["total", "per-element"] = "total"
+    power: PowerRule = "total"
     """Or `"per-element"`, where each element has its own amplifier."""
     element_power_dbm: float | None = Field(default=None, ge=-100, le=100)
     """What one element is fed at full drive. It gives EIRP, and changes no SNR."""

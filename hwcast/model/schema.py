@@ -50,6 +50,12 @@ class Schema(BaseModel):
             raise InputError("; ".join(cls._describe(fault) for fault in faults[:3])) from None
 
     @classmethod
+    def among(cls, arguments: Mapping[str, Any], but: str = "") -> dict[str, Any]:
+        """Return those of a function's arguments that are fields here, and are not None."""
+        names = [name for name in cls.model_fields if name != but]
+        return {name: arguments[name] for name in names if arguments.get(name) is not None}
+
+    @classmethod
     def _describe(cls, fault: Mapping[str, Any]) -> str:
         key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in fault["loc"]).lstrip(".")
         if fault["type"] == "extra_forbidden":

@@ -6,17 +6,18 @@ matplotlib is imported only when something is drawn.
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from hwcast.channels.directions import Region
 from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
+from hwcast.formats.codebooks.plain.beams import BeamOptions, Unit
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, write_atomic
-from hwcast.model.profile import Profile
+from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.schema import suggest
 from hwcast.model.types import PathLike
 from hwcast.workflows.arrays import ArraySource
@@ -36,7 +37,7 @@ def check_path(path: PathLike, *others: PathLike | None) -> None:
 
 def plot(
     codebook: BeamSource,
-    path: PathLike,
+    path: PathLike | None = None,
     *,
     csi: PathLike | ArrayLike | Csi | None = None,
     array: ArraySource | None = None,
@@ -45,9 +46,15 @@ def plot(
     azimuth_deg: tuple[float, float] | None = None,
     elevation_deg: tuple[float, float] = (0.0, 0.0),
     profile: PathLike | Profile | None = None,
-    **beam_options: Any,
-) -> tuple[str, ...]:
-    """Draw a codebook into a PNG, SVG or PDF file, and return the kinds of picture drawn.
+    beam_values: Unit | None = None,
+    beams_in: Literal["rows", "columns"] | None = None,
+    beam_variable: str | None = None,
+    round: bool = False,
+    power: PowerRule | None = None,
+) -> Any:
+    """Draw a codebook, and return the matplotlib figure.
+
+    With a `path`, write a PNG, SVG or PDF file instead, and return the kinds of picture drawn.
 
     Parameters
     ----------
@@ -62,10 +69,11 @@ def plot(
         "convergence". By default, all that apply.
     azimuth_deg, elevation_deg
         The range to show the coverage of. A sweep codebook knows its own.
-    profile, **beam_options
+    profile, beam_values, beams_in, beam_variable, round, power
         For plain weights, as in `load_codebook`.
     """
-    check_path(path)
+    if path is not None:
+        check_path(path)
     wanted = [kinds] if isinstance(kinds, str) else list(dict.fromkeys(kinds))
     for kind in wanted:
         if kind not in KINDS:
@@ -74,9 +82,11 @@ def plot(
 
     region = None if azimuth_deg is None else Region(azimuth_deg, elevation_deg)
     if not (isinstance(codebook, str | os.PathLike) and scene.holds_patterns_only(codebook)):
-        codebook = load_codebook(codebook, profile, **beam_options)
+        codebook = load_codebook(codebook, profile, power=power, **BeamOptions.among(locals()))
     shown = scene.gather(codebook, csi, array, baseline, region)
     drawn = figure.choose(shown, wanted)
+    if path is None:
+        return figure.live(shown, drawn)
     write_atomic(path, figure.render(shown, drawn, format_of(path)))
     return drawn
 

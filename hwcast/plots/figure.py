@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import matplotlib.style
 from matplotlib.figure import Figure
@@ -27,6 +28,18 @@ PICTURES = {
 PANEL_WIDTH_IN = 6.2
 DPI = 130
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+class Page(Figure):
+    """A figure that keeps hwcast's style when it is saved later, and shows in a notebook."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with matplotlib.style.context(style.SETTINGS):
+            super().savefig(*args, **options)
+
+    def _repr_png_(self) -> bytes:
+        """Without pyplot, a notebook knows no other way to show a figure."""
+        return rendered(lambda: self, "png")
 
 
 def choose(scene: Scene, wanted: Sequence[str]) -> tuple[str, ...]:
@@ -55,7 +68,7 @@ def arrange(scene: Scene, kinds: Sequence[str]) -> Figure:
     rows = [kinds[first : first + 2] for first in range(0, len(kinds), 2)]
     heights = [max(_height_in(scene, kind) for kind in row) for row in rows]
     size = (PANEL_WIDTH_IN * len(rows[0]), sum(heights) + 0.55)
-    figure = Figure(size, dpi=DPI, layout=ConstrainedLayoutEngine(h_pad=0.06, w_pad=0.08))
+    figure = Page(size, dpi=DPI, layout=ConstrainedLayoutEngine(h_pad=0.06, w_pad=0.08))
     cells = figure.add_gridspec(
         len(rows), len(rows[0]), height_ratios=heights, hspace=0.05, wspace=0.04
     )
@@ -65,6 +78,12 @@ def arrange(scene: Scene, kinds: Sequence[str]) -> Figure:
             PICTURES[kind](figure.add_subfigure(cell), scene)
     figure.suptitle(_title(scene), size=10, color=style.INK, weight="bold", linespacing=1.4)
     return figure
+
+
+def live(scene: Scene, kinds: Sequence[str]) -> Figure:
+    """Return the figure itself, for the caller to show, change or save."""
+    with matplotlib.style.context(["default", style.SETTINGS]):
+        return arrange(scene, kinds)
 
 
 def render(scene: Scene, kinds: Sequence[str], file_format: str) -> bytes:

@@ -59,6 +59,11 @@ def recorded_settings(
     return {"effort": float(effort), **settings.model_dump(mode="json")}
 
 
+def owners_of(setting: str) -> list[str]:
+    """Return the built-in solvers that have this setting."""
+    return [name for name in SOLVERS if setting in _module(name).Settings.model_fields]
+
+
 def _module(solver: str) -> ModuleType:
     name = DEFAULT_SOLVER if solver == "default" else solver
     if name not in SOLVERS:

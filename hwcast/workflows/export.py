@@ -1,14 +1,15 @@
 """Write a codebook in another tool's format."""
 
 import os
-from typing import Any
+from typing import Any, Literal
 
 from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
 from hwcast.formats.codebooks.exporters import EXPORTERS, find_exporter
+from hwcast.formats.codebooks.plain.beams import BeamOptions, Unit
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import atomic_path, check_output
-from hwcast.model.profile import Profile
+from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.types import PathLike
 from hwcast.workflows.arrays import ArraySource, array_inputs, load_array
 
@@ -22,7 +23,11 @@ def export(
     array: ArraySource | None = None,
     renumber: bool = False,
     profile: PathLike | Profile | None = None,
-    **beam_options: Any,
+    beam_values: Unit | None = None,
+    beams_in: Literal["rows", "columns"] | None = None,
+    beam_variable: str | None = None,
+    round: bool = False,
+    power: PowerRule | None = None,
 ) -> Codebook:
     """Write `codebook` to `path`, whole or not at all, and return the codebook as written.
 
@@ -39,7 +44,7 @@ def export(
         For the ns-3 formats, the elements' patterns, in place of the profile's model.
     renumber
         Give the sectors the IDs 1, 2, 3, … in their order.
-    profile, **beam_options
+    profile, beam_values, beams_in, beam_variable, round, power
         For plain weights, as in `load_codebook`.
     """
     exporter = find_exporter(format)
@@ -55,7 +60,7 @@ def export(
         *array_inputs(array),
         codebook if isinstance(codebook, str | os.PathLike) else None,
     )
-    codebook = load_codebook(codebook, profile, **beam_options)
+    codebook = load_codebook(codebook, profile, power=power, **BeamOptions.among(locals()))
     if exporter is EXPORTERS["talon-brd"] and base is None:
         raise InputError(
             "talon-brd patches your router's own board file: copy /lib/firmware/wil6210.brd from "

@@ -2,11 +2,11 @@
 
 import io
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,7 +37,22 @@ def load_csi(
     profile: PathLike | Profile | None = None,
     *,
     array: ArraySource | None = None,
-    **options: Any,
+    variable: str | None = None,
+    layout: str | None = None,
+    columns: str | None = None,
+    transmitter: int | None = None,
+    time_step: int | Literal["all"] | None = None,
+    orientation_deg: Sequence[float] | None = None,
+    subcarriers: int | None = None,
+    tx_array: int | None = None,
+    node_arrays: tuple[int, int] | None = None,
+    calibration: PathLike | None = None,
+    element_order: str | Sequence[int] | None = None,
+    conjugate: bool = False,
+    tx_power_dbm: float | None = None,
+    noise_dbm: float | None = None,
+    drop_silent: bool = False,
+    any_antennas: bool = False,
 ) -> Csi:
     """Return the channels in a file, an array or a `Csi`, ready for the profile's transmitter.
 
@@ -49,12 +64,13 @@ def load_csi(
         Its antenna count settles which axis is which. Without one, no count is checked.
     array
         For ray traces, a response to use instead of the profile's built-in array.
-    **options
-        The flags of `hwcast convert`, such as `variable`, `layout`, `conjugate`, `tx_power_dbm`
-        and `drop_silent`. docs/channels.md lists them.
+    variable, layout, conjugate, tx_power_dbm, drop_silent, …
+        The flags of `hwcast convert`, which docs/channels.md explains.
+    any_antennas
+        Let the profile guide the choice of axes, but accept another count of antennas.
     """
     hardware = None if profile is None else load_profile(profile)
-    reading = ReadOptions.parse(options)
+    reading = ReadOptions.parse(ReadOptions.among(locals()))
     csi = read_csi(source, hardware, array, reading)
     antennas = csi.tx_antennas if hardware is None or reading.any_antennas else hardware.antennas
     name = source if isinstance(source, str | os.PathLike) else None

@@ -1,35 +1,49 @@
 """Reading a codebook from any format that holds one, or from plain weights."""
 
 import os
-from typing import Any, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwcast.formats.codebooks.plain.beams import BeamOptions, PlainBeams
+from hwcast.formats.codebooks.plain.beams import BeamOptions, PlainBeams, Unit
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.registry import FORMATS, recognise
 from hwcast.model.array_model import PlanarArray
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import warn
 from hwcast.model.files import naming
-from hwcast.model.profile import Profile
+from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.types import PathLike
 
 BeamSource: TypeAlias = Codebook | PathLike | ArrayLike
 
 
 def load_codebook(
-    path: BeamSource, profile: PathLike | Profile | None = None, **options: Any
+    path: BeamSource,
+    profile: PathLike | Profile | None = None,
+    *,
+    beam_values: Unit | None = None,
+    beams_in: Literal["rows", "columns"] | None = None,
+    beam_variable: str | None = None,
+    round: bool = False,
+    power: PowerRule | None = None,
 ) -> Codebook:
     """Read any codebook file, or plain weights from a file or a (beams, elements) array.
 
     Beams that `profile` cannot form stay as they are, on a fully digital copy of it, unless
-    `round=True`. The other options are `beam_values`, `beams_in` and `beam_variable`, as in
-    docs/weights.md. A codebook made for another profile is moved to this one in the same way.
-    `power` puts the same codes under that power rule.
+    `round=True`. A codebook made for another profile is moved to this one in the same way.
+
+    Parameters
+    ----------
+    beam_values, beams_in, beam_variable
+        What a table's real numbers are, how its beams lie, and the array in a file that holds
+        them. By default each is found from the file.
+    power
+        Put the same codes under this power rule.
     """
-    if power := options.pop("power", None):
+    options = BeamOptions.among(locals())
+    if power:
         codebook = load_codebook(path, profile, **options)
         return codebook.powered_as(codebook.profile.override(power=power))
     hardware = None if profile is None else load_profile(profile)

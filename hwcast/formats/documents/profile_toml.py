@@ -3,19 +3,21 @@
 import os
 import re
 import textwrap
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import tomli_w
 
 from hwcast.formats.documents.states_csv import read_states, review_states
 from hwcast.formats.documents.toml_document import read_document
-from hwcast.model.array_model import ELEMENTS
+from hwcast.model.array_model import ELEMENTS, ArrayModel
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming, write_atomic
-from hwcast.model.profile import Profile
+from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.schema import suggest
+from hwcast.model.states import StateTable
 from hwcast.model.types import PathLike
 
 FORMAT = "hwcast-profile"
@@ -119,8 +121,40 @@ def id_ranges(ids: tuple[int, ...]) -> str:
 _read_builtin = cache(read_profile)
 
 
-def load_profile(profile: PathLike | Profile = "talon", **overrides: Any) -> Profile:
-    """Return a profile given by name, path or value, with `overrides` applied to its fields."""
+def load_profile(
+    profile: PathLike | Profile = "talon",
+    *,
+    antennas: int | None = None,
+    rf_chains: int | None = None,
+    wiring: Literal["full", "subarray"] | None = None,
+    phase_levels: int | None = None,
+    can_switch_off: bool | None = None,
+    max_active: int | None = None,
+    power: PowerRule | None = None,
+    element_power_dbm: float | None = None,
+    gain_steps_db: Sequence[float] | None = None,
+    states: StateTable | Mapping[str, Any] | None = None,
+    iq_bits: int | None = None,
+    gain_group_size: int | None = None,
+    gain_spread_db: float | None = None,
+    sector_ids: Sequence[int] | str | None = None,
+    rx_antennas: int | None = None,
+    rx_phase_levels: int | None = None,
+    carrier_ghz: float | None = None,
+    bandwidth_mhz: float | None = None,
+    rate_table: Literal["802.11ad"] | None = None,
+    simulated_snr_db: float | None = None,
+    array: ArrayModel | dict[str, Any] | None = None,
+    name: str | None = None,
+    description: str | None = None,
+    device: str | None = None,
+    sources: Mapping[str, str] | None = None,
+) -> Profile:
+    """Return a profile given by name, path or value, with any of its fields changed.
+
+    docs/profiles.md explains the fields. None leaves one as it is.
+    """
+    overrides = Profile.among(locals())
     if not isinstance(profile, Profile):
         path = profile_path(profile)
         profile = _read_builtin(path) if path in builtin_paths().values() else read_profile(path)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hwcast.devices.links.shell import Login
 from hwcast.formats.codebooks.codebook_files import BeamSource
-from hwcast.formats.codebooks.plain.beams import BeamOptions
+from hwcast.formats.codebooks.plain.beams import BeamOptions, Unit
 from hwcast.formats.documents.profile_toml import load_profile, write_profile
 from hwcast.formats.tables.csv_text import write_csv
 from hwcast.model.errors import InputError
@@ -51,7 +51,10 @@ def calibrate(
     login: Login | None = None,
     progress: Progress | None = None,
     floor_db: float | None = None,
-    **beams: Any,
+    beam_values: Unit | None = None,
+    beams_in: Literal["rows", "columns"] | None = None,
+    beam_variable: str | None = None,
+    round: bool = False,
 ) -> Profile:
     """Return the profile with this unit's own gain and phase offsets, in place of any that it had.
 
@@ -70,13 +73,16 @@ def calibrate(
     codebook, readings
         In place of a device: beams and the table of their readings, or else a logbook or CSI file
         alone. `stations` then chooses among its stations by name.
-    floor_db, beams
+    floor_db, beam_values, beams_in, beam_variable, round
         For tables: the level that means not heard, and the options of `load_codebook`.
     output, response
         Files for the profile as TOML, and for the fields in five or more directions as `--array`
         reads them.
     """
-    return run(**locals()).profile
+    others = {
+        name: value for name, value in locals().items() if name not in BeamOptions.model_fields
+    }
+    return run(**others, beams=BeamOptions.among(locals())).profile
 
 
 def run(

@@ -12,8 +12,9 @@ from hwcast.formats.talon import talon_sectors
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
-from hwcast.model.profile import Profile
+from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.sector import Sector
+from hwcast.model.states import StateTable
 from hwcast.model.types import ComplexArray, PathLike
 from hwcast.solvers.baselines.sweep import ceilings_db
 from hwcast.solvers.grouping.audience import Audience, Cells, Designer
@@ -67,7 +68,30 @@ def cover(
     solver_options: Mapping[str, Any] | None = None,
     start: Codebook | None = None,
     progress: Callable[[int, int], None] | None = None,
-    **profile_overrides: Any,
+    antennas: int | None = None,
+    rf_chains: int | None = None,
+    wiring: Literal["full", "subarray"] | None = None,
+    phase_levels: int | None = None,
+    can_switch_off: bool | None = None,
+    max_active: int | None = None,
+    power: PowerRule | None = None,
+    element_power_dbm: float | None = None,
+    gain_steps_db: Sequence[float] | None = None,
+    states: StateTable | Mapping[str, Any] | None = None,
+    iq_bits: int | None = None,
+    gain_group_size: int | None = None,
+    gain_spread_db: float | None = None,
+    sector_ids: Sequence[int] | str | None = None,
+    rx_antennas: int | None = None,
+    rx_phase_levels: int | None = None,
+    carrier_ghz: float | None = None,
+    bandwidth_mhz: float | None = None,
+    rate_table: Literal["802.11ad"] | None = None,
+    simulated_snr_db: float | None = None,
+    name: str | None = None,
+    description: str | None = None,
+    device: str | None = None,
+    sources: Mapping[str, str] | None = None,
 ) -> Codebook:
     """Design sectors that maximise the best one's gain in the worst direction of a range.
 
@@ -77,7 +101,7 @@ def cover(
     response, instead of the profile's built-in one. The other arguments are those of `design`;
     for a mask, each sector serves the directions in which it is the best.
     """
-    hardware = load_profile(profile, **profile_overrides)
+    hardware = load_profile(profile, **Profile.among(locals(), but="array"))
     if isinstance(sectors, str) and sectors == "auto":
         raise InputError("--sectors auto needs users; give --cover a number of sectors")
     count = check_count(sectors, hardware)

@@ -1,6 +1,6 @@
 """From channels to a codebook."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -10,9 +10,10 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
-from hwcast.model.profile import Profile
+from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.scoring import best_snr, power_db, snr
 from hwcast.model.sector import Sector
+from hwcast.model.states import StateTable
 from hwcast.model.types import PathLike
 from hwcast.solvers.grouping.schedule import Packet
 from hwcast.solvers.progress import stage
@@ -53,7 +54,30 @@ def design(
     solver_options: Mapping[str, Any] | None = None,
     start: Codebook | None = None,
     progress: Callable[[int, int], None] | None = None,
-    **profile_overrides: Any,
+    antennas: int | None = None,
+    rf_chains: int | None = None,
+    wiring: Literal["full", "subarray"] | None = None,
+    phase_levels: int | None = None,
+    can_switch_off: bool | None = None,
+    max_active: int | None = None,
+    power: PowerRule | None = None,
+    element_power_dbm: float | None = None,
+    gain_steps_db: Sequence[float] | None = None,
+    states: StateTable | Mapping[str, Any] | None = None,
+    iq_bits: int | None = None,
+    gain_group_size: int | None = None,
+    gain_spread_db: float | None = None,
+    sector_ids: Sequence[int] | str | None = None,
+    rx_antennas: int | None = None,
+    rx_phase_levels: int | None = None,
+    carrier_ghz: float | None = None,
+    bandwidth_mhz: float | None = None,
+    rate_table: Literal["802.11ad"] | None = None,
+    simulated_snr_db: float | None = None,
+    name: str | None = None,
+    description: str | None = None,
+    device: str | None = None,
+    sources: Mapping[str, str] | None = None,
 ) -> Codebook:
     """Design the beam, or beams, that give the worst user the most SNR on the profile's hardware.
 
@@ -98,11 +122,10 @@ def design(
         a mask applies.
     progress
         Called with the work done and the work planned.
-    **profile_overrides
-        Fields of the profile to change, such as `antennas`, `rf_chains`, `phase_levels` or
-        `max_active`.
+    antennas, rf_chains, phase_levels, max_active, power, …
+        These and all that follow change the profile's field of the same name, as in `load_profile`.
     """
-    hardware = load_profile(profile, **profile_overrides)
+    hardware = load_profile(profile, **Profile.among(locals(), but="array"))
     response = load_array(hardware, array)
     channels = load_csi(csi, hardware, array=response)
     demands = Demands(channels, response, spread_deg, {} if offsets_db is None else offsets_db)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from hwcast.formats.codebooks.codebook_files import load_codebook
+from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import warn
@@ -54,14 +54,17 @@ class CodebookBound:
 
 
 def bound(
-    codebook: Codebook | PathLike,
+    codebook: BeamSource,
     csi: PathLike | ArrayLike | Csi,
     *,
     array: ArraySource | None = None,
+    profile: PathLike | Profile | None = None,
 ) -> CodebookBound:
-    """Prove how much better than `codebook` any other of its size could be on these channels."""
-    if not isinstance(codebook, Codebook):
-        codebook = load_codebook(codebook)
+    """Prove how much better than `codebook` any other of its size could be on these channels.
+
+    The arguments are those of `evaluate`. For plain weights, `profile` names the hardware.
+    """
+    codebook = load_codebook(codebook, profile)
     loaded = load_csi(csi, codebook.profile, array=array)
     profile, result = _covering_profile(codebook), evaluate(codebook, loaded)
     if result.unserved:  # The design gave these up, so they would make its gap meaningless.

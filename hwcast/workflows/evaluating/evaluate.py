@@ -1,7 +1,7 @@
 """Scoring a codebook on channels."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.movement import check_spread
 from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
+from hwcast.formats.codebooks.plain.beams import BeamOptions, Unit
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.limits import MAX_SEED
-from hwcast.model.profile import Profile
+from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.rates import Link, link_at
 from hwcast.model.scoring import best_snr, power_db
 from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
@@ -98,7 +99,11 @@ def evaluate(
     leak_db: float | None = None,
     sidelobe_db: float | None = None,
     mainlobe_deg: float | None = None,
-    **beam_options: Any,
+    beam_values: Unit | None = None,
+    beams_in: Literal["rows", "columns"] | None = None,
+    beam_variable: str | None = None,
+    round: bool = False,
+    power: PowerRule | None = None,
 ) -> Evaluation:
     """Score a codebook, or a file that holds one, on any channels for the same antennas.
 
@@ -106,7 +111,7 @@ def evaluate(
     weights, in a file or an array, go with a `profile` and the options of `load_codebook`. The
     arguments for a mask are those of `design`.
     """
-    codebook = load_codebook(codebook, profile, **beam_options)
+    codebook = load_codebook(codebook, profile, power=power, **BeamOptions.among(locals()))
     response = load_array(codebook.profile, array)
     channels = load_csi(csi, codebook.profile, array=response)
     mask = Mask.of(codebook.profile, response, protect, null, leak_db, sidelobe_db, mainlobe_deg)

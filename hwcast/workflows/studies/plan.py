@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hwcast.channels.simulated import ROOM_USERS
+from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.documents.study_results import Labels
 from hwcast.formats.documents.study_toml import DIGITAL, MAX_CELLS, Grid, SolverChoice, Study
@@ -136,6 +137,8 @@ def _check_plot(study: Study) -> None:
 
 
 def _csi_files(study: Study) -> list[Path]:
+    with naming("csi_options"):
+        ReadOptions.parse({key: v for key, v in study.csi_options.items() if key != "array"})
     if study.csi is None:
         if study.csi_options:
             raise InputError("csi_options needs csi, the folder of files that it applies to")
