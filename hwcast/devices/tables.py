@@ -104,7 +104,9 @@ class SectorDevice(Device, Generic[Entry]):
     def cannot_hold(self) -> InputError:
         return InputError(
             f"{self.name} chooses among its sectors by itself, so it cannot hold one beam for an "
-            "instrument to read; measure it with stations that log its sweeps"
+            "instrument or a function to read. Give routers that log its sweeps as stations; or "
+            "apply each beam yourself with 'hwcast push --exclusive --select-sector N', and give "
+            "your readings to 'hwcast measure --codebook BEAMS --readings TABLE'"
         )
 
     @abstractmethod

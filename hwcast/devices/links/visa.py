@@ -1,5 +1,6 @@
 """Lines of text to and from one VISA resource, through PyVISA. It never lists resources."""
 
+import re
 import select
 import socket
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from hwcast.devices.registry import import_extra
 from hwcast.model.errors import InputError
 
 PURE_PYTHON = "@py"
+_PACKAGES = {"linux-gpib": "gpib-ctypes"}
 _MAX_LINE_BYTES = 2**23
 """Enough for a network analyser's 100,001 points."""
 
@@ -28,7 +30,9 @@ class VisaLink:
         `PURE_PYTHON`, or "" for PyVISA's choice: a maker's VISA if there is one.
     """
 
-    def __init__(self, name: str, resource: str, library: str, timeout_s: float) -> None:
+    def __init__(
+        self, name: str, resource: str, library: str, timeout_s: float, baud: int | None = None
+    ) -> None:
         self._name, self._timeout_s = name, timeout_s
         self._visa = import_extra("pyvisa", "pyvisa pyvisa-py", name)
         try:
@@ -46,9 +50,10 @@ class VisaLink:
         except (ValueError, OSError) as error:
             raise InputError(f"{name} needs a VISA ({error}): pip install pyvisa-py") from None
         timeout_ms = max(1, round(1000 * timeout_s))
+        line = {"baud_rate": baud} if baud else {}
         with self._doing("connecting"):
             self._resource: Any = manager.open_resource(
-                resource, open_timeout=timeout_ms, timeout=timeout_ms, read_termination="\n"
+                resource, open_timeout=timeout_ms, timeout=timeout_ms, read_termination="\n", **line
             )
         self._socket = self._own_socket()
         self._is_drained = True
@@ -104,6 +109,11 @@ class VisaLink:
                     f"{self._name}: no answer to {action} within {self._timeout_s:g} s"
                 ) from None
             cause = " ".join(str(getattr(error, "strerror", None) or error).split()).rstrip(".")
+            if needed := re.match(r"Please install (\S+)", cause):
+                package = _PACKAGES.get(needed[1].lower(), needed[1].lower())
+                raise InputError(
+                    f"{self._name} needs a maker's VISA, or else: pip install {package} ({cause})"
+                ) from None
             raise LinkLostError(
                 f"{self._name}: {action} failed: {cause}; check the address, and that no other "
                 "program is connected"

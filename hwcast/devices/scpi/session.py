@@ -22,11 +22,14 @@ class Session:
     ----------
     identity
         Its answer to `Instrument.identify`.
+    traces
+        The trace that each of its stations selects, or None.
     """
 
     def __init__(self, name: str, connect: Callable[[], VisaLink], model: Instrument) -> None:
         self.name, self._connect, self._model = name, connect, model
         self.identity = ""
+        self.traces: set[str | None] = set()
         self._link: VisaLink | None = None
         self._held: dict[str, str] = {}
         self._earlier: dict[str, str] = {}
@@ -36,7 +39,7 @@ class Session:
 
     @contextmanager
     def exchange(self) -> Iterator[None]:
-        """Enclose calls of `send`, `check` and `hold`. A failure drops the connection."""
+        """Enclose every call that talks to it. A failure drops the connection."""
         try:
             if self._link is None:
                 self._open()
@@ -64,6 +67,17 @@ class Session:
         if errors := self._errors():
             raise DeviceError(f"{self.name}: {action} gave the error {'; '.join(errors[:3])}")
 
+    def ask(self, header: str) -> str:
+        """Return a setting."""
+        answer = self.send(f"{header}?")
+        self.check(f"{header}?")
+        return answer
+
+    def remember(self, header: str) -> None:
+        """Have `put_back` return a setting to what it was at the first such call."""
+        if header not in self._earlier:
+            self._earlier[header] = self.ask(header)
+
     def hold(self, header: str, value: str) -> None:
         """Change a setting until `put_back`."""
         if self._held.setdefault(header, value) != value:
@@ -71,15 +85,12 @@ class Session:
                 f"{self.name} is named as two stations, which set {header} to both "
                 f"{self._held[header]} and {value}"
             )
-        if header not in self._earlier:
-            earlier = self.send(f"{header}?")
-            self.check(f"{header}?")
-            self._earlier[header] = earlier
+        self.remember(header)
         self.send(f"{header} {value}")
         self.check(f"{header} {value}")
 
     def put_back(self) -> None:
-        """Undo every `hold` that can be undone."""
+        """Undo every change to a remembered setting that can be undone."""
         earlier, self._earlier = self._earlier, {}
         commands = [f"{key} {value}" for key, value in reversed(earlier.items()) if _is_set(value)]
         if not commands:
@@ -144,5 +155,7 @@ class Session:
 
 
 def _is_set(value: str) -> bool:
-    """A marker that is off has no place, for one."""
-    return abs(float(value)) < NOT_FINITE if re.fullmatch(NUMBER, value) else bool(value)
+    """A marker that is off has no place, and no trace may be selected."""
+    if re.fullmatch(NUMBER, value):
+        return abs(float(value)) < NOT_FINITE
+    return bool(value.strip("'\""))

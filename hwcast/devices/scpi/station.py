@@ -30,6 +30,7 @@ _MILLIWATTS = {"W": 1000.0, "mW": 1.0}
 _LEAST_MILLIWATTS = -0.01
 """Noise takes a sensor's reading below zero, but never this far."""
 _POLL_S = 0.002
+_NEAR_GHZ = 0.001
 
 
 class _Options(Schema):
@@ -37,13 +38,27 @@ class _Options(Schema):
     frequency_ghz: float | None = Field(default=None, gt=0, le=2000)
     trace: str | None = Field(default=None, pattern=r"^[A-Za-z0-9_ .-]{1,64}$")
     point: int | None = Field(default=None, ge=1)
+    baud: int | None = Field(default=None, ge=300, le=4_000_000)
+
+    @property
+    def blanks(self) -> dict[str, str]:
+        """What it gives for a model's blanks."""
+        values = {"trace": self.trace} if self.trace else {}
+        if self.frequency_ghz:
+            values["frequency_hz"] = f"{self.frequency_ghz * 1e9:.0f}"
+        return values
 
 
 def open_stations(url: str, context: Context) -> Sequence[Station]:
     name, resource, library, options = _address(url.strip())
     model = _model(options)
-    connect = partial(VisaLink, name, resource, library, context.timeout_s)
+    if options.baud and not resource.upper().startswith("ASRL"):
+        raise InputError(f"{name} has no use for baud, which is for visa://ASRL…")
+    connect = partial(VisaLink, name, resource, library, context.timeout_s, options.baud)
     session = context.shared(("visa", resource), lambda: Session(name, connect, model))
+    session.traces.add(options.trace)
+    if None in session.traces and len(session.traces) > 1:
+        raise InputError(f"give every station on {name} its trace=, or two would read the same one")
     return [Meter(session, model, options, context.timeout_s)]
 
 
@@ -65,27 +80,25 @@ def _address(url: str) -> tuple[str, str, str, _Options]:
 
 
 def _model(options: _Options) -> Instrument:
-    """Read the model's commands, and fill in what the URL gives."""
+    """Read the model's commands, and check that they can take what the URL gives."""
     path = MODELS.get(options.model.lower()) or Path(options.model).expanduser()
     if not (path.suffix.lower() == ".toml" or path.is_file()):
         problem = f"there is no model {options.model!r}" if options.model else "add ?model=NAME"
         raise InputError(f"{problem}: give a TOML file, or {suggest(options.model, MODELS)}")
-    model, values = read_instrument(path), {}
-    if options.frequency_ghz is not None:
-        values["frequency_hz"] = f"{options.frequency_ghz * 1e9:.0f}"
-    if options.trace is not None:
-        values["trace"] = options.trace
-    for blank in sorted(values.keys() - model.blanks):
+    model = read_instrument(path)
+    for blank in sorted(options.blanks.keys() - model.blanks):
         option = blank.replace("_hz", "_ghz")
         raise InputError(f"model {model.name} has no use for {option}: no command has {{{blank}}}")
-    return model.filled(values)
+    return model
 
 
 class Meter(Station):
     def __init__(
         self, session: Session, model: Instrument, options: _Options, timeout_s: float
     ) -> None:
-        self._session, self._model, self._timeout_s = session, model, timeout_s
+        self._session, self._timeout_s = session, timeout_s
+        self._model = model.filled(options.blanks)
+        self._frequency_header, self._asked_ghz = model.frequency_header, options.frequency_ghz
         self._point = options.point
         self.name = session.name + "".join(f"/{p}" for p in (options.trace, options.point) if p)
         self.unit = "dB" if model.unit in ("dB", "complex") else "dBm"
@@ -97,6 +110,8 @@ class Meter(Station):
 
     def prepare(self, profile: Profile) -> None:
         self._set_up()
+        if self._asked_ghz is None and (ghz := self._frequency_ghz()) is not None:
+            log.info(f"{self.name}: reading at {ghz:.9g} GHz (?frequency_ghz= sets it).")
 
     def checks(self) -> Iterator[Check]:
         yield Check("instrument", "ok", self._session.identity or "connected")
@@ -105,6 +120,8 @@ class Meter(Station):
             yield Check("commands", "ok", f"it accepts the settings of model {self._model.name}")
         else:
             yield Check("commands", "not checked", "the model has no error queue", "")
+        if (ghz := self._frequency_ghz()) is not None:
+            yield Check("frequency", "ok", f"it reads at {ghz:.9g} GHz")
 
     def read(self) -> Reading:
         session, model = self._session, self._model
@@ -127,12 +144,27 @@ class Meter(Station):
         if self._is_ready:
             return
         with self._session.exchange():
+            for header in self._model.restore:
+                self._session.remember(header)
             for command in self._model.setup:
                 self._session.send(command)
                 self._session.check(command)
             for header, value in self._model.settings.items():
                 self._session.hold(header, value)
+        # A marker stops at the edge of the span, and reports no error.
+        asked, ghz = self._asked_ghz, self._asked_ghz and self._frequency_ghz()
+        if asked and ghz is not None and abs(ghz - asked) > _NEAR_GHZ:
+            warn(f"{self.name} reads at {ghz:.9g} GHz, not {asked:.9g}; check its span.")
         self._is_ready = True
+
+    def _frequency_ghz(self) -> float | None:
+        """Return where a sensor's correction or an analyser's marker is set, if that is known."""
+        if self._frequency_header is None:
+            return None
+        with self._session.exchange():
+            answer = self._session.ask(self._frequency_header)
+        is_known = re.fullmatch(NUMBER, answer) and 1 < float(answer) < NOT_FINITE
+        return float(answer) / 1e9 if is_known else None  # In zero span a marker is at a time.
 
     def _wait(self) -> None:
         deadline = time.monotonic() + self._timeout_s

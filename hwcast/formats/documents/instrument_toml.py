@@ -1,4 +1,4 @@
-"""An instrument's SCPI commands as TOML. docs/hardware.md explains each key."""
+"""An instrument's SCPI commands as TOML. docs/instruments.md explains each key."""
 
 import re
 from collections.abc import Mapping
@@ -30,6 +30,10 @@ def _text(value: object) -> object:
     return str(value) if isinstance(value, int | float) else value
 
 
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
 def _command(text: str) -> str:
     text = text.strip()
     if not (text and text.isascii() and text.isprintable()):
@@ -53,9 +57,8 @@ def _header(text: str) -> str:
 
 
 Command = Annotated[str, AfterValidator(_command)]
-Commands = Annotated[
-    tuple[Command, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-]
+Commands = Annotated[tuple[Command, ...], BeforeValidator(_listed)]
+Header = Annotated[str, AfterValidator(_header)]
 Query = Annotated[str, AfterValidator(_query)]
 OptionalQuery = Annotated[str, AfterValidator(lambda text: text and _query(text))]
 
@@ -76,9 +79,8 @@ class Instrument(Schema):
         Literal["dBm", "dB", "W", "mW", "complex"],
         BeforeValidator(lambda unit: _UNITS.get(str(unit).strip().lower(), unit)),
     ]
-    settings: dict[
-        Annotated[str, AfterValidator(_header)], Annotated[Command, BeforeValidator(_text)]
-    ] = Field(default_factory=dict)
+    settings: dict[Header, Annotated[Command, BeforeValidator(_text)]] = Field(default_factory=dict)
+    restore: Annotated[tuple[Header, ...], BeforeValidator(_listed)] = ()
     setup: Commands = ()
     trigger: Commands = ()
     busy: Busy | None = None
@@ -100,6 +102,11 @@ class Instrument(Schema):
         """What its commands leave for the URL to fill in."""
         commands = (*self.settings.values(), *self.setup, *self.trigger)
         return {blank for command in commands for blank in _BLANK.findall(command)}
+
+    @property
+    def frequency_header(self) -> str | None:
+        """The setting that takes the frequency, if there is one."""
+        return next((key for key, text in self.settings.items() if text == "{frequency_hz}"), None)
 
     def filled(self, values: Mapping[str, str]) -> Self:
         """Fill in the blanks, and leave out each command with one that has no value."""

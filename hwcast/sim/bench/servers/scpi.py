@@ -16,6 +16,7 @@ NOT_A_NUMBER = "+9.91000000E+37"
 _SWITCH = {"ON": "1", "OFF": "0", "1": "1", "0": "0"}
 _OPTIONAL_NODES = ("SENS", "IMM", "SCAL")
 _QUEUE_LENGTH = 30
+_SPAN_HZ = (1e9, 67e9)
 
 
 class RefusedError(Exception):
@@ -49,13 +50,16 @@ class Instrument:
         self.errors = deque(['-420,"Query UNTERMINATED"'], _QUEUE_LENGTH)
         self.canned: deque[str] = deque()
         self._field: complex | None = None
+        self._has_measured = False
         self._pending: list[complex | None] = []
 
     def converse(self, link: Link) -> None:
         while True:
-            line = link.line()
-            refuse = partial(self._refuse, '-221,"Settings conflict"')
-            link.respond(partial(self._run, line), None if "?" in line else refuse)
+            self.answer(link, link.line())
+
+    def answer(self, link: Link, line: str) -> None:
+        refuse = partial(self._refuse, '-221,"Settings conflict"')
+        link.respond(partial(self._run, line), None if "?" in line else refuse)
 
     def command(self, header: str, argument: str) -> str | None:
         """Carry out one command, and return its answer if it has one."""
@@ -83,6 +87,7 @@ class Instrument:
         """Begin a measurement. Until `finish`, the one before is what there is to fetch."""
         if self.settings["INIT:CONT"] == "1":
             raise RefusedError('-213,"Init ignored"')
+        self._has_measured = True
         reading = self._endpoint.panel.read(self._endpoint.station)
         self._pending = [10 ** (reading / 20) if isinstance(reading, float | int) else reading]
 
@@ -109,7 +114,8 @@ class Instrument:
         elif re.fullmatch(r"\+?\d+(\.\d*)?(E[+-]?\d+)?", value):
             if not 9e3 <= float(value) <= 110e9:
                 raise RefusedError('-222,"Data out of range"')
-            return f"{float(value):+.8E}"
+            low, high = _SPAN_HZ if header == "CALC:MARK:X" else (0, math.inf)
+            return f"{min(max(float(value), low), high):+.8E}"
         raise RefusedError('-224,"Illegal parameter value"')
 
     def _run(self, line: str) -> bytes:
@@ -139,7 +145,7 @@ class U2000(Instrument):
             self.start()
         elif header != "FETC?":
             return super().command(header, argument)
-        elif not self._pending:
+        elif not self._has_measured:
             raise RefusedError('-230,"Data corrupt or stale"')
         self.finish()
         return self.level()
