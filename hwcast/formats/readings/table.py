@@ -31,7 +31,7 @@ _AZIMUTHS = ("az", "azimuth", "pan", "angle", "direction", "turntable")
 _ELEVATIONS = ("el", "elevation", "tilt")
 _IDLE = re.compile(
     "(time(stamp)?|date(time)?|t|repeat|rep|repetition|sweep|run|trial|sample|seq|index|unnamed_0|"
-    "temp(erature)?|freq(uency)?|(nominal|steer|steering)(_[a-z]+)?|notes?|comments?|remarks?|)"
+    "temp(erature)?|freq(uency)?|(nominal|steer|steering)(_[a-z]+)?|notes?|comments?|remarks?)"
     "(_(s|ms|us|c|[kmg]?hz|no|id|deg))?"
 )
 
@@ -54,7 +54,7 @@ def _runs(table: Table, beams: BeamNames) -> tuple[list[Run], FloatArray | None]
     angles = [_angle_column(table, words) for words in (_AZIMUTHS, _ELEVATIONS)]
     keys = _beam_column(table, beams, station)
     free = [n for n in range(table.width) if n not in (*station, *keys, *angles)]
-    idle = [n for n in free if table.headers and _IDLE.fullmatch(table.headers[n])]
+    idle = [n for n in free if table.headers and _is_idle(table, n, beams)]
     named = table.find_all(*BEAM_COLUMNS)
     labels = [n for n in free if n in named or _is_text(table, n)]
     # With no column of numbers, the last is read all the same, which names its first fault.
@@ -80,10 +80,28 @@ def _runs(table: Table, beams: BeamNames) -> tuple[list[Run], FloatArray | None]
             Run(column, _joined(names, where, title, len(columns), len(places)), places)
             for column, title in zip(columns, _titles(columns, table.source), strict=True)
         ]
+        for n in (n for n in used if len(used) > 1 and table.headers and not table.titles[n]):
+            warn(
+                f"{table.source}: column {n + 1} has no name, and is taken as a station's "
+                "readings. If it is none, remove it."
+            )
     unused = {*free} - {*used, *station}
-    if ignored := [title for n, title in enumerate(table.titles) if n in unused]:
+    if ignored := [title or f"no. {n + 1}" for n, title in enumerate(table.titles) if n in unused]:
         log.info(f"{table.source}: ignoring the columns {', '.join(ignored[:10])}.")
     return runs, directions
+
+
+def _is_idle(table: Table, column: int, beams: BeamNames) -> bool:
+    """Whether a column holds no readings. One without a name may be an index or a clock."""
+    if table.titles[column]:
+        return bool(_IDLE.fullmatch(table.headers[column]))
+    if _is_text(table, column) or (column == 0 and _has_beam_header(table, beams)):
+        return True
+    try:
+        values = table.numbers(column, gaps=True)
+    except InputError:
+        return False
+    return bool((np.diff(values[np.isfinite(values)]) >= 0).all())
 
 
 def _varies(places: list[int], cells: list[str]) -> bool:

@@ -140,3 +140,19 @@ def test_numbers_that_could_start_at_0_or_1_draw_a_warning(tmp_path):
 def test_faults_are_named(tmp_path, content, cause):
     with pytest.raises(InputError, match=f"r.csv: .*{cause}"):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2)])
+def test_readings_without_a_name_are_kept(tmp_path, order):
+    rows = [[row[n] for n in order] for row in (["beam", "", "b"], *down(IDS, levels(0)))]
+    with pytest.warns(HwcastWarning, match=f"column {order.index(1) + 1} has no name"):
+        found = read(tmp_path, text(*rows))
+    assert found.names == ("sta1", "b")
+    np.testing.assert_allclose(found.level_db[..., 0], levels(0))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cells", [range(100, 112), np.linspace(0.5, 9, COUNT), [""] * COUNT])
+def test_an_index_a_clock_or_a_gap_without_a_name_is_no_station(tmp_path, cells):
+    rows = [(row[0], cell, *row[1:]) for cell, row in zip(cells, down(IDS, levels(0)), strict=True)]
+    assert read(tmp_path, text(["beam", "", "A", "b"], *rows)).names == ("A", "b")
