@@ -91,6 +91,21 @@ def test_readings_need_their_beams(cli):
     assert "needs --codebook" in cli("measure", "--readings", "r.csv", code=2).stderr
 
 
+def test_a_baseline_is_read_and_rounded_as_the_flags_say(cli):
+    phases_deg = -50.0 * np.arange(8)
+    np.savetxt("b.txt", np.radians([phases_deg, np.zeros(8)]).T)
+    user = np.exp(1j * np.pi * np.sin(np.radians(16)) * np.arange(8))
+    common = ["--angles", 16, "--baseline", "b.txt", "--beam-values", "rad", "--json"]
+    for flags, used_deg in ([], phases_deg), (["--round"], 90 * np.rint(phases_deg / 90)):
+        wanted_db = 10 * np.log10(abs(user @ np.exp(1j * np.radians(used_deg))) ** 2 / 8)
+        for command in ("design --profile line.toml -o a.json", "evaluate a.json"):
+            result = json.loads(cli(*command.split(), *common, *flags).stdout)
+            assert result["baseline"]["min_snr_db"] == pytest.approx(wanted_db, abs=0.01)
+    drawn = cli("plot", "a.json", "--kind", "patterns", *common, "--round")
+    assert "They are rounded" in drawn.stderr
+    assert "--round needs --baseline" in cli("design", "--round", code=2).stderr
+
+
 def test_a_table_of_phases_is_scored_drawn_compared_and_described(cli):
     header = ",".join(f"Ant{n}" for n in range(1, 9))
     np.savetxt("b.csv", np.outer([0, -90, 50], range(8)), "%g", ",", header=header, comments="")

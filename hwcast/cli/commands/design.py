@@ -8,6 +8,7 @@ import click
 
 from hwcast.channels.directions import Region
 from hwcast.cli import output
+from hwcast.cli.options.beams import beam_flags, beam_options
 from hwcast.cli.options.channels import ChannelFlags, channel_options
 from hwcast.cli.options.common import (
     FILE,
@@ -66,6 +67,7 @@ LONG_WORK = 50_000
     help="Where to write the codebook.  [default: codebook.json, or a fresh name if that exists]",
 )
 @baseline_option
+@beam_options
 @bound_option
 @plot_option
 @json_option
@@ -83,6 +85,7 @@ def command(
     seed: int,
     path: Path | None,
     baseline_path: Path | None,
+    beams: dict[str, Any],
     with_bound: bool,
     plot_path: Path | None,
     as_json: bool,
@@ -99,13 +102,15 @@ def command(
         raise InputError("--spread, --offset and the packet's flags need users, not --cover")
     if region is None and objective is not None:
         raise InputError("--objective needs --cover")
+    if beams and baseline_path is None:
+        raise InputError(f"--{next(iter(beams)).replace('_', '-')} needs --baseline")
     inputs = (*channels.paths, *files_behind(mask.get("protect", ())), baseline_path)
     check_output(path or fresh_path("codebook.json"), *inputs)
     if plot_path is not None:
         from hwcast import plots
 
         plots.check_path(plot_path, *inputs, path)
-    showing = Showing.of(as_json, with_bound, baseline_path, profile)
+    showing = Showing.of(as_json, with_bound, baseline_path, profile, beam_flags(beams))
     array = channels.array(profile)
     csi = channels.load(profile, seed) if region is None else None
     mask = with_channels(mask, channels, profile)

@@ -8,7 +8,7 @@ from click.core import ParameterSource
 
 from hwcast.channels.directions import Region
 from hwcast.cli import output
-from hwcast.cli.options.beams import codebook_options
+from hwcast.cli.options.beams import beam_flags, codebook_options
 from hwcast.cli.options.channels import ChannelFlags, channel_options
 from hwcast.cli.options.common import FILE, json_option, seed_option
 from hwcast.cli.options.masks import mask_options, with_channels
@@ -51,7 +51,7 @@ def command(
     """
     refuse_users_with(region, channels, "protect" in mask)
     codebook = load_codebook(path, **loading)
-    showing = Showing.of(as_json, with_bound, baseline_path, codebook.profile)
+    showing = Showing.of(as_json, with_bound, baseline_path, codebook.profile, beam_flags(loading))
     array = channels.array(codebook.profile)
     held = Mask.recorded(codebook, array, **with_channels(mask, channels, codebook.profile))
     if not channels.given and (region := region or designed_region(codebook)):

@@ -8,7 +8,7 @@ import click
 from hwcast import plots
 from hwcast.channels.directions import Region
 from hwcast.cli import output
-from hwcast.cli.options.beams import codebook_options
+from hwcast.cli.options.beams import beam_flags, codebook_options
 from hwcast.cli.options.channels import ChannelFlags, channel_options
 from hwcast.cli.options.common import FILE, json_option, seed_option
 from hwcast.cli.reports.showing import baseline_option, region_options
@@ -16,6 +16,7 @@ from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.errors import InputError, log
 from hwcast.model.files import fresh_path
 from hwcast.plots.scene import holds_patterns_only
+from hwcast.workflows.evaluating.compare import load_baseline
 from hwcast.workflows.evaluating.evaluate import designed_room
 
 
@@ -68,6 +69,8 @@ def command(
         drawn = plots.plot(source, path, array=channels.array_path, **shown)
     else:
         codebook = load_codebook(source, **loading)
+        if baseline_path is not None and not holds_patterns_only(baseline_path):
+            shown["baseline"] = load_baseline(baseline_path, codebook.profile, beam_flags(loading))
         array = channels.array(codebook.profile)
         given = channels.given
         csi = channels.load(codebook.profile, seed) if given else designed_room(codebook, array)

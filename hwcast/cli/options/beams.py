@@ -1,12 +1,13 @@
 """Flags for beams that come as plain numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 import click
 from click.core import ParameterSource
 
 from hwcast.cli.options.common import option_group, profile_options
+from hwcast.formats.codebooks.plain.beams import BeamOptions
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
@@ -47,6 +48,11 @@ floor_option = click.option(
     metavar="DB",
     help="In a table of readings, this level or less is not heard.  [default: a repeated lowest]",
 )
+
+
+def beam_flags(given: Mapping[str, Any]) -> BeamOptions:
+    """Return what these flags say of plain beams, which holds for a baseline too."""
+    return BeamOptions.parse({name: given[name] for name in BEAM_FLAGS if name in given})
 
 
 def named_profile(profile: Profile) -> Profile | None:

@@ -19,6 +19,7 @@ from hwcast.cli.reports import users as report
 from hwcast.cli.reports.bound import bound_report
 from hwcast.cli.reports.eirp import eirp_report
 from hwcast.cli.reports.mask import mask_json, say_mask
+from hwcast.formats.codebooks.plain.beams import BeamOptions
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
@@ -87,12 +88,19 @@ class Showing:
     baseline: tuple[Path, Codebook] | None
 
     @classmethod
-    def of(cls, as_json: bool, with_bound: bool, path: Path | None, profile: Profile) -> "Showing":
+    def of(
+        cls,
+        as_json: bool,
+        with_bound: bool,
+        path: Path | None,
+        profile: Profile,
+        beams: BeamOptions,
+    ) -> "Showing":
         if path is None:
             return cls(as_json, with_bound, None)
         from hwcast.workflows.evaluating.compare import load_baseline
 
-        return cls(as_json, with_bound, (path, load_baseline(path, profile)))
+        return cls(as_json, with_bound, (path, load_baseline(path, profile, beams)))
 
     @property
     def baseline_codebook(self) -> Codebook | None:

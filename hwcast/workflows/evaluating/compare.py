@@ -9,7 +9,8 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Grid, Region
 from hwcast.channels.measured import MeasuredResponse
-from hwcast.formats.codebooks.codebook_files import load_beside
+from hwcast.formats.codebooks.codebook_files import read_beams, source_name
+from hwcast.formats.codebooks.plain.beams import BeamOptions
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
@@ -71,9 +72,17 @@ class Plan(Schema):
     rate_mbps: float
 
 
-def load_baseline(source: Codebook | PathLike, profile: Profile) -> Codebook:
-    """Read a codebook to compare with, refusing one for another number of antennas."""
-    baseline = load_beside(source, profile)
+def load_baseline(
+    source: Codebook | PathLike, profile: Profile, options: BeamOptions | None = None
+) -> Codebook:
+    """Read a codebook to compare with, on its own hardware or, if it names none, on this."""
+    options = options or BeamOptions()
+    baseline = read_beams(source, profile, options)
+    if not isinstance(baseline, Codebook):
+        from hwcast.formats.codebooks.plain.forming import to_codebook
+
+        with naming(source_name(source)):
+            baseline = to_codebook(baseline, profile, source_name(source), options.round)
     name = "the baseline" if isinstance(source, Codebook) else f"{source}:"
     if baseline.profile.antennas != profile.antennas:
         raise InputError(

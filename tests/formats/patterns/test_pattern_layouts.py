@@ -149,6 +149,15 @@ def test_axes_of_one_length_are_never_guessed(tmp_path):
         hwcast.load_array(hwcast.load_profile("talon"), path)
 
 
+@pytest.mark.parametrize(("unit", "scale"), [("deg", np.degrees), ("[rad]", np.asarray)])
+def test_units_may_have_a_row_of_their_own(tmp_path, unit, scale):
+    parts = {"mag{}": lambda f: 20 * np.log10(abs(f)), "phase{}": lambda f: scale(np.angle(f))}
+    angles = {"az": scale(np.radians(AZ)), "el": scale(np.radians(EL))}
+    header, rows = table(angles | wide(**parts)).split("\n", 1)
+    units = ",".join([unit, unit, *["dB", unit] * 6])
+    assert_panel(save(tmp_path / "a.csv", f"{header}\n{units}\n{rows}"))
+
+
 def test_guessed_units_are_warned_of(tmp_path):
     path = save(tmp_path / "a.csv", table({"az": np.radians(AZ), "el_deg": EL} | wide()))
     with pytest.warns(HwcastWarning, match="'az' has no unit, and is read as radians"):

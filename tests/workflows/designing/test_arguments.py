@@ -49,6 +49,13 @@ def test_provenance_is_of_the_run_that_made_the_beam(sectors):
     assert book.provenance["settings"] == weakest.provenance["settings"]
 
 
+def test_with_a_spread_too_provenance_is_of_the_whole_run():
+    csi, solving = hwcast.simulate(angles_deg=[0, 20]), {"solver": "lb-gdm", "effort": 0.3}
+    plain, spread = (hwcast.design(csi, spread_deg=deg, **solving).provenance for deg in (0, 3))
+    assert spread["settings"] == plain["settings"]
+    assert spread["history"]["steps"][-1] == plain["history"]["steps"][-1] > 1
+
+
 def test_an_offset_takes_a_name_or_else_a_row():
     def offsets(names, given):
         csi = hwcast.Csi.from_array(rayleigh(0, 3, 32), names=names)

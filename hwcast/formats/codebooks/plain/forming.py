@@ -123,7 +123,7 @@ def to_codebook(beams: PlainBeams, profile: Profile, source: str, may_round: boo
         else:
             warn(
                 f"{source}: {formed.summary(profile)}. They are used as they are; "
-                "evaluate, plot and export take --round."
+                "--round rounds them."
             )
             profile = _unlimited(profile, int(np.count_nonzero(formed.given, axis=1).max()))
             weight_set = profile.weight_set
