@@ -10,6 +10,7 @@ from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.wil6210 import makes, sweep_firmware
 from hwcast.devices.wil6210.board import BoardFile
 from hwcast.devices.wil6210.changes.journal import Journal
+from hwcast.devices.wil6210.discovery import FLASH
 from hwcast.devices.wil6210.router import InterfaceDownError, Router
 from hwcast.devices.wil6210.router_lock import lock_holder
 from hwcast.model.errors import DeviceError
@@ -97,7 +98,7 @@ def _sweep_log(router: Router) -> Iterator[Check]:
     )
     if not has_file.ok:
         cause = (
-            f"{path} is missing, so this is the stock wil6210 driver; flash the lede-ad7200 image"
+            f"{path} is missing, so this is the stock wil6210 driver; for a station, {FLASH}"
             if has_folder.ok
             else f"{folder} is missing; run 'mount -t debugfs none /sys/kernel/debug' on the "
             "router, or name the wil6210 folder with ?debugfs=PATH"

@@ -12,6 +12,8 @@ from hwcast.model.errors import DeviceError
 MAC_PATTERN = r"[0-9a-f]{2}(?::[0-9a-f]{2}){5}"
 SIMULATOR_MARK = "/etc/hwcast-simulator"
 """A file that only hwcast's simulated routers have."""
+FLASH = "flash its make's research image (a Talon's is lede-ad7200; docs/push.md has the others)"
+"""Another make's image could ruin a router, so no remedy names one alone."""
 BOOT_ID = "/proc/sys/kernel/random/boot_id"
 DEBUGFS = "/sys/kernel/debug/ieee80211"
 
@@ -69,10 +71,7 @@ def discover(shell: Shell) -> Identity:
         ]
     )
     if named.status == _NOT_FOUND:
-        raise DeviceError(
-            f"{shell.url}: it has no iw command; flash the lede-ad7200 image, as "
-            "docs/push.md describes"
-        )
+        raise DeviceError(f"{shell.url}: it has no iw command; install iw, or {FLASH}")
     usual = _parse_interfaces(named.output)
     listed = _parse_interfaces(listing.output)
     found = [i for i in listed if i.is_60_ghz or i.debugfs in folders.output.split()]

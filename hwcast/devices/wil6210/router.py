@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from hwcast.devices.links.shell import Shell
-from hwcast.devices.wil6210.discovery import MAC_PATTERN, discover
+from hwcast.devices.wil6210.discovery import FLASH, MAC_PATTERN, discover
 from hwcast.devices.wil6210.router_lock import RouterLock
 from hwcast.devices.wil6210.routes import MailboxRoute, Reply, Route, VendorRoute
 from hwcast.formats.talon import talon_vendor as vendor
@@ -22,7 +22,7 @@ _REMEDIES: dict[int | None, str] = {
         vendor.PASSING, "the firmware stayed busy; try again, or restart the interface"
     ),
     Failure.NO_REPLY: "the firmware stayed busy, or the interface is down; restart it",
-    Failure.UNSUPPORTED: "this firmware or driver has no sector commands; flash lede-ad7200, "
+    Failure.UNSUPPORTED: f"this firmware or driver has no sector commands; {FLASH}, "
     "and check that ?iface= names the 60 GHz interface",
     Failure.DOWN: "the interface is down; start the access point, or run 'ifconfig wlan2 up'",
     Failure.NOT_PERMITTED: "log in as root",

@@ -5,7 +5,7 @@ import shlex
 
 from hwcast.devices.links.shell import Result
 from hwcast.devices.wil6210 import sweep_firmware
-from hwcast.devices.wil6210.discovery import discover
+from hwcast.devices.wil6210.discovery import FLASH, discover
 from hwcast.devices.wil6210.router import Router
 from hwcast.formats.talon import sweep_log
 from hwcast.formats.talon.sweep_log import Frame, SweepLog
@@ -83,7 +83,7 @@ class Station:
         if not result.ok and not self._run("[ -e {} ]").ok:
             raise DeviceError(
                 f"{self.url}: its sweep log cannot be read ({result.reason}). Most likely it has "
-                "the stock driver, and needs the lede-ad7200 image; 'hwcast doctor' says more"
+                f"the stock driver; {FLASH}. 'hwcast doctor' says more"
             )
         return result
 

@@ -35,7 +35,7 @@ def set_log(host, content):
     ("spoil", "check", "remedy", "can_push"),
     [
         (lambda host: host.faults.inject("drop@5"), "shell", "link was lost", False),
-        (lambda host: host.programs.pop("iw"), "interface", "flash the lede-ad7200", False),
+        (lambda host: host.programs.pop("iw"), "interface", "install iw, or flash", False),
         (lambda host: setattr(host.firmware, "is_up", False), "interface", "ifconfig", False),
         (
             lambda host: setattr(host.firmware, "has_sector_commands", False),
@@ -50,7 +50,7 @@ def set_log(host, content):
             False,
         ),
         (lambda host: host.disk.remove("/lib/firmware/wil6210.brd"), "board file", "?board=", True),
-        (lambda host: set_log(host, None), "driver", "stock wil6210 driver; flash", True),
+        (lambda host: set_log(host, None), "driver", "flash its make's", True),
         (
             lambda host: (host.disk.generated.clear(), host.disk.sinks.clear()),
             "driver",
