@@ -64,15 +64,23 @@ def _strongest_states(weight_set: WeightSet) -> IntArray:
     """Return (angles, antennas): the state, as gain · phases + phase, that reaches furthest."""
     allowed = weight_set.windows[weight_set.loudest_gain][:, None]
     directions = alphabet(max(4 * weight_set.profile.phase_levels, 256))[:-1, None]
-    columns = []
-    for element, values in enumerate(weight_set.values):
+
+    def reach(states: ComplexArray) -> FloatArray:
+        return np.asarray(directions.real * states.real + directions.imag * states.imag)
+
+    profile, columns = weight_set.profile, []
+    alike = profile.states is None or profile.states.element is None
+    for element, values in enumerate(weight_set.values[: 1 if alike else None]):
         states = np.where(allowed, values, np.nan).ravel()
         usable = np.flatnonzero(~np.isnan(states))
         if not len(usable):
             raise InputError(f"element {element} has no state within gain_spread_db of the top")
-        re, im = states[usable].real, states[usable].imag
-        columns.append(usable[(directions.real * re + directions.imag * im).argmax(axis=1)])
-    return np.array(columns).T
+        # A state shorter than what the longest few reach in every direction is never chosen.
+        sizes = np.abs(states[usable])
+        longest = usable[np.argsort(-sizes, kind="stable")[: profile.phase_levels]]
+        usable = usable[sizes >= reach(states[longest]).max(axis=1).min() - TOLERANCE]
+        columns.append(usable[reach(states[usable]).argmax(axis=1)])
+    return np.broadcast_to(np.array(columns).T, (len(directions), profile.antennas))
 
 
 def _best_windows(weight_set: WeightSet, costs: FloatArray, dark: FloatArray) -> BoolArray:

@@ -1,9 +1,13 @@
 """Every solver, baseline and bound on each kind of weight set, against enumeration."""
 
+import itertools
+
 import numpy as np
 import pytest
 
-from hwcast.model.errors import HwcastWarning
+from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.model.errors import HwcastWarning, InputError
+from hwcast.model.rounding import aligned_codes
 from hwcast.model.scoring import power_db
 from hwcast.solvers.base import Problem
 from hwcast.solvers.baselines.steering import steered_beam, steered_beams
@@ -99,3 +103,35 @@ def test_sdr_c_keeps_per_element_power_and_says_what_it_cannot_use():
     assert solved(h, profile, "sdr-c").min_snr > 0.7 * least(h, every_beam(profile)).max()
     with pytest.warns(HwcastWarning, match="sdr-c designs for perfect phases"):
         solved(h, hardware("sparse"), "sdr-c")
+
+
+def test_exact_keeps_to_full_drive_where_iq_codes_are_too_many_and_says_so():
+    h, profile = channels(4, 16), load_profile("sivers-evk06002", max_active=3)
+    with pytest.warns(HwcastWarning, match="at full drive or off"):
+        found = solved(h, profile, "exact")
+    assert found.settings["full_drive_only"]
+    turns = np.exp(2j * np.pi * np.arange(64) / 64)
+    beams = np.array([*itertools.product([1], turns, turns)]) / np.sqrt(3)
+    best = max(least(h[:, on], beams).max() for on in itertools.combinations(range(16), 3))
+    assert power_db(found.min_snr / best) == pytest.approx(0, abs=0.5)
+    with pytest.raises(InputError, match="too many"):
+        solved(h, load_profile("sivers-evk06002"), "exact")
+
+
+@pytest.mark.parametrize("power", POWERS)
+def test_the_bound_counts_what_leaks_from_iq_codes_and_the_power_that_a_limit_leaves(power):
+    profile, h = hardware("off", power, 6, max_active=2, iq_bits=3), channels(3, 6)
+    codes = np.array([*itertools.product(range(-1, 4), repeat=6)])
+    beams = profile.weight_set.equally_fed(codes[np.isin((codes >= 0).sum(axis=1), (1, 2))])
+    bound = upper_bound(h[:, None, None], profile).min_snr
+    free = upper_bound(h[:, None, None], hardware("phases", "total", 6, rf_chains=6)).min_snr
+    assert least(h, beams).max() <= bound < 1.2 * free
+
+
+@pytest.mark.parametrize("kind", ["steps", "shared", "sparse"])
+def test_the_aligned_state_is_the_one_that_reaches_furthest(kind):
+    profile = hardware(kind, levels=8, **{"iq_bits": 4} if kind == "steps" else {})
+    weight_set, aims = profile.weight_set, np.exp(2j * np.pi * np.arange(256) / 256)[:, None]
+    chosen = weight_set.radiated(*aligned_codes(weight_set, aims * np.ones(4)))
+    every = (weight_set.values.reshape(4, -1) * aims[..., None].conj()).real
+    assert (chosen * aims.conj()).real == pytest.approx(np.nanmax(every, axis=2))

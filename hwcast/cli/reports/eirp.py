@@ -33,4 +33,7 @@ def eirp_report(
     if min_gain_db is not None:
         values["worst_direction_dbm"] = power_dbm + min_gain_db
         text += f", and {power_dbm + min_gain_db:.2f} dBm in the worst direction"
-    return f"{text}, from {codebook.profile.element_power_dbm:g} dBm per element", values
+    text += f", from {codebook.profile.element_power_dbm:g} dBm per element"
+    if isinstance(cap_dbm := codebook.provenance.get("max_eirp_dbm"), float):
+        text += f"\nThe beams that it is compared with are not held to its cap of {cap_dbm:g} dBm."
+    return text, values

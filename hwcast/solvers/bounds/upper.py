@@ -40,10 +40,8 @@ def upper_bound(channels: ComplexArray, profile: Profile, beams: int = 1) -> Bou
         return Bound(0.0)
     weight_set = profile.weight_set
     if weight_set.off_value and profile.active_limit < profile.antennas:
-        # What is off still leaks, so every element counts.
-        louder = profile.antennas / profile.active_limit if weight_set.per_element else 1
-        found = upper_bound(channels, profile.model_copy(update={"max_active": None}), beams)
-        return Bound(found.min_snr * louder, (*found.omissions, "the element limit"))
+        found = _with_leaks(channels, profile, beams)
+        return Bound(found.min_snr, (*found.omissions, "the element limit"))
     if weight_set.per_element:
         channels = channels * weight_set.peaks
     with one_blas_thread():
@@ -62,6 +60,16 @@ def upper_bound(channels: ComplexArray, profile: Profile, beams: int = 1) -> Bou
             together = beams * _certify(rows, demands, limits) * power.min()
             proven = min(together, _over_counts(rows[:1], np.ones(1), limits) * power[0])
     return Bound(float(min(proven, alone.min())), tuple(omissions))
+
+
+def _with_leaks(channels: ComplexArray, profile: Profile, beams: int) -> Bound:
+    """What is off still leaks, so every element counts, and the limit caps only the total power."""
+    weight_set, most_on = profile.weight_set, profile.active_limit
+    leak = (profile.antennas - most_on) / most_on * abs(weight_set.off_value) ** 2
+    power = float(weight_set.peaks.max() ** 2 + leak) if weight_set.per_element else 1
+    unlimited = profile.model_copy(update={"max_active": None, "power": "total"})
+    found = upper_bound(channels, unlimited, beams)
+    return replace(found, min_snr=found.min_snr * power)
 
 
 def solo_bounds(channels: ComplexArray, profile: Profile) -> FloatArray:

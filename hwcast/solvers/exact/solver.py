@@ -8,13 +8,14 @@ added in phase.
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from pydantic import Field
 
 from hwcast.model.beam import phasors
-from hwcast.model.errors import InputError, log
+from hwcast.model.errors import InputError, log, warn
 from hwcast.model.profile import Profile
 from hwcast.model.rounding import aligned_codes
 from hwcast.model.schema import Schema
@@ -40,7 +41,12 @@ class Settings(Schema):
 def solve(problem: Problem, settings: Settings) -> Solution:
     """Return the optimum over every beam and combiner. Seed and effort play no part."""
     profile, weight_set = problem.profile, problem.profile.weight_set
-    tail, estimate_s = _size_up(problem, settings)
+    try:
+        tail, estimate_s = _size_up(problem, settings)
+    except InputError:
+        if profile.iq_bits is None:
+            raise
+        return _at_full_drive(problem, settings)
     if profile.is_digital:  # It has one antenna.
         only = weight_set.coded(None, None, np.ones(1, dtype=np.complex128))
         return problem.solution(only, stop=Stop.OPTIMAL)
@@ -79,6 +85,20 @@ def solve(problem: Problem, settings: Settings) -> Solution:
         stop=Stop.OPTIMAL,
         settings={"nodes": nodes},
     )
+
+
+def _at_full_drive(problem: Problem, settings: Settings) -> Solution:
+    """I/Q codes give even a few elements too many beams, so search perfect phases and off alone."""
+    profile = problem.profile
+    phases_only = profile.model_copy(update={"gain_steps_db": None, "iq_bits": None})
+    found = solve(replace(problem, profile=phases_only), settings)
+    warn(
+        "The I/Q codes give exact too many beams, so it found the best with every element at full "
+        "drive or off, and rounded that. Its SNR is right, but the default solver may do better."
+    )
+    assert found.beam.phases is not None
+    beam = profile.weight_set.beam(found.beam.phases)
+    return problem.solution(beam, settings={**found.settings, "full_drive_only": True})
 
 
 def _beam_count(profile: Profile, free: int, on: int) -> int:

@@ -129,6 +129,7 @@ def test_eirp_is_reported_and_capped_for_every_sector(cli, work):
     peaks = peaks_dbm(hwcast.load_codebook("b.json"))
     assert report["eirp"]["sectors_dbm"] == pytest.approx(peaks, abs=0.03)
     assert 45.5 < peaks.max() <= 46
+    assert "not held to its cap of 46 dBm" in cli("evaluate", "b.json", work.split()[0]).stdout
 
 
 def test_a_cap_that_cannot_be_met_or_computed_writes_nothing(cli, tmp_path):
