@@ -14,6 +14,7 @@ from hwcast.model.schema import Schema, suggest
 PASSWORD_VARIABLE = "HWCAST_PASSWORD"
 INTERFACE_PATTERN = r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}"
 
+ROUTER_SCHEMES = ("ssh", "serial", "sim")
 _FORMS = "ssh://root@HOST, serial:///dev/ttyUSB0 or sim://"
 _COMMON_OPTIONS = ("iface", "debugfs", "board", "make", "timeout")
 _OPTIONS = {
@@ -136,7 +137,7 @@ def parse_url(text: str) -> DeviceUrl:
     """Check a router's URL."""
     scheme = text.strip().partition("://")[0].lower()
     if scheme not in _OPTIONS:
-        raise InputError(f"a device is named by a URL: {_FORMS}")
+        raise InputError(f"this needs a router, and such a device is named by a URL: {_FORMS}")
     url = split_url(text, UrlOptions, _FORMS, _OPTIONS[scheme])
     has_path = url.path not in ("", "/")
     if scheme == "ssh" and (has_path or not url.host):

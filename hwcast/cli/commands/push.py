@@ -55,10 +55,13 @@ def command(
     login: Login,
     as_json: bool,
 ) -> None:
-    """Load a codebook into a Talon AD7200 or a MikroTik wAP 60G.
+    """Load a codebook into a Talon AD7200 or a MikroTik wAP 60G, or one beam into an array.
 
     The old sectors are saved first and the new ones read back. After any failure the router is
     put back as it was, and 'hwcast restore' undoes a push at any later time.
+
+    An array (adar1000://, bbox://, sivers://, exec:) takes the only sector, or that of
+    --select-sector. Its earlier beam is put back after a failure, but is not saved.
     """
     from hwcast.workflows.looping.push import push
 
@@ -73,6 +76,11 @@ def command(
         break_lock=break_lock,
         login=login,
     )
+    if not (result.interface or as_json):
+        array = result.router + " (simulated)" * result.simulated
+        verb = "Dry run: would apply" if dry_run else "Applied"
+        say(f"{verb} {devices.name_sectors(result.sectors)} to {array}.")
+        return
     router = devices.name_router(result.router, result.simulated)
     if as_json:
         say_json({**asdict(result), "dry_run": dry_run})

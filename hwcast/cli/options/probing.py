@@ -10,8 +10,9 @@ from click.core import ParameterSource
 
 from hwcast.cli import output
 from hwcast.cli.options.common import FILE, Decorator, option_group, seed_option
-from hwcast.cli.options.devices import ROUTER_SCHEMES, break_lock_option
+from hwcast.cli.options.devices import break_lock_option
 from hwcast.devices.registry import scheme_of
+from hwcast.devices.url import ROUTER_SCHEMES
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hwcast.devices.links.shell import Login
+from hwcast.devices.registry import driver, scheme_of
 from hwcast.devices.tables import EXCLUSIVE_WARNING
+from hwcast.devices.url import ROUTER_SCHEMES
 from hwcast.devices.wil6210 import makes
 from hwcast.devices.wil6210.changes import choices
 from hwcast.devices.wil6210.changes.journal import Journal
@@ -17,9 +19,10 @@ from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import DeviceError, log, warn
+from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.types import PathLike
 from hwcast.workflows.looping.connect import Connections, connect
+from hwcast.workflows.looping.rigs.hold import chosen_sector, hold
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,8 @@ class PushResult:
 
     Attributes
     ----------
-    router
-        The 60 GHz interface's address.
+    router, interface
+        The 60 GHz interface's address and name. Of any other array: its own name, and "".
     selected
         The sector locked for each station.
     board
@@ -78,6 +81,8 @@ def push(
 ) -> PushResult:
     """Load a codebook's sectors into the router at the URL `device`: all of them, or none.
 
+    An array that holds one beam takes the only sector, or the one to `select`.
+
     Parameters
     ----------
     select
@@ -94,6 +99,14 @@ def push(
         Write the only sector, or the one to `select`, into every sector that the router sweeps.
     """
     book = codebook if isinstance(codebook, Codebook) else load_codebook(codebook)
+    if scheme_of(device) not in ROUTER_SCHEMES:
+        driver(device)  # A mistyped URL is named as such, before any flag is blamed.
+        for flag, given in (("--persist", persist), ("--into", into), ("--exclusive", exclusive)):
+            if given:
+                raise InputError(f"{flag} applies only to a router, at ssh://, serial:// or sim://")
+        sector = chosen_sector(book, select)
+        array = hold(book, sector, device, dry_run, login)
+        return PushResult(array.name, "", array.simulated, (sector.id,), {}, None, 0, ())
     make = book.profile.device if book.profile.device in talon_sectors.MAKES else None
     make = make or talon_sectors.DEVICE
     sectors = choices.moved_into(talon_sectors.to_registers(book, make), into)
