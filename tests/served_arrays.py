@@ -9,6 +9,8 @@ from unittest import mock
 import numpy as np
 
 from hwcast.devices.contracts import Setting
+from hwcast.model.codebook import Codebook
+from hwcast.model.sector import Sector
 from hwcast.sim.bench.servers import tlkcore
 from hwcast.sim.bench.servers.rig import serve_rig
 from hwcast.workflows.looping.connect import Connections
@@ -47,8 +49,8 @@ def served(kind, meters=(), profile=None, **panel):
 
 
 @contextmanager
-def opened(rig, options="", profile=None):
-    with Connections() as connections:
+def opened(rig, options="", profile=None, timeout_s=30):
+    with Connections(timeout_s=timeout_s) as connections:
         yield connections.device(rig.device + options, profile or rig.profile)
 
 
@@ -56,6 +58,12 @@ def setting(profile, phases, gains=0):
     phases = np.array(phases)
     gains = np.where(phases < 0, -1, gains)
     return Setting(phases, gains, profile.weight_set.radiated(phases, gains), np.ones(1))
+
+
+def codebook(profile, *phases):
+    """A sector at full gain for each list of phase codes, from ID 1 on."""
+    beams = [profile.weight_set.beam(np.array(codes)[:, None]) for codes in phases]
+    return Codebook.build(profile, [Sector.from_beam(n, b, ()) for n, b in enumerate(beams, 1)])
 
 
 def on_air(rig):

@@ -120,6 +120,14 @@ class Adar1000(Device):
             raise InputError(f"a Phaser's array only receives: add &mode=rx to {self.name}?chips=…")
         if self._is_mapped and profile.array == load_profile("phaser").array:
             raise InputError(f"profile {profile.name} has the Phaser's wiring already; drop map=")
+        chips = [chip.lower() for chip in self._chips]
+        is_wired_so = profile.device == "phaser" and chips == _PHASER_CHIPS
+        is_phaser = sorted(chips) == _PHASER_CHIPS and self._mode == "rx"
+        if is_phaser and not (is_wired_so or self._is_mapped):
+            warn(
+                f"{self.name} looks like a Phaser, whose channels are not in the order of its "
+                "patches. Angles are right only with profile phaser and chips=BEAM0,BEAM1."
+            )
         self._profile, self._gains = profile, profile_gains(profile, self._mode)
 
     def checks(self) -> Iterator[Check]:

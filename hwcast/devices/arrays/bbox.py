@@ -39,7 +39,11 @@ class _Options(Schema):
 
 def open_device(url: str, context: Context) -> Device:
     box = BBox(host_url(url, _Options, "bbox://HOST?serial=D2230E013-28"))
-    guarded(f"{box.name}: connecting", box.connect, context.timeout_s)
+    try:
+        guarded(f"{box.name}: connecting", box.connect, context.timeout_s)
+    except BaseException:
+        box.close()
+        raise
     return box
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import re
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -87,6 +88,7 @@ class IioLink:
     @contextmanager
     def doing(self, action: str) -> Iterator[None]:
         """Name libiio's failures, and drop a connection whose answers may now be out of step."""
+        start_s = time.monotonic()
         try:
             yield
         except BaseException as error:
@@ -97,6 +99,8 @@ class IioLink:
             self.close()
             kind = LinkLostError if getattr(error, "errno", None) in _LOST else DeviceError
             cause = getattr(error, "strerror", None) or error
+            if kind is LinkLostError and time.monotonic() - start_s > 0.9 * self._timeout_s:
+                cause = f"it timed out after {self._timeout_s:g} s"  # libiio says "Broken pipe".
             raise kind(f"{self.name}: {action} failed: {cause}") from None
 
     def close(self) -> None:

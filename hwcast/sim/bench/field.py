@@ -36,11 +36,6 @@ def plane_wave(profile: Profile, azimuth_deg: float, elevation_deg: float) -> Co
         level = np.cos(above) * math.cos(elevation) * np.cos(across - azimuth)
         nearest = np.argmax(level + np.sin(above) * math.sin(elevation))
         loss_db = max(table.gain_db) - table.gain_db[nearest]
-    elif array.element != "isotropic":  # A table, which like the above is 0 dB at its peak.
-        around, above = np.radians([array.element.azimuth_deg, array.element.elevation_deg])
-        nearness = np.cos(above) * math.cos(elevation) * np.cos(around - azimuth)
-        nearest = int(np.argmax(nearness + np.sin(above) * math.sin(elevation)))
-        loss_db = max(array.element.gain_db) - array.element.gain_db[nearest]
     return np.asarray(10 ** (-loss_db / 20) * np.exp(2j * np.pi * nearer))
 
 
