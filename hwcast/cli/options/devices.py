@@ -11,7 +11,7 @@ from hwcast.cli.options.common import option_group
 from hwcast.cli.output import note
 from hwcast.devices.links.shell import Login
 from hwcast.devices.registry import scheme_of
-from hwcast.devices.url import ROUTER_SCHEMES, parse_url
+from hwcast.devices.url import parse_url
 
 device_option = click.option(
     "--device",
