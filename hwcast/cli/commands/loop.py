@@ -1,5 +1,6 @@
 """`hwcast loop`."""
 
+import os
 from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ from hwcast.cli.options.common import (
     solver_options,
 )
 from hwcast.cli.options.groups import sectors_option
+from hwcast.cli.options.masks import best_effort_option, station_mask_options
 from hwcast.cli.options.probing import (
     device_option,
     device_profile,
@@ -107,6 +109,8 @@ file_options = option_group(
 @sectors_option
 @click.option("--select", is_flag=True, help="Lock each station to its new sector, if it is kept.")
 @devices.exclusive_option
+@station_mask_options
+@best_effort_option
 @probing_options
 @rig_options
 @array_option
@@ -122,6 +126,8 @@ def command(
     sectors: int | str,
     select: bool,
     exclusive: bool,
+    mask: dict[str, Any],
+    best_effort: bool,
     probing: dict[str, Any],
     rig: dict[str, Any],
     array: ArrayFiles | None,
@@ -141,7 +147,11 @@ def command(
     from hwcast.workflows.looping.loop import loop
     from hwcast.workflows.looping.watch import Check, watch
 
-    local = [file for url in (device, *stations) for file in devices.local_files(url)]
+    if best_effort and not mask:
+        raise InputError("--best-effort needs a mask: --protect, --null or --sidelobe-db")
+    protect = mask.get("protect", ())
+    local = [file for url in (device, *stations, *protect) for file in devices.local_files(url)]
+    local += [path for path in protect if os.path.exists(path)]
     _check_files(files, array, local + logbook_files(rig))
     options: dict[str, Any] = {
         "profile": device_profile(profile, device),
@@ -149,6 +159,8 @@ def command(
         "sectors": sectors,
         "select": select,
         "exclusive": exclusive,
+        "best_effort": best_effort,
+        **mask,
     }
     options |= {"login": login, "progress": output.progress, **asdict(solving), **probing, **rig}
     if watching is None:

@@ -7,6 +7,7 @@ from typing import Any
 from hwcast.cli import output
 from hwcast.cli.options import devices
 from hwcast.cli.options.probing import say_absent
+from hwcast.cli.reports.mask import mask_json, say_mask
 from hwcast.workflows.looping.loop import LoopResult
 from hwcast.workflows.looping.watch import Check
 
@@ -26,6 +27,7 @@ def result_json(result: LoopResult) -> dict[str, Any]:
         "absent": result.absent,
         "selected": result.selected,
         "exclusive": result.exclusive,
+        **({"mask": mask_json(result.mask)} if result.mask else {}),
     }
 
 
@@ -55,6 +57,8 @@ def say_result(result: LoopResult) -> None:
     columns["Fit"] = ["poor" if station.poor_fit else "good" for station in stations]
     align = "l" + "r" * (len(columns) - 2) + "l"
     output.say_table(list(columns), zip(*columns.values(), strict=True), align)
+    if result.mask:
+        say_mask(result.mask, len(result.codebook.sectors) > 1, with_basis=True)
     output.say()
     say_absent(result.absent)
     if aim:

@@ -1,5 +1,6 @@
 """The levels reached against a mask."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -14,23 +15,24 @@ def mask_json(found: MaskCheck) -> dict[str, Any]:
     return {"met": found.met, "levels": levels}
 
 
-def say_mask(found: MaskCheck, several_sectors: bool, title: str = "Mask") -> None:
+def say_mask(found: MaskCheck, several_sectors: bool, with_basis: bool = False) -> None:
     """Print every level or, if there are many, the loudest of each kind."""
     shown = found.levels if len(found.levels) <= MOST_ROWS else found.worst()
     which = "" if len(shown) == len(found.levels) else f" (the loudest of {len(found.levels):,})"
     output.say()
-    output.say(f"{title} {'met' if found.met else 'NOT met'}, in dB below the worst user{which}:")
+    output.say(f"Mask {'met' if found.met else 'NOT met'}, in dB below the worst user{which}:")
     output.say_table(
-        ["", "Asked", "Reached", *["Sector"] * several_sectors, ""],
+        ["", "Asked", "Reached", *["Sector"] * several_sectors, *["Basis"] * with_basis, ""],
         [
             [
                 level.name[0].upper() + level.name[1:],
                 f"{level.asked_db:g}",
-                rounded_down(level.reached_db),
+                "not heard" if level.reached_db == math.inf else rounded_down(level.reached_db),
                 *[level.sector] * several_sectors,
+                *["measured" if level.measured else "predicted"] * with_basis,
                 "" if level.met else "missed",
             ]
             for level in shown
         ],
-        "lrr" + "r" * several_sectors + "l",
+        "lrr" + "r" * several_sectors + "l" * (1 + with_basis),
     )

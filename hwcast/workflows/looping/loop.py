@@ -16,13 +16,19 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
+from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import DEFAULT_SOLVER
 from hwcast.workflows.arrays import ArraySource
 from hwcast.workflows.designing.design import design
 from hwcast.workflows.looping.connect import TIMEOUT_S, DeviceSource, StationSources
 from hwcast.workflows.looping.opening import open_testbed
+from hwcast.workflows.looping.protecting import Guard, ProtectedSources, split
 from hwcast.workflows.looping.testbed import Progress, Testbed
 from hwcast.workflows.looping.verdict import StationResult, judge, renumbered
+from hwcast.workflows.masking.check import MaskCheck
+from hwcast.workflows.masking.mask import Nulls
+
+_OF_A_MASK = ("null", "leak_db", "sidelobe_db", "mainlobe_deg")
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,8 @@ class LoopResult:
         The sector locked for each station.
     exclusive
         With that option, all the sectors that now hold the design.
+    mask
+        The levels that the design reached against one. `csi` then leaves out protected stations.
     """
 
     router: str
@@ -69,6 +77,7 @@ class LoopResult:
     csi: Csi
     applied: str = "design"
     exclusive: tuple[int, ...] = ()
+    mask: MaskCheck | None = None
 
 
 def loop(
@@ -80,6 +89,12 @@ def loop(
     sectors: int | Literal["auto"] = 1,
     select: bool = False,
     exclusive: bool = False,
+    protect: ProtectedSources | None = None,
+    null: Nulls | None = None,
+    leak_db: float | None = None,
+    sidelobe_db: float | None = None,
+    mainlobe_deg: float | None = None,
+    best_effort: bool = False,
     solver: str = DEFAULT_SOLVER,
     effort: float = 1.0,
     solver_options: Mapping[str, Any] | None = None,
@@ -114,6 +129,9 @@ def loop(
         On a router, lock each station to its new sector.
     exclusive
         On a router, write a design that is kept into every swept sector, as `push` does.
+    protect, null, leak_db, sidelobe_db, mainlobe_deg, best_effort
+        As for `design`, but `protect` may also give stations, as `stations` does or by name. Those
+        are measured under the design, which is kept if it holds the mask, whatever its rival gets.
 
     The others are those of `measure`.
     """
@@ -132,12 +150,16 @@ def open_loop(
     solver: str = DEFAULT_SOLVER,
     effort: float = 1.0,
     solver_options: Mapping[str, Any] | None = None,
+    protect: ProtectedSources | None = None,
+    best_effort: bool = False,
     **measuring: Any,
 ) -> Iterator["Controller"]:
     """Connect, and check every setting before any beam is written."""
     if exclusive and sectors != 1:
         raise InputError("--exclusive leaves room for one beam only; leave out --sectors")
-    with open_testbed(device, stations, **measuring) as testbed:
+    asked = {key: measuring.pop(key, None) for key in _OF_A_MASK}
+    to_open, others = split(protect)
+    with open_testbed(device, stations, protect=to_open, **measuring) as testbed:
         testbed.check_wishes(sectors, select)
         if exclusive:
             testbed.make_exclusive()
@@ -150,8 +172,12 @@ def open_loop(
             solver_options=solver_options,
             effort=effort,
         )
+        guard = None
+        if to_open or others or any(value is not None for value in asked.values()):
+            recipe = Recipe(testbed.profile, solver, solver_options, testbed.probing.seed, effort)
+            guard = Guard(testbed, recipe, others, best_effort, **asked)
         _rehearse(designer, testbed.profile)
-        yield Controller(testbed, designer, None if sectors == "auto" else sectors, select)
+        yield Controller(testbed, designer, None if sectors == "auto" else sectors, select, guard)
 
 
 def _rehearse(designer: Callable[..., Codebook], profile: Profile) -> None:
@@ -165,17 +191,25 @@ class Controller:
     """Runs passes of the loop on one testbed, of whatever make."""
 
     def __init__(
-        self, testbed: Testbed, designer: Callable[..., Codebook], groups: int | None, select: bool
+        self,
+        testbed: Testbed,
+        designer: Callable[..., Codebook],
+        groups: int | None,
+        select: bool,
+        guard: Guard | None = None,
     ) -> None:
-        self.testbed = testbed
+        self.testbed, self.guard = testbed, guard
         self._designer, self._groups, self._select = designer, groups, select
 
     def improve(self) -> LoopResult:
         """Run one pass, and leave the best of the new design, the last one and their rivals."""
         testbed, earlier = self.testbed, self.testbed.codebook
         with testbed.session():
-            csi = testbed.measure(self._groups)
-            trial = testbed.try_out(self._designer(csi, start=earlier), csi)
+            everyone, mask = testbed.measure(self._groups), None
+            designer = partial(self._designer, start=earlier)
+            guarded = self.guard and self.guard.design(everyone, designer)
+            csi = guarded.csi if guarded else everyone
+            trial = testbed.try_out(guarded.codebook if guarded else designer(csi), csi)
             verdict = judge(
                 trial.codebook,
                 csi,
@@ -184,6 +218,8 @@ class Controller:
                 trial.designed_ids,
                 testbed.rules,
             )
+            if self.guard and guarded:
+                trial, verdict, mask = self.guard.judge(guarded, trial, verdict, everyone)
             measured_db = verdict.worst_db if math.isfinite(verdict.worst_db) else None
             stamped = renumbered(
                 trial.codebook, {}, measured_min_snr_db=measured_db, kept=verdict.kept
@@ -209,4 +245,5 @@ class Controller:
             csi=csi,
             applied="design" if verdict.kept else otherwise,
             exclusive=outcome.exclusive,
+            mask=mask and mask.moved(outcome.sector_ids),
         )

@@ -5,7 +5,7 @@ that sweeps a table of sectors.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeAlias
@@ -15,11 +15,13 @@ from pydantic import Field, model_validator
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.devices.contracts import Device
+from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
 from hwcast.model.limits import MAX_SEED
 from hwcast.model.profile import Profile
+from hwcast.model.types import FloatArray
 from hwcast.sounding import stored
 from hwcast.sounding.fitting.prior import Memory
 from hwcast.sounding.probing.campaign import Plan, Report
@@ -85,6 +87,8 @@ class Testbed(ABC):
 
     Attributes
     ----------
+    names, protected
+        All its stations, and those that were opened to be protected.
     unit
         The scale of its readings, or None if they are SNRs.
     absent
@@ -98,7 +102,11 @@ class Testbed(ABC):
     rules: Rules
     address: str
     simulated: bool
+    names: tuple[str, ...]
+    protected: tuple[str, ...] = ()
     unit: str | None = None
+    holds_one_beam = False
+    is_exclusive = False
 
     def __init__(
         self,
@@ -158,6 +166,10 @@ class Testbed(ABC):
     @abstractmethod
     def survey(self) -> Survey:
         """Read the beams as they are."""
+
+    def read(self, beams: Sequence[Beam]) -> dict[str, FloatArray]:
+        """If it `holds_one_beam`, return each station's level under each of these, or -inf."""
+        raise NotImplementedError
 
     @abstractmethod
     def pause(self) -> None:

@@ -58,9 +58,9 @@ def watch(
     """Run `loop`, then check every `interval_s` until `duration_s` is over, yielding each result.
 
     The loop runs again, from a warm start, when the worst station is `margin_db` below its level
-    after the last pass, when one of the weakest has risen by as much, when a station comes back,
-    or when the router has lost the design. The router is locked only during a pass. Links that
-    drop are opened again.
+    after the last pass, when one of the weakest has risen by as much, when a protected station
+    is as far over the mask, when a station comes back, or when the router has lost the design. The
+    router is locked only during a pass. Links that drop are opened again.
     """
     with naming("watch"):
         settings = _Watching.parse(
@@ -76,7 +76,7 @@ def watch(
         result = _persisting(controller.improve, testbed, end_s, (LinkLostError,))
         while True:
             yield result
-            watcher = _Watcher(testbed, result, settings.margin_db)
+            watcher = _Watcher(controller, result, settings.margin_db)
             while True:
                 if testbed.elapsed_s + settings.interval_s >= end_s:
                     return
@@ -132,8 +132,11 @@ def _caused_by(error: BaseException | None, kinds: tuple[type[DeviceError], ...]
 class _Watcher:
     """Follows the sectors that one pass left the stations with."""
 
-    def __init__(self, testbed: Testbed, result: LoopResult, margin_db: float) -> None:
+    def __init__(self, controller: Controller, result: LoopResult, margin_db: float) -> None:
+        testbed, self._guard = controller.testbed, controller.guard
         self._testbed, self._margin_db = testbed, margin_db
+        measured = result.mask.levels if result.mask and result.kept else ()
+        self._reached_db = {level.name: level.reached_db for level in measured}
         self._sectors: dict[str, int | None] = {}
         levels = {}
         for station in result.stations:
@@ -182,10 +185,20 @@ class _Watcher:
         names = [name for name in survey.names if name in self._sectors] or survey.names
         worst_db, worst = min((survey.level(n, self._sectors.get(n))[0], n) for n in names)
         if worst_db >= self._reference_db - self._margin_db:
-            return worst_db, worst, self._recovery(survey)
+            return worst_db, worst, self._leak(survey, worst_db) or self._recovery(survey)
         if math.isfinite(worst_db):
             return worst_db, worst, f"{worst} fell by {self._reference_db - worst_db:.1f} dB"
         return worst_db, worst, f"{worst} no longer hears its sector"
+
+    def _leak(self, survey: Survey, worst_db: float) -> str | None:
+        """Find a protected station that is over the mask by the margin."""
+        if self._guard is None or not (sector_ids := list({*self._testbed.serving.values()})):
+            return None
+        for level in self._guard.levels(survey, sector_ids, worst_db):
+            due_db = min(level.asked_db, self._reached_db.get(level.name, math.inf))
+            if level.reached_db < due_db - self._margin_db:
+                return f"the {level.name} is only {level.reached_db:.1f} dB down"
+        return None
 
     def _recovery(self, survey: Survey) -> str | None:
         """Find a station that no longer needs the power that the others gave up for it."""

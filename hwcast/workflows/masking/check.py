@@ -1,7 +1,7 @@
 """The levels that a codebook's beams reach against a mask."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -20,13 +20,17 @@ from hwcast.workflows.masking.served import Served, Sweep
 
 @dataclass(frozen=True)
 class MaskLevel:
-    """How many dB below the worst served user something is, under the sector worst for it."""
+    """How many dB below the worst served user something is, under the sector worst for it.
+
+    One that is `measured` comes from readings, and is infinite if the station heard nothing.
+    """
 
     kind: Literal["protect", "null", "sidelobe"]
     name: str
     asked_db: float
     reached_db: float
     sector: int
+    measured: bool = False
 
     @property
     def met(self) -> bool:
@@ -43,6 +47,12 @@ class MaskCheck:
     def met(self) -> bool:
         return all(level.met for level in self.levels)
 
+    def moved(self, sector_ids: Mapping[int, int | None]) -> "MaskCheck":
+        """Return the same with some sector IDs replaced."""
+        moves = {old: new for old, new in sector_ids.items() if new is not None}
+        levels = (replace(one, sector=moves.get(one.sector, one.sector)) for one in self.levels)
+        return MaskCheck(tuple(levels))
+
     def worst(self) -> list[MaskLevel]:
         """Return the loudest of each kind."""
         ordered = sorted(self.levels, key=lambda level: -level.reached_db)
@@ -51,8 +61,7 @@ class MaskCheck:
 
 def check_sweep(codebook: Codebook, mask: Mask, sweep: Sweep) -> MaskCheck:
     """Measure a sweep codebook over its range."""
-    served = [sweep.served(own, own) for own in sweep.shares(codebook.weights)]
-    return check(codebook, mask, served, sweep.least(codebook.weights))
+    return check(codebook, mask, sweep.parts(codebook.weights), sweep.least(codebook.weights))
 
 
 def check_region(codebook: Codebook, mask: Mask, region: Region) -> MaskCheck:
@@ -104,22 +113,35 @@ def check(
 def stamped(codebook: Codebook, mask: Mask, found: MaskCheck, best_effort: bool) -> Codebook:
     """Record a mask and the levels reached, or refuse a design that misses it."""
     if not found.met:
-        several = len(codebook.sectors) > 1
-        misses = "; ".join(
-            f"{rounded_down(level.reached_db)} dB of {level.asked_db:g} for the {level.name}"
-            + f" (sector {level.sector})" * several
-            for level in found.worst()
-            if not level.met
-        )
+        reached = f"the best level reached is {misses(found, len(codebook.sectors) > 1)}"
         if not best_effort:
             raise InputError(
-                f"the mask cannot be met: the best level reached is {misses}. Ask for less, "
-                f"{_remedy(found)}, or pass --best-effort to keep this design"
+                f"the mask cannot be met: {reached}. Ask for less, {_remedy(found)}, or pass "
+                "--best-effort to keep this design"
             )
-        warn(f"The mask is not met: the best level reached is {misses}.")
-    reached = {level.kind: level.reached_db for level in found.worst()}
+        warn(f"The mask is not met: {reached}.")
+    return recording(codebook, mask, found)
+
+
+def recording(codebook: Codebook, mask: Mask, found: MaskCheck) -> Codebook:
+    """Return a codebook whose provenance has a mask and the levels reached."""
+    reached = {one.kind: one.reached_db for one in found.worst() if np.isfinite(one.reached_db)}
     record = mask.provenance() | {"reached_db": reached, "met": found.met}
-    return Codebook.build(codebook.profile, codebook.sectors, **codebook.provenance, mask=record)
+    if receivers := [one for one in found.levels if one.kind == "protect"]:
+        record["receivers_db"] = {
+            one.name.removeprefix("receiver "): min(one.reached_db, 300) for one in receivers
+        }
+    provenance = codebook.provenance | {"mask": record}
+    return Codebook.build(codebook.profile, codebook.sectors, **provenance)
+
+
+def misses(found: MaskCheck, with_sectors: bool = False) -> str:
+    return "; ".join(
+        f"{rounded_down(level.reached_db)} dB of {level.asked_db:g} for the {level.name}"
+        + f" (sector {level.sector})" * with_sectors
+        for level in found.worst()
+        if not level.met
+    )
 
 
 def rounded_down(level_db: float) -> str:

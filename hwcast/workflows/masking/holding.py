@@ -55,8 +55,9 @@ class Holder:
         beams: Sequence[Beam],
         duties_of: Callable[[list[Beam]], list[Duty]],
         report: Report | None = None,
+        is_close: bool = False,
     ) -> tuple[list[Beam], bool]:
-        """Return the new beams, and whether they meet the mask.
+        """Return the new beams, and whether they meet the mask. `is_close` is as in `solve`.
 
         A leak counts against the worst user of any sector, so one beam's change can undo
         another's. The passes go on until one changes nothing.
@@ -73,7 +74,8 @@ class Holder:
                     continue
                 task = self._task(duties[index], others * SLACK ** (turn + 1))
                 seed = [recipe.seed, int(index), turn]
-                standing, beam = solve(task, beams[index], seed, recipe.effort, is_close=turn > 0)
+                close = is_close or turn > 0
+                standing, beam = solve(task, beams[index], seed, recipe.effort, is_close=close)
                 changed, beams[index] = changed or beam is not beams[index], beam
                 if standing.excess_db <= 0:
                     least[index] = self._least(duties[index], beam)
@@ -100,6 +102,15 @@ class Holder:
             return [(part, _levelled(part.channels) if by_loss else None) for part in served]
 
         return self.hold(beams, duties_of, report)[0]
+
+    def compile(self) -> None:
+        """Search once for nothing, so that no compiling comes between probing and trial."""
+        from hwcast.solvers.masks.solver import solve
+
+        profile, one = self.recipe.profile, np.ones(1)
+        rows = np.ones((1, 1, 1, profile.antennas), dtype=np.complex128)
+        task = Task(profile, rows, one, (Limit(rows[0], 1, one),))
+        solve(task, self.drafting.solve(rows).beam, [0], EFFORT_RANGE[0])
 
     def _rehearse(self) -> None:
         """Refuse an array that is too large before any search."""

@@ -99,6 +99,11 @@ class Mask:
         rows = channels.reshape(len(channels), -1, channels.shape[3])
         return np.asarray(rows / math.sqrt(channels.shape[1]))
 
+    def arguments(self) -> dict[str, Any]:
+        """Return this mask as the arguments of `design`."""
+        levels = {key: getattr(self, key) for key in ("leak_db", "sidelobe_db", "mainlobe_deg")}
+        return {"protect": self.protected, "null": self.nulls_deg.tolist(), **levels}
+
     def provenance(self) -> dict[str, Any]:
         record: dict[str, Any] = {
             "null": self.nulls_deg.tolist() or None,

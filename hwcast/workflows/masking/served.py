@@ -56,12 +56,7 @@ class Served:
 def users(csi: Csi, mask: Mask) -> Served:
     """Return every row of some users, with directions if the mask needs them."""
     if (protected := mask.protected) is not None:
-        if protected.level_unit != csi.level_unit:
-            raise InputError(
-                f"the protected receivers' levels are in {protected.level_unit or 'SNR'}, and the "
-                f"users' in {csi.level_unit or 'SNR'}; bring them to one scale with convert "
-                "--noise-dbm"
-            )
+        check_scale(protected, csi.level_unit)
         if protected.simulated != csi.simulated:
             warn(
                 "Of the users and the protected receivers, only one set is marked as simulated. "
@@ -70,6 +65,14 @@ def users(csi: Csi, mask: Mask) -> Served:
     if mask.sidelobe_db is None and not len(mask.nulls_deg):
         return Served(csi.channels, np.ones(csi.users), np.zeros((csi.users, 2)))
     return _located(csi, mask.array, "")
+
+
+def check_scale(protected: Csi, users_unit: str | None) -> None:
+    if protected.level_unit != users_unit:
+        raise InputError(
+            f"the protected receivers' levels are in {protected.level_unit or 'SNR'}, and the "
+            f"users' in {users_unit or 'SNR'}; bring them to one scale with convert --noise-dbm"
+        )
 
 
 class Sweep:
@@ -92,6 +95,10 @@ class Sweep:
         idle = np.flatnonzero(~own.any(axis=1))
         own[idle, gains[idle].argmax(axis=1)] = True
         return np.asarray(own)
+
+    def parts(self, weights: ComplexArray) -> list[Served]:
+        """Return what each sector serves."""
+        return [self.served(own, own) for own in self.shares(weights)]
 
     def served(self, lobes: BoolArray, reach: BoolArray) -> Served:
         """A share ends somewhere before the next point of the grid, so its rows include that."""

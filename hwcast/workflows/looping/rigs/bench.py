@@ -1,7 +1,7 @@
 """The testbed of a device that holds one beam at a time. Its rival is the best steered beam."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
@@ -15,6 +15,7 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.scoring import power_db
 from hwcast.model.sector import Sector
+from hwcast.model.types import FloatArray
 from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.sounding.probing.campaign import Plan, sound
 from hwcast.sounding.readings import Readings, Sweep, mean_db
@@ -37,6 +38,7 @@ STUCK_DB = 0.1
 class BenchTestbed(Testbed):
     # Both beams are new, so there is no reason to favour either.
     rules = Rules("the best steered beam", "steered", needs_margin=False)
+    holds_one_beam = True
 
     def __init__(
         self, rig: Rig, array: ArrayResponse, probing: Probing, progress: Progress | None = None
@@ -44,7 +46,7 @@ class BenchTestbed(Testbed):
         super().__init__(rig.device, rig.profile, array, probing, rig.logbook, progress)
         if len(rig.names) > MAX_STATIONS:
             raise InputError(f"there are {len(rig.names)} stations, and the most is {MAX_STATIONS}")
-        self.rig = rig
+        self.rig, self.names = rig, rig.names
         self.address, self.simulated, self.unit = rig.device.name, rig.simulated, rig.unit
         self._in_place: Codebook | None = None
         self._steered: Codebook
@@ -74,6 +76,10 @@ class BenchTestbed(Testbed):
             self.rig.keep()
         self.absent = {name: why for name, why in self.absent.items() if not any(heard[name])}
         return Survey.of(heard)
+
+    def read(self, beams: Sequence[Beam]) -> dict[str, FloatArray]:
+        readings = self.rig.compare(beams)
+        return dict(zip(readings.names, mean_db(readings.level_db), strict=True))
 
     def pause(self) -> None:
         if self.simulated:

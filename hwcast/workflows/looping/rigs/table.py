@@ -44,8 +44,8 @@ class TableTestbed(Testbed):
         super().__init__(device, profile, array, probing, logbook, progress)
         self.device, self.listeners, self.absent = device, listeners, listeners.absent
         self.address, self.simulated = device.address, device.simulated
+        self.names = tuple(listeners.urls)
         self._displaced: dict[int, Any] = {}
-        self._exclusive = False
         self._covered: dict[int, Any] = {}
         """The original entries of the sectors that hold copies of an exclusive design."""
         self._change: Change[Any]
@@ -57,7 +57,7 @@ class TableTestbed(Testbed):
 
     def make_exclusive(self) -> None:
         warn(EXCLUSIVE_WARNING)
-        self._exclusive = True
+        self.is_exclusive = True
 
     @contextmanager
     def session(self) -> Iterator[None]:
@@ -222,7 +222,7 @@ class TableTestbed(Testbed):
         moves = dict(zip(ids, self._displaced, strict=False))
         codebook = renumbered(trial.codebook, moves)
         selected = self._deploy(codebook, csi, select)
-        filled = sorted({*self._displaced, *self._covered}) if self._exclusive else ()
+        filled = sorted({*self._displaced, *self._covered}) if self.is_exclusive else ()
         return Outcome(codebook, original, moves, selected, tuple(filled))
 
     def _deploy(self, codebook: Codebook, csi: Csi, select: bool) -> dict[str, int]:
@@ -243,7 +243,7 @@ class TableTestbed(Testbed):
                 "Pass --select to move it, or run hwcast restore."
             )
         self._vacate([n for n in self._displaced if n not in table])
-        swept = {*self.device.swept(), *self._before.sector_ids} if self._exclusive else set()
+        swept = {*self.device.swept(), *self._before.sector_ids} if self.is_exclusive else set()
         copies = {n: entry for entry in table.values() for n in sorted(swept - table.keys())}
         if copies:
             change.write(copies)
