@@ -66,17 +66,6 @@ def load_codebook(
         return to_codebook(plain, hardware or assumed_profile(plain, name), name, reading.round)
 
 
-def load_beside(source: BeamSource, profile: Profile) -> Codebook:
-    """Read a codebook on its own hardware or, if it names none, on this."""
-    beams = read_beams(source, profile, BeamOptions())
-    if isinstance(beams, Codebook):
-        return beams
-    from hwcast.formats.codebooks.plain.forming import to_codebook
-
-    with naming(source_name(source)):
-        return to_codebook(beams, profile, source_name(source), may_round=False)
-
-
 def read_beams(
     source: BeamSource, profile: Profile | None, options: BeamOptions
 ) -> Codebook | PlainBeams:

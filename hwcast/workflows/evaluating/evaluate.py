@@ -116,7 +116,7 @@ def evaluate(
     channels = load_csi(csi, codebook.profile, array=response)
     mask = Mask.of(codebook.profile, response, protect, null, leak_db, sidelobe_db, mainlobe_deg)
     result = _evaluate(codebook, channels)
-    return replace(result, mask=mask and check_users(codebook, mask, channels, result))
+    return replace(result, mask=check_users(codebook, mask, channels, result) if mask else None)
 
 
 def check_users(codebook: Codebook, mask: Mask, csi: Csi, result: Evaluation) -> MaskCheck:
