@@ -3,9 +3,10 @@
     python -m tools.benchmark_calibration [--units N]
 
 Every unit has unknown phases, gains off by 1 dB, and states off by 2.5° and 0.3 dB. Beams for 15
-directions are compared with those from the true channel. A unit's loss is their mean. The worst
-beam leaves out the states' errors, by whose luck either beam may win by 0.2 dB. Exits 1 if a unit
-is refused, an 8 × 8 one loses over 0.1 dB with 256 probes, or the intervals are far from 95%.
+directions are compared with those from the true channel. Two equally good beams use different
+states, so either may win by luck: the floor is what the true channel's own codes lose when they
+are turned by a common phase. Exits 1 if a unit is refused, the intervals are far from 95%, or with
+256 probes an 8 × 8 unit loses over 0.1 dB on average, or in any beam without the states' errors.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from hwcast.channels.arrays import profile_array
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
+from hwcast.model.types import FloatArray
 from hwcast.sim.bench.panel import SimulatedPanel
 from hwcast.sounding.calibration.result import Calibration, calibration_of
 from hwcast.sounding.probing.probes import probe_list, radiated
@@ -50,18 +52,20 @@ CASES = (
 )
 
 
-def losses_db(panel: SimulatedPanel, calibrated: Profile) -> tuple[float, float]:
-    """Compare each direction's codes with the true channel's: the mean loss, and the worst."""
+def losses_db(panel: SimulatedPanel, calibrated: Profile, seed: int = 0) -> FloatArray:
+    """Return (directions, 3) losses: as radiated, at the floor, and without the states' errors."""
     levels, array = calibrated.phase_levels, profile_array(calibrated)
-    with_states, without_states = [], []
+    rng, rows = np.random.default_rng(seed), []
     for direction in STEERED_DEG:
         panel.turn(*direction)
-        turns = -np.angle([panel.channels[0], array.response(*direction)]) / (2 * np.pi)
-        best, ours = map(calibrated.weight_set.beam, np.rint(turns * levels).astype(int) % levels)
-        with_states.append(panel.true_snr_db(best)[0] - panel.true_snr_db(ours)[0])
-        ratio = (panel.channels[0] @ best.weights) / (panel.channels[0] @ ours.weights)
-        without_states.append(20 * np.log10(abs(ratio)))
-    return float(np.mean(with_states)), float(max(without_states))
+        truth = panel.channels[0]
+        fields = [truth, array.response(*direction), truth * np.exp(2j * np.pi * rng.random())]
+        codes = np.rint(-np.angle(fields) / (2 * np.pi) * levels).astype(int) % levels
+        best, ours, turned = map(calibrated.weight_set.beam, codes)
+        radiated_db = [panel.true_snr_db(best)[0] - panel.true_snr_db(b)[0] for b in (ours, turned)]
+        ratio = (truth @ best.weights) / (truth @ ours.weights)
+        rows.append([*radiated_db, 20 * np.log10(abs(ratio))])
+    return np.array(rows)
 
 
 def covered(panel: SimulatedPanel, calibration: Calibration) -> tuple[float, float]:
@@ -95,11 +99,13 @@ def main() -> None:
     most_units, missed = parser.parse_args().units, False
     warnings.simplefilter("ignore", HwcastWarning)
     print(
-        "| Array | Probes | Readings | Units | Median unit (dB) | Worst unit (dB) "
-        "| Worst beam (dB) | Gains in ± | Phases in ± |\n" + "|---" * 9 + "|"
+        "| Array | Probes | Readings | Units | Mean loss (dB) | Worst unit | Worst beam | Floor "
+        "| Without states' errors | Beams over 0.1 dB (floor) | Gains, phases in ± |\n"
+        + "|---" * 11
+        + "|"
     )
     for case in CASES:
-        units, figures = max(round(case.share_of_units * most_units), 1), []
+        units, losses, shares = max(round(case.share_of_units * most_units), 1), [], []
         for seed in range(units):
             try:
                 panel, calibration = calibrated_unit(case, seed)
@@ -107,16 +113,18 @@ def main() -> None:
                 print(f"Unit {seed} was refused: {error}")
                 missed = True
                 continue
-            shares = covered(panel, calibration)
-            figures.append((*losses_db(panel, calibration.profile), *shares))
-        means_db, worst_db, gains, phases = np.array(figures).T
+            shares.append(covered(panel, calibration))
+            losses.append(losses_db(panel, calibration.profile, seed))
+        loss_db, floor_db, ideal_db = np.moveaxis(np.array(losses), 2, 0)
+        unit_db, (gains, phases) = loss_db.mean(axis=1).max(), np.array(shares).T
         print(
             f"| {case.rows} × {case.columns} | {case.probes} | {case.readings} | {units} | "
-            f"{np.median(means_db):.3f} | {means_db.max():.3f} | {worst_db.max():.3f} | "
-            f"{gains.mean():.0%} | {phases.mean():.0%} |",
+            f"{loss_db.mean():.3f} | {unit_db:.3f} | {loss_db.max():.3f} | {floor_db.max():.3f} | "
+            f"{ideal_db.max():.3f} | {np.mean(loss_db > MOST_LOSS_DB):.1%} "
+            f"({np.mean(floor_db > MOST_LOSS_DB):.1%}) | {gains.mean():.0%}, {phases.mean():.0%} |",
             flush=True,
         )
-        missed |= case is CASES[0] and max(*means_db, *worst_db) > MOST_LOSS_DB
+        missed |= case is CASES[0] and max(unit_db, ideal_db.max()) > MOST_LOSS_DB
         missed |= not all(COVERAGE[0] < share.mean() < COVERAGE[1] for share in (gains, phases))
     sys.exit(int(missed))
 

@@ -36,14 +36,15 @@ def calibrated(panel, profile=None, probes=64, beams=None, spoil=lambda values: 
 
 
 def loss_db(panel, calibration):
-    return benchmark.losses_db(panel, calibration.profile)[1]
+    return benchmark.losses_db(panel, calibration.profile)[:, 2].max()
 
 
 def test_an_uncalibrated_8_by_8_panel_loses_under_a_tenth_of_a_db():
     shares = []
     for seed in range(4):
         panel, calibration = benchmark.calibrated_unit(benchmark.CASES[0], seed)
-        assert max(benchmark.losses_db(panel, calibration.profile)) < 0.1
+        assert benchmark.losses_db(panel, calibration.profile)[:, 0].mean() < 0.1
+        assert loss_db(panel, calibration) < 0.1
         shares.append(benchmark.covered(panel, calibration))
     assert np.mean(shares, axis=0) == pytest.approx(0.95, abs=0.04)
 
