@@ -61,7 +61,8 @@ def open_stations(url: str, context: Context) -> Sequence[Station]:
 class Modem(Station):
     """One receive path, since a sum or the best of several is the power of no one channel."""
 
-    unit = "dBm"
+    unit = "dBm/RE"
+    """Per resource element, and so tens of dB below what a power sensor reads."""
     settle_s = 1.0
 
     def __init__(self, link: "AtLink", options: _Options) -> None:

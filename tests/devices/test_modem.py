@@ -43,7 +43,7 @@ def station(rig, query="", timeout_s=5):
 
 def test_it_reads_the_nr_cell_past_the_echo_the_anchor_and_unasked_lines(rig):
     with station(rig) as meter:
-        assert (meter.read(), meter.unit, meter.simulated) == (true_rsrp(rig), "dBm", True)
+        assert (meter.read(), meter.unit, meter.simulated) == (true_rsrp(rig), "dBm/RE", True)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,9 @@
 """`calibrate` and `loop` with each station's real client library, against served rigs."""
 
+import json
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -75,3 +79,28 @@ def test_a_stations_fault_ends_the_run_with_everything_put_back(cli, command, me
         assert rig.stations[0].partition("?")[0] in result.stderr
         assert "earlier beam was put back" in result.stderr
         assert (state(rig), settings) == (before, earlier)
+
+
+@pytest.mark.slow
+def test_sim_serve_prints_a_command_that_works(cli):
+    serve = [
+        "-m",
+        "hwcast",
+        "sim",
+        "serve",
+        "--rig",
+        "sivers",
+        "--meter",
+        "u2000",
+        "--meter",
+        "modem",
+        "--json",
+    ]
+    with subprocess.Popen([sys.executable, *serve], stdout=subprocess.PIPE) as server:
+        try:
+            command = json.loads(server.stdout.readline())["command"]
+            result = cli(*command[1:], "--probes", 48, "--sweeps", 1, "--settle", 0.025)
+        finally:
+            server.terminate()
+    assert "Measured 2 stations" in result.stdout
+    assert "different scales (dBm, dBm/RE)" in result.stderr

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from hwcast.devices.contracts import Context
+from hwcast.devices.registry import driver, scheme_of
 from hwcast.devices.tables import SectorDevice
 from hwcast.devices.wil6210 import makes
 from hwcast.devices.wil6210.audience import Audience
@@ -63,6 +64,8 @@ class RouterDevice(SectorDevice[SectorRegisters]):
     def listeners(
         self, urls: Sequence[str], wait_s: int, reassociate: bool | Callable[[str], bool]
     ) -> Audience:
+        if any(scheme_of(url) != "sim" and hasattr(driver(url), "open_stations") for url in urls):
+            raise self.cannot_hold()
         stations = [Station(self._open(url)) for url in urls or self._own_stations()]
         known = {self.address: self.router.url}
         for station in stations:

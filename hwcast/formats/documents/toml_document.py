@@ -21,7 +21,7 @@ def read_document(
     """
     text = read_text(path, max_bytes)
     try:
-        document = tomllib.loads(text)
+        document = _parsed(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid TOML: {error}") from None
     if not document:
@@ -30,6 +30,13 @@ def read_document(
     check_version(document, kind, newest)
     del document["format"], document["version"]
     return document
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except ValueError:  # Text pasted from a web page has no-break spaces.
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
 
 
 def recognises(sample: Sample) -> bool:

@@ -8,8 +8,10 @@ from io import BytesIO
 import numpy as np
 import pytest
 
+import hwcast
 from hwcast import DeviceError, HwcastWarning, InputError
 from hwcast.devices.scpi.station import MODELS
+from hwcast.formats.documents.instrument_toml import read_instrument
 from hwcast.sim.bench.servers.endpoint import Link
 from hwcast.sim.bench.servers.rig import serve_rig
 from hwcast.workflows.looping.connect import Connections
@@ -192,6 +194,12 @@ def test_a_users_own_model():
         assert meter.read() == true_dbm(rig)
 
 
+def test_a_model_pasted_from_a_web_page_is_read(tmp_path):
+    path, pasted = ROOT / "examples/instrument.toml", tmp_path / "instrument.toml"
+    pasted.write_text(path.read_text().replace(" ", "\N{NO-BREAK SPACE}"), "utf-8-sig")
+    assert read_instrument(pasted) == read_instrument(path)
+
+
 def test_a_refused_query_gives_the_instruments_reason(tmp_path):
     (path := tmp_path / "mine.toml").write_text('read = "MEAS:VOLT?"\nunit = "dbm"')
     with bench("u2000") as (rig, _):
@@ -253,3 +261,10 @@ def test_a_missing_library_gives_the_install_line(monkeypatch):
         monkeypatch.setitem(sys.modules, "pyvisa", None)
         with pytest.raises(InputError, match="pip install pyvisa pyvisa-py"):
             doctor(rig.stations[0])
+
+
+def test_a_router_refuses_an_instrument_and_says_what_to_do():
+    with bench("u2000") as (rig, _):
+        with pytest.raises(InputError, match=r"cannot hold one beam.*push --exclusive"):
+            hwcast.loop("sim://?stations=1", rig.stations, profile="talon")
+        assert rig.endpoints["sta1"].faults.steps == 0

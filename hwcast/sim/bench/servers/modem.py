@@ -43,6 +43,10 @@ class Modem:
         self._measured_s, self._level_dbm = -math.inf, -math.inf
         self._plug_in()
 
+    def _plug_in(self) -> None:
+        self._typed, self._sent = "", bytearray()
+        self._link = Link(self._endpoint, BytesIO(), self._sent.extend)
+
     def type(self, keys: str) -> str:
         *commands, self._typed = (self._typed + keys).split("\r")
         try:
@@ -55,10 +59,6 @@ class Modem:
         sent = self._sent.decode("latin-1")
         self._sent.clear()
         return sent
-
-    def _plug_in(self) -> None:
-        self._typed, self._sent = "", bytearray()
-        self._link = Link(self._endpoint, BytesIO(), self._sent.extend)
 
     def _run(self, command: str) -> bytes:
         lines = self.answers[command] if command in self.answers else self._answer(command.upper())
