@@ -29,7 +29,7 @@ def reordered(csi: Csi, order: str | Sequence[int], profile: Profile | None) -> 
     if isinstance(order, str) and order.lower() in ELEMENT_ORDERS:
         indices = _named_order(order.lower(), antennas, profile)
     else:
-        numbers = _listed_order(order) if isinstance(order, str) else list(order)
+        numbers = listed_numbers(order) if isinstance(order, str) else list(order)
         first = 1 if numbers and min(numbers) == 1 else 0
         if sorted(numbers) != list(range(first, first + antennas)):
             raise InputError(
@@ -95,7 +95,7 @@ def _named_order(name: str, antennas: int, profile: Profile | None) -> IntArray:
     return np.asarray(column + profile.array.columns * row)
 
 
-def _listed_order(text: str) -> list[int]:
+def listed_numbers(text: str) -> list[int]:
     """Expand a list such as "0-3, 7-4"; a malformed one gives no numbers."""
     numbers: list[int] = []
     for part in re.findall(r"[^\s,;\[\]]+", text):

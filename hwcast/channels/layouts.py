@@ -42,6 +42,7 @@ _ESTIMATE = ("subcarrier,time,rx,tx", "subcarrier,time,rx,tx,user")
 PRESETS = {
     "sionna": tuple(f"{lead}user,rx,transmitter,tx,time,subcarrier" for lead in _SIONNA),
     "sionna-cir": tuple(f"{lead}user,rx,transmitter,tx,path,time" for lead in _SIONNA),
+    "sionna-paths": ("user,rx,transmitter,tx,path", "re-im,user,rx,transmitter,tx,path"),
     "deepmimo": ("user,rx,tx,subcarrier", "user,rx,tx,subcarrier,time"),
     "deepmimo-paths": ("user,rx,tx,path", "user,rx,tx,path,time"),
     "quadriga": ("rx,tx,path,time", "rx,tx,path,time,user"),

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
+from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray
 
 _RAYS_AT_ONCE = 512
@@ -61,6 +62,12 @@ class Rays:
                 received = np.exp(1j * np.pi * antenna * self.arrivals[some, 1])
                 total[:, antenna] += (delayed * received) @ sent
         return total
+
+
+def subcarriers_hz(profile: Profile, count: int) -> FloatArray:
+    """Return the centres of `count` equal parts of the profile's band."""
+    offsets = (np.arange(count) - (count - 1) / 2) / count
+    return profile.carrier_ghz * 1e9 + offsets * profile.bandwidth_mhz * 1e6
 
 
 def unit_vectors(zenith_deg: FloatArray, azimuth_deg: FloatArray) -> FloatArray:

@@ -119,9 +119,8 @@ FORMATS = {
         "compressed file", "unpack it first", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"
     ),
     "workbook": _unread("spreadsheet workbook", "save the sheet as CSV", b"\xd0\xcf\x11\xe0"),
-    "octave": _unread(
-        "file in Octave's own format", "write it with save -v7", b"# Created by Oct", b"Octave-1-"
-    ),
+    "octave": _unread("Octave binary file", "write it with save -v7", b"Octave-1-"),
+    "octave-text": _container("Octave text file", matches(r"^[#%] name: *\S+\s+[#%] type: ")),
     "git-lfs": _unread("Git LFS pointer", "fetch it with git lfs pull", b"version https://git-lfs"),
     "damaged-mat": _unread(
         "damaged or cut-short MATLAB file", "copy it again", b"MATLAB 5.0", b"MATLAB 7.3"
@@ -157,6 +156,17 @@ FORMATS = {
         "NEC output file",
         matches(r"NUMERICAL ELECTROMAGNETICS? CODE|- RADIATION PATTERNS -"),
         remedy=_AS_TABLE,
+    ),
+    "insite-paths": Format("Wireless InSite paths file", *[".channels.insite_paths"] * 2),
+    "insite": Format(
+        "Wireless InSite output other than paths",
+        lambda s: s.text and s.path.suffix.lower() == ".p2m",
+        remedy="request the output 'Propagation paths', and give its .paths.p2m file to --csi",
+    ),
+    "sivers-text": Format(
+        "Sivers beam book",
+        matches(r"^\W{0,3}START_TABLE FREQ:"),
+        remedy="give it to 'hwcast export --format sivers-text' as --base",
     ),
     "hwcast-study-results": Format(
         "record of a study's results",

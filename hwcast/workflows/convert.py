@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hwcast.channels.snapshots import join_snapshots
-from hwcast.formats.channels import qd_files
+from hwcast.formats.channels import insite_paths, qd_files
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.registry import recognise
 from hwcast.model.csi import Csi
@@ -30,7 +30,8 @@ def convert(
     """
     check_output(output, *files_behind(sources), *array_inputs(array), options.get("calibration"))
     write = csi_writer(output)
-    has_rays = any(recognise(source)[0] in qd_files.FORMATS for source in sources)
+    kinds = {recognise(source)[0] for source in sources}
+    has_rays = not kinds.isdisjoint((*qd_files.FORMATS, insite_paths.FORMAT))
     if profile is None:
         profile, options = load_profile(), options | {"any_antennas": True}
         if has_rays:

@@ -25,7 +25,7 @@ _FORMATS = "\n".join(f"  {name:{_WIDTH}}  {e.summary}" for name, e in EXPORTERS.
     type=FILE,
     metavar="FILE",
     help="The file whose other sectors are kept: your router's wil6210.brd for talon-brd "
-    "(required), or a beam table for sivers. It is never overwritten.",
+    "(required), or a beam table for sivers and sivers-text. It is never overwritten.",
 )
 @codebook_options
 @array_option

@@ -1,5 +1,6 @@
 """Channels from a bare array, wherever it was stored."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from hwcast.channels.layouts import (
     preset_name,
 )
 from hwcast.channels.plausibility import looks_like_paths, looks_like_phases
+from hwcast.formats.channels import sionna_paths
 from hwcast.formats.channels.mikrotik_calibration import is_calibration
 from hwcast.formats.channels.read_options import ReadOptions, Request
 from hwcast.formats.channels.variable_choice import choose_variable
@@ -45,12 +47,23 @@ def read_channels(path: PathLike, request: Request) -> Csi:
         if is_calibration(variables) and options.variable is None:
             raise InputError("is a MikroTik calibration, not CSI; give it to --calibration")
         antennas = None if profile is None or options.any_antennas else profile.antennas
-        csi = array_csi(choose_variable(variables, options.variable, antennas), profile, options)
+        chosen = choose_variable(variables, options.variable, antennas)
+        csi = array_csi(chosen, profile, options, variables)
     return replace(csi, description=f"{csi.description or found.title} {Path(path).name}")
 
 
-def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions) -> Csi:
+def array_csi(
+    variable: Variable,
+    profile: Profile | None,
+    options: ReadOptions,
+    beside: Sequence[Variable] = (),
+) -> Csi:
     """Find the array's axes, check its size against the limits, and only then read it."""
+    layout = _layout(variable, options)
+    named = None if options.any_antennas else profile
+    if sionna_paths.is_paths(variable, layout, named and named.antennas):
+        variable = sionna_paths.with_delays(variable, beside, named and named.carrier_ghz)
+        layout = sionna_paths.PRESET
     shape = Shape(variable.shape, variable.is_complex, variable.from_matlab, bool(variable.members))
     check_declared_size(variable.name, shape.sizes)
     if 0 in shape.sizes:
@@ -58,7 +71,6 @@ def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions)
     antennas = None if profile is None else profile.antennas
     if options.any_antennas and antennas not in shape.sizes:
         antennas = None
-    layout = _layout(variable, options)
     rx_antennas = 1 if profile is None else profile.rx_antennas
     if layout is None:
         axes = inferred_axes(shape, antennas, rx_antennas)
@@ -88,6 +100,11 @@ def array_csi(variable: Variable, profile: Profile | None, options: ReadOptions)
     is_planar = profile is not None and isinstance(profile.array, PlanarArray)
     if is_planar and "deepmimo" in (preset or "") and options.element_order is None:
         log.info("DeepMIMO numbers a panel's elements its own way: see --element-order deepmimo.")
+    if preset == "deepmimo" and options.tx_power_dbm is not None and options.noise_dbm is None:
+        warn(
+            "DeepMIMO divides its OFDM channels' power by the count of subcarriers, which is 27 dB "
+            "for its default of 512. Give --noise-dbm per subcarrier, or SNRs are that much lower."
+        )
     csi = Csi(plan.apply(values), names=tuple(map(str, plan.user_numbers)))
     return replace(csi, simulated=True, description=f"{preset} array") if preset else csi
 

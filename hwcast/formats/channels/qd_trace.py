@@ -9,7 +9,7 @@ import numpy as np
 from hwcast.channels.adjustments import RAW_GAINS, SCALE
 from hwcast.channels.arranging import chosen_steps, chosen_transmitter
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.channels.rays import Rays, unit_vectors
+from hwcast.channels.rays import Rays, subcarriers_hz, unit_vectors
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
@@ -47,8 +47,7 @@ def trace_csi(trace: Trace, profile: Profile, array: ArrayResponse, options: Rea
     steps = chosen_steps(len(trace[links[0]]), options.time_step)
     count = options.subcarriers or 1
     check_csi_size(len(links) * len(steps), count, profile.rx_antennas, array.antennas)
-    offsets = (np.arange(count) - (count - 1) / 2) / count
-    frequencies_hz = profile.carrier_ghz * 1e9 + offsets * profile.bandwidth_mhz * 1e6
+    frequencies_hz = subcarriers_hz(profile, count)
 
     blocks = [trace[link][step] for step in steps for link in links]
     if not any(block.size for block in blocks):

@@ -45,10 +45,14 @@ EXPORTERS = {
     "ns3-numerical": Exporter(
         "codebooks.ns3.ns3_numerical", "ns-3 WiGig gains by azimuth", ("array",)
     ),
+    "ns3-mmwave": Exporter("codebooks.ns3.ns3_mmwave", "ns3-mmwave panel and weights"),
     "oran-pcap": Exporter("codebooks.oran_pcap", "O-RAN C-plane section extension 1, as a capture"),
     "oai-dbt": Exporter("codebooks.oai_dbt", "OpenAirInterface digital beam table"),
     "sivers": Exporter(
         "codebooks.sivers_table", "Sivers EVK 64-row beam table, as bytes", ("base",)
+    ),
+    "sivers-text": Exporter(
+        "codebooks.sivers_text", "The same table, as the text that Sivers' driver loads", ("base",)
     ),
     "csv": Exporter("codebooks.weights_csv", "Codes and weights, a row per sector and antenna"),
     "npz": Exporter("codebooks.codebook_npz", "Arrays for NumPy"),

@@ -5,7 +5,7 @@ The layout follows the loader in openairinterface5g, `openair2/GNB_APP/gnb_confi
 
 from hwcast.formats.codebooks.exporters import check_ids, radio_weights
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import InputError
+from hwcast.model.errors import InputError, log
 
 BEAM_IDS = range(2**15)
 LINE_BUFFER_BYTES = 16_384
@@ -26,4 +26,5 @@ def encode(codebook: Codebook) -> str:
             f"OpenAirInterface reads lines of up to {LINE_BUFFER_BYTES:,} bytes, and "
             f"{antennas:,} antennas need {longest:,}"
         )
+    log.info("Of OpenAirInterface's physical layers, only NVIDIA Aerial applies these weights.")
     return "\n".join(lines) + "\n"

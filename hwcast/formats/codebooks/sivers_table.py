@@ -9,7 +9,7 @@ import numpy as np
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming, read_bytes
+from hwcast.model.files import decode_text, naming, read_bytes
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
 from hwcast.model.states import iq_codes
@@ -29,6 +29,11 @@ _OMNI_SLOT = 8
 
 
 def encode(codebook: Codebook, base: PathLike | None = None) -> bytes:
+    """Return the table as bytes."""
+    return table_of(codebook, base).astype(">u2").tobytes()
+
+
+def table_of(codebook: Codebook, base: PathLike | None) -> IntArray:
     """Return the table with each sector in the row of its ID.
 
     The other rows come from the table at `base`. Without one they are off, except that row 0
@@ -41,13 +46,13 @@ def encode(codebook: Codebook, base: PathLike | None = None) -> bytes:
             f'Sivers kit needs a profile with device = "{DEVICE}", {PATHS} antennas and the '
             "module's phase offsets; design with --profile sivers-evk06002 or sivers-evk02001"
         )
-    table = _blank_table() if base is None else _read_table(base)
+    table = _blank_table() if base is None else _read_table(base, profile.carrier_ghz)
     for sector in codebook.sectors:
         if sector.id >= ROWS:
             raise InputError(f"sector {sector.id}: the beam table has rows 0 to {ROWS - 1} only")
         table[sector.id] = beam_words(sector.beam(profile), profile)
     _warn_of_losses(codebook, table)
-    return table.astype(">u2").tobytes()
+    return table
 
 
 def words(drive: ComplexArray) -> IntArray:
@@ -87,9 +92,13 @@ def _blank_table() -> IntArray:
     return table
 
 
-def _read_table(path: PathLike) -> IntArray:
+def _read_table(path: PathLike, carrier_ghz: float) -> IntArray:
     with naming(path):
-        data = read_bytes(path, 2**20)
+        data = read_bytes(path, 2**23)
+        if b"START_TABLE" in data.replace(b"\0", b""):
+            from hwcast.formats.codebooks.sivers_text import parse_table
+
+            return parse_table(decode_text(data, path), carrier_ghz)
         if len(data) != TABLE_BYTES:
             raise InputError(
                 f"is not a Sivers beam table: it has {len(data):,} bytes, not {TABLE_BYTES:,}"

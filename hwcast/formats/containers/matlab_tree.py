@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+import numpy as np
+
 from hwcast.formats.containers.variables import MAX_ENTRIES, Variable, stack
 from hwcast.model.errors import InputError
 
@@ -38,6 +40,21 @@ class Budget:
                 f"has over {MAX_ENTRIES:,} cells and fields, or nests them over {_MAX_DEPTH} "
                 "deep; save the channels alone"
             )
+
+
+def struct_array(fields: dict[str, Node]) -> Node:
+    """Rebuild a struct array from Octave's form, which keeps each field as cells."""
+    columns = {name: cells for name, cells in fields.items() if isinstance(cells, Cells)}
+    rows = zip(*(cells.items for cells in columns.values()), strict=True)
+    items: list[Node] = [dict(zip(columns, row, strict=True)) for row in rows]
+    shape = next((cells.shape for cells in columns.values()), (0,))
+    return items[0] if len(items) == 1 else Cells(items, shape, "()")
+
+
+def range_row(first: float, last: float, step: float) -> Variable:
+    """Expand a row such as -60:5:60, of which Octave stores only the ends and the step."""
+    shape = (1, max(int((last - first) / step + 1 + 1e-9), 0) if step else 0)
+    return Variable("", shape, False, lambda: first + step * np.indices(shape)[1], from_matlab=True)
 
 
 def flatten(workspace: dict[str, Node]) -> list[Variable]:

@@ -9,7 +9,14 @@ import numpy as np
 
 from hwcast.formats.containers.hdf5_access import as_text, is_hdf5, open_hdf5, read_dataset
 from hwcast.formats.containers.mat73 import reversed_variable
-from hwcast.formats.containers.matlab_tree import Budget, Cells, Node, flatten
+from hwcast.formats.containers.matlab_tree import (
+    Budget,
+    Cells,
+    Node,
+    flatten,
+    range_row,
+    struct_array,
+)
 from hwcast.formats.containers.variables import Variable
 from hwcast.formats.sample import Sample
 from hwcast.model.types import PathLike
@@ -52,22 +59,13 @@ def _node(group: Any, budget: Budget, depth: int) -> Node:
     if "OCTAVE_EMPTY_MATRIX" in value.attrs:
         return replace(Variable.of(np.zeros((0, 0))), from_matlab=True)
     if not hasattr(value, "keys"):
-        return _range(value) if "range" in kind else reversed_variable(value)
+        return (
+            range_row(*read_dataset(value).item()) if "range" in kind else reversed_variable(value)
+        )
     fields = _fields(value, budget, depth)
     if kind == "cell":
         items = [fields[name] for name in sorted(fields, key=lambda name: int(name[1:]))]
         return Cells(items, tuple(read_dataset(value["dims"]).tolist()[::-1]))
-    if kind == "struct":  # A struct array keeps each field as cells.
-        columns = {name: cells for name, cells in fields.items() if isinstance(cells, Cells)}
-        rows = zip(*(cells.items for cells in columns.values()), strict=True)
-        items = [dict(zip(columns, row, strict=True)) for row in rows]
-        shape = next((cells.shape for cells in columns.values()), (0,))
-        return items[0] if len(items) == 1 else Cells(items, shape, "()")
+    if kind == "struct":
+        return struct_array(fields)
     return fields if kind == "scalar struct" else None
-
-
-def _range(dataset: Any) -> Variable:
-    """Expand a row such as -60:5:60, of which only the ends and the step are stored."""
-    first, last, step = read_dataset(dataset).item()
-    shape = (1, max(int((last - first) / step + 1 + 1e-9), 0))
-    return Variable("", shape, False, lambda: first + step * np.indices(shape)[1], from_matlab=True)

@@ -1,4 +1,4 @@
-"""Opening any of the binary files that hold arrays."""
+"""Opening any of the files that hold arrays."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +8,7 @@ from hwcast.formats.containers.variables import Variable
 from hwcast.formats.registry import module, recognise
 from hwcast.model.types import PathLike
 
-CONTAINERS = ("npy", "npz", "hdf5", "mat4", "mat5", "mat73", "octave-hdf5")
+CONTAINERS = ("npy", "npz", "hdf5", "mat4", "mat5", "mat73", "octave-hdf5", "octave-text")
 """Names in the registry. Each is a module here with a function `open_variables`."""
 
 

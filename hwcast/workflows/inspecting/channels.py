@@ -8,7 +8,7 @@ import numpy as np
 
 from hwcast.channels.arranging import chosen_steps
 from hwcast.channels.layouts import LooksLikePhases, is_ambiguity
-from hwcast.formats.channels import mikrotik_aoa, qd_files, qd_trace
+from hwcast.formats.channels import insite_paths, mikrotik_aoa, qd_files, qd_trace
 from hwcast.formats.channels.mikrotik_calibration import is_calibration, read_calibration
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.containers import opening
@@ -18,10 +18,12 @@ from hwcast.model.errors import InputError
 from hwcast.model.files import naming
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
-from hwcast.model.types import PathLike
+from hwcast.model.types import FloatArray, PathLike
 from hwcast.workflows.inputs import read_csi
 from hwcast.workflows.inspecting.codebooks import describe_codebook
 from hwcast.workflows.inspecting.description import Description, csi_facts
+
+_NEEDS_PROFILE = "With --profile, its channels are described as well."
 
 
 def describe_channels(
@@ -32,10 +34,20 @@ def describe_channels(
     if kind in qd_files.FORMATS:
         about = _trace(about, path, options)
         if profile is None:
-            return replace(about, notes=("With --profile, its channels are described as well.",))
+            return replace(about, notes=(_NEEDS_PROFILE,))
         # The choices made above are handed on, so that they are noted only once.
         chosen = {"transmitter": about.facts["transmitter"], "time_step": options.time_step or 0}
         options = options.model_copy(update=chosen)
+    elif kind == insite_paths.FORMAT:
+        options.allow_only(insite_paths.OPTIONS, f"this {about.title}")
+        trace = insite_paths.read_trace(path)
+        about.facts.update(simulated=True, receivers=len(trace))
+        about.tables["links"] = [
+            {"receiver": link.rx} | _ray_facts(block, "power_dbm", options)
+            for link, (block,) in trace.items()
+        ]
+        if profile is None:
+            return replace(about, notes=(_NEEDS_PROFILE,))
     elif kind == "mikrotik-aoa":
         readings = mikrotik_aoa.read_log(path).readings
         about.tables["peers"] = [{"peer": k, "readings": len(v)} for k, v in readings.items()]
@@ -100,21 +112,24 @@ def _trace(about: Description, path: PathLike, options: ReadOptions) -> Descript
         transmitter=links[0].tx,
         time_step=step,
     )
-    rows = about.tables["links"] = []
-    for link in links:
-        rays = qd_trace.rays_of(trace[link][step]).turned(*options.orientation_deg or (0,))
-        best = np.argsort(np.abs(rays.gains))[-1:]
-        with np.errstate(over="ignore"):
-            gain_db = float(power_db(np.sum(np.abs(rays.gains) ** 2)))
-        rows.append(
-            {
-                "receiver": link.rx,
-                "array": link.rx_array,
-                "rays": len(rays.gains),
-                "gain_db": gain_db,
-                "azimuth_deg": next(iter(rays.azimuths_deg[best].tolist()), None),
-                "elevation_deg": next(iter(rays.elevations_deg[best].tolist()), None),
-                "empty_steps": sum(not block.size for block in trace[link]),
-            }
-        )
+    about.tables["links"] = [
+        {"receiver": link.rx, "array": link.rx_array}
+        | _ray_facts(trace[link][step], "gain_db", options)
+        | {"empty_steps": sum(not block.size for block in trace[link])}
+        for link in links
+    ]
     return about
+
+
+def _ray_facts(block: FloatArray, level: str, options: ReadOptions) -> dict[str, Any]:
+    """Return the rays' count, their total power under the key `level`, and where the best goes."""
+    rays = qd_trace.rays_of(block).turned(*options.orientation_deg or (0,))
+    best = np.argsort(np.abs(rays.gains))[-1:]
+    with np.errstate(over="ignore"):
+        level_db = float(power_db(np.sum(np.abs(rays.gains) ** 2)))
+    return {
+        "rays": len(rays.gains),
+        level: level_db,
+        "azimuth_deg": next(iter(rays.azimuths_deg[best].tolist()), None),
+        "elevation_deg": next(iter(rays.elevations_deg[best].tolist()), None),
+    }
