@@ -12,7 +12,7 @@ from hwcast.workflows.inspecting.description import Description, csi_facts, patt
 
 _MAX_ROWS = 70
 _WORDS = {"snr": "SNR", "id": "ID", "ids": "IDs", "url": "URL", "sha256": "SHA-256", "csi": "CSI"}
-_UNITS = {"db": "dB", "deg": "°", "ghz": "GHz", "s": "s"}
+_UNITS = {"dbm": "dBm", "db": "dB", "deg": "°", "ghz": "GHz", "s": "s"}
 
 
 def say_description(path: Path, description: Description) -> None:
@@ -75,7 +75,7 @@ def _spelled(key: str, value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        if key.endswith(("_db", "_deg")):
+        if key.endswith(("_db", "_dbm", "_deg")):
             return f"{round(value, 1) + 0.0:.1f}" if math.isfinite(value) else ""
         return f"{value:.6g}"
     if isinstance(value, dict):

@@ -47,7 +47,9 @@ def read_channels(path: PathLike, request: Request) -> Csi:
         if is_calibration(variables) and options.variable is None:
             raise InputError("is a MikroTik calibration, not CSI; give it to --calibration")
         antennas = None if profile is None or options.any_antennas else profile.antennas
-        chosen = choose_variable(variables, options.variable, antennas)
+        pairs = [v for v in variables if sionna_paths.is_paths(v, None, antennas)]
+        is_sionna = pairs and not options.variable and not any(v.is_complex for v in variables)
+        chosen = choose_variable(pairs if is_sionna else variables, options.variable, antennas)
         csi = array_csi(chosen, profile, options, variables)
     return replace(csi, description=f"{csi.description or found.title} {Path(path).name}")
 

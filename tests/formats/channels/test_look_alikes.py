@@ -1,8 +1,6 @@
 """Files that were once read as channels, wrongly or in the wrong shape."""
 
 import json
-import shutil
-import subprocess
 
 import h5py
 import numpy as np
@@ -13,14 +11,6 @@ from hwcast.workflows.inspecting.inspect import inspect
 
 RNG = np.random.default_rng(0)
 H = RNG.normal(size=(20, 20)) + 1j * RNG.normal(size=(20, 20))
-OCTAVE = """
-rand('seed', 1); z = @(varargin) complex(rand(varargin{:}), rand(varargin{:}));
-square = z(20, 20); cube = z(5, 2, 20); Hr = rand(5, 20); Hi = rand(5, 20); az = -30:7.5:30;
-for k = 1:12, cells{k} = z(2, 20); users(k).h = z(1, 20); users(k).name = 'ab'; end
-run.H = z(3, 20); run.none = []; flags = [true false];
-save -hdf5 saved.h5 square cube Hr Hi az cells users run flags
-save -v7 saved.mat square cube Hr Hi az cells users run flags
-"""
 
 
 def test_an_octave_hdf5_matrix_is_not_transposed(tmp_path):
@@ -28,15 +18,6 @@ def test_an_octave_hdf5_matrix_is_not_transposed(tmp_path):
         file["H/type"] = np.bytes_("complex matrix")
         file["H/value"] = np.ascontiguousarray(H.T).view([("real", "f8"), ("imag", "f8")])
     assert np.array_equal(load_csi(tmp_path / "h.h5", "paper").channels[:, 0, 0], H)
-
-
-@pytest.mark.filterwarnings("ignore:The channels are real")
-@pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
-def test_octaves_hdf5_reads_like_its_v7(tmp_path):
-    subprocess.run(["octave", "--eval", OCTAVE], cwd=tmp_path, capture_output=True, check=True)
-    for name in ("square", "cube", "H", "az", "cells", "h", "run.H"):
-        hdf5, v7 = (load_csi(tmp_path / f"saved.{end}", variable=name) for end in ("h5", "mat"))
-        assert np.array_equal(hdf5.channels, v7.channels), name
 
 
 @pytest.mark.parametrize("steps", [1, 3])

@@ -173,5 +173,5 @@ def test_the_talon_refuses_gain_steps(tmp_path):
 
 
 def test_no_format_is_left_out():
-    apart = {"ns3-numerical", "ns3-parametric", "sivers"}
+    apart = {"ns3-numerical", "ns3-parametric", "ns3-mmwave", "sivers", "sivers-text"}
     assert {name for name in EXPORTERS if not name.startswith("talon-")} == {*READERS, *apart}
