@@ -13,20 +13,24 @@ import tempfile
 import traceback
 import warnings
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import h5py
 import numpy as np
 import scipy.io
 
-from hwcast import HwcastWarning, InputError, export, load_codebook, load_profile
+from hwcast import Codebook, HwcastWarning, InputError, export, load_codebook, load_profile
+from hwcast.formats.codebooks import sivers_text
 from hwcast.formats.readings.beam_names import BeamNames
 from hwcast.formats.readings.table import read_readings
+from hwcast.formats.touchstone.states import read_states
 from hwcast.model.types import ComplexArray
 from hwcast.workflows.arrays import ArrayFiles, convert_patterns
 from hwcast.workflows.inputs import load_csi, save_csi
 from hwcast.workflows.inspecting.inspect import inspect
 from hwcast.workflows.looping.probes import write_probes
+from tools.channel_files import insite_text, touchstone_text
 from tools.pattern_files import FORMATS, Dipoles, write_ports
 from tools.reference_data import ROOT
 
@@ -72,7 +76,38 @@ def samples(folder: Path) -> dict[str, bytes]:
     ):
         content = (ROOT / "data" / name).read_bytes()
         found[Path(name).name] = b"".join(content.splitlines(keepends=True)[:lines])
+    found |= _tool_samples(h)
     return found | _pattern_samples(folder / "patterns") | _lab_samples(folder / "lab", h)
+
+
+def _tool_samples(h: ComplexArray) -> dict[str, bytes]:
+    """Return the files of network analysers, ray tracers, Octave and Sivers' driver."""
+    link = touchstone_text([60e9, 60.48e9], h[:, :4].reshape(2, 2, 2), "DB")
+    keywords = "[Number of Ports] 2\n[Two-Port Data Order] 21_12\n[Network Data]\n"
+    rays = np.array([[-70, 30, 1e-8, 90, 180, 90, 0], [-80, -45, 2e-8, 80, 10, 95, 20]])
+    row = " ".join(f"({z.real:.2f},{z.imag:.2f})" for z in h[0])
+    octave = (
+        "# name: note\n# type: string\n# elements: 1\n# length: 2\nab\n\n"
+        "# name: az\n# type: double_range\n# base, limit, increment\n0 10 5\n\n"
+        "# name: H\n# type: cell\n# rows: 1\n# columns: 1\n"
+        f"# name: <cell-element>\n# type: complex matrix\n# rows: 1\n# columns: 32\n {row}\n"
+    )
+    texts = {
+        "link.s2p": link,
+        "link.ts": "[Version] 2.0\n" + link.replace("R 50\n", f"R 50\n{keywords}") + "[End]\n",
+        "states1.s2p": link,
+        "room.paths.p2m": insite_text({1: rays, 2: rays[:0], 3: rays[:1]}),
+        "octave.txt": octave,
+        "book.txt": sivers_text.encode(_kit_codebook()),
+    }
+    pair = np.stack([h.real, h.imag])[:, :, None, None, :, None]
+    np.savez(sionna := io.BytesIO(), a=pair, tau=np.full((2, 1, 1), 1e-8))
+    return {name: text.encode() for name, text in texts.items()} | {"paths.npz": sionna.getvalue()}
+
+
+@cache
+def _kit_codebook() -> Codebook:
+    return load_codebook(np.ones((1, 16), dtype=complex), "sivers-evk06002", round=True)
 
 
 def _lab_samples(folder: Path, h: ComplexArray) -> dict[str, bytes]:
@@ -152,6 +187,11 @@ def trial(path: Path, content: bytes, seed: int | None) -> str:
         try:
             if path.name.startswith("beams"):
                 load_codebook(path, _PROFILE)
+            elif path.name == "book.txt":
+                sivers_text.encode(_kit_codebook(), path)
+            elif path.name == "states1.s2p":
+                path.with_stem("states0").write_bytes(content)
+                read_states([path.with_stem("states0"), path], _PROFILE)
             elif path.name.startswith("readings"):
                 read_readings(path, BeamNames(4))
             else:

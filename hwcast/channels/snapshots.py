@@ -1,13 +1,27 @@
-"""Joining several measurements of the same users."""
+"""Joining channels from several files."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hwcast.channels.adjustments import SCALE
 from hwcast.model.csi import Csi
-from hwcast.model.errors import InputError
+from hwcast.model.errors import InputError, warn
 from hwcast.model.limits import check_csi_size
+
+
+def join_users(parts: Sequence[Csi], sources: Sequence[str], names: Sequence[str]) -> Csi:
+    """Stack sets of channels that are one user each, with their rows as that user's snapshots."""
+    for csi, source in zip(parts, sources, strict=True):
+        if len(set(csi.names)) > 1:
+            warn(
+                f"{source}: its {csi.users:,} rows are taken for snapshots of one user. If they "
+                "are subcarriers or receive antennas, say so with --layout."
+            )
+            break
+    rows = [name for name, csi in zip(names, parts, strict=True) for _ in csi.names]
+    return replace(join_snapshots(parts, sources), names=tuple(rows))
 
 
 def join_snapshots(snapshots: Sequence[Csi], sources: Sequence[str]) -> Csi:
@@ -19,7 +33,7 @@ def join_snapshots(snapshots: Sequence[Csi], sources: Sequence[str]) -> Csi:
         if csi.channels.shape[1:] != first.channels.shape[1:]:
             raise InputError(
                 f"{source}: has (subcarriers, rx, tx) = {csi.channels.shape[1:]}, but "
-                f"{sources[0]} has {first.channels.shape[1:]}; snapshots must agree in these"
+                f"{sources[0]} has {first.channels.shape[1:]}; the files must agree in these"
             )
         if csi.level_unit != first.level_unit:
             raise InputError(

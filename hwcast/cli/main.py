@@ -33,10 +33,11 @@ class _Commands(click.Group):
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         name, command, rest = super().resolve_command(ctx, args)
-        if command is not None and any(word.startswith("--array") for word in rest):
-            from hwcast.cli.options.arrays import spread_array_files
+        for flag in ("--array", "--csi"):
+            if command is not None and any(word.startswith(flag) for word in rest):
+                from hwcast.cli.options.arrays import spread_files
 
-            rest = spread_array_files(command, rest)
+                rest = spread_files(command, rest, flag)
         return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -157,6 +157,12 @@ FORMATS = {
         matches(r"NUMERICAL ELECTROMAGNETICS? CODE|- RADIATION PATTERNS -"),
         remedy=_AS_TABLE,
     ),
+    "touchstone": Format(
+        "Touchstone measurement",
+        ".touchstone.files",
+        channels=".touchstone.channels",
+        remedy="give it to --csi, or name a folder with a file per state as a profile's states",
+    ),
     "insite-paths": Format("Wireless InSite paths file", *[".channels.insite_paths"] * 2),
     "insite": Format(
         "Wireless InSite output other than paths",
@@ -250,7 +256,7 @@ FORMATS = {
     "folder": Format(
         "folder with no Q-D trace (Tx0Rx1.txt or qdOutput.json)",
         lambda s: s.is_folder,
-        remedy="name a file",
+        remedy="name a file, or give --file-per-user if each in it is a user",
     ),
     "prose": Format("text with no rows of numbers", lambda s: s.text),
     "binary": Format("file that is damaged, or in no format that hwcast reads", lambda s: True),

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hwcast.channels.snapshots import join_snapshots
 from hwcast.formats.channels import insite_paths, qd_files
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.registry import recognise
@@ -28,9 +27,11 @@ def convert(
 
     With no profile, the default one is used where it fits, and any antenna count passes.
     """
-    check_output(output, *files_behind(sources), *array_inputs(array), options.get("calibration"))
+    per_user = bool(options.get("file_per_user"))
+    inputs = files_behind(sources, per_user)
+    check_output(output, *inputs, *array_inputs(array), options.get("calibration"))
     write = csi_writer(output)
-    kinds = {recognise(source)[0] for source in sources}
+    kinds = {recognise(source)[0] for source in (inputs if per_user else sources)}
     has_rays = not kinds.isdisjoint((*qd_files.FORMATS, insite_paths.FORMAT))
     if profile is None:
         profile, options = load_profile(), options | {"any_antennas": True}
@@ -39,7 +40,6 @@ def convert(
     if array is not None and not has_rays:
         log.info("--array has no effect, as these channels do not come from rays.")
     response = load_array(profile, array) if has_rays else None
-    snapshots = [load_csi(source, profile, array=response, **options) for source in sources]
-    csi = join_snapshots(snapshots, [str(source) for source in sources])
+    csi = load_csi(sources, profile, array=response, **options)
     write(csi, output)
     return csi

@@ -39,7 +39,7 @@ def export(
         One of the names that `hwcast export --help` lists.
     base
         The file whose other sectors are kept: the router's own board file for `talon-brd`, which
-        needs it, or a beam table for `sivers`. It is never overwritten.
+        needs it, or a beam table for the Sivers formats. It is never overwritten.
     array
         For the ns-3 formats, the elements' patterns, in place of the profile's model.
     renumber

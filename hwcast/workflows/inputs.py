@@ -1,12 +1,14 @@
 """Channels and array responses, from whatever the user has."""
 
 import io
+import logging
 import os
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +16,12 @@ from numpy.typing import ArrayLike
 from hwcast.channels import adjustments
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.plausibility import ABSURD_SNR_DB, best_snr_db
+from hwcast.channels.snapshots import join_snapshots, join_users
 from hwcast.formats.channels.read_options import ReadOptions, Request
+from hwcast.formats.channels.sources import channel_sources, members, user_names
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.registry import recognise
+from hwcast.formats.touchstone.files import files_in
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming, write_atomic
@@ -33,7 +38,7 @@ _UNSCALED = {
 
 
 def load_csi(
-    source: PathLike | ArrayLike | Csi,
+    source: PathLike | Sequence[PathLike] | ArrayLike | Csi,
     profile: PathLike | Profile | None = None,
     *,
     array: ArraySource | None = None,
@@ -47,11 +52,14 @@ def load_csi(
     tx_array: int | None = None,
     node_arrays: tuple[int, int] | None = None,
     calibration: PathLike | None = None,
+    tx_ports: str | Sequence[int] | None = None,
+    rx_ports: str | Sequence[int] | None = None,
     element_order: str | Sequence[int] | None = None,
     conjugate: bool = False,
     tx_power_dbm: float | None = None,
     noise_dbm: float | None = None,
     drop_silent: bool = False,
+    file_per_user: bool = False,
     any_antennas: bool = False,
 ) -> Csi:
     """Return the channels in a file, an array or a `Csi`, ready for the profile's transmitter.
@@ -59,7 +67,8 @@ def load_csi(
     Parameters
     ----------
     source
-        A bare array is (users, tx) or (users, rx, tx), or any order that `layout` names.
+        A bare array is (users, tx) or (users, rx, tx), or any order that `layout` names. Several
+        files are snapshots of the same users or, with `file_per_user`, a user each.
     profile
         Its antenna count settles which axis is which. Without one, no count is checked.
     array
@@ -73,7 +82,8 @@ def load_csi(
     reading = ReadOptions.parse(ReadOptions.among(locals()))
     csi = read_csi(source, hardware, array, reading)
     antennas = csi.tx_antennas if hardware is None or reading.any_antennas else hardware.antennas
-    name = source if isinstance(source, str | os.PathLike) else None
+    paths = _paths(source)
+    name = f"{paths[0]}" + f" … {paths[-1]}" * (len(paths) > 1) if paths else None
     with nullcontext() if name is None else naming(name):
         csi.check_usable(antennas)
     if not isinstance(source, Csi) and (reason := _unscaled(csi)):
@@ -91,39 +101,85 @@ def _unscaled(csi: Csi) -> str | None:
 
 
 def read_csi(
-    source: PathLike | ArrayLike | Csi,
+    source: PathLike | Sequence[PathLike] | ArrayLike | Csi,
     profile: Profile | None,
     array: ArraySource | None,
     options: ReadOptions,
 ) -> Csi:
     """Like `load_csi`, but keep channels that no transmitter could serve."""
+    paths = _paths(source)
+    if options.file_per_user and not paths:
+        raise InputError("--file-per-user applies only to channels from files")
     if isinstance(source, Csi):
         options.allow_only((), "channels that do not come from a file")
         return _adjusted(source, profile, options)
-    if not isinstance(source, str | os.PathLike):
-        return _adjusted(_from_memory(source, profile, options), profile, options)
+    if not paths:
+        return _adjusted(_from_memory(cast(ArrayLike, source), profile, options), profile, options)
 
+    @cache
     def response() -> ArrayResponse:
         assert profile is not None
         return load_array(profile, array)
 
+    sources = channel_sources(paths, profile, options)
+    if len(sources) == 1 and not options.file_per_user:
+        return _from_file(sources[0], Request(profile, response, options))
+    request = Request(profile, response, options.model_copy(update={"drop_silent": False}))
+    with _each_note_once():
+        parts = [_from_file(one, request) for one in sources]
+    labels = list(map(str, sources))
+    if options.file_per_user:
+        csi = join_users(parts, labels, user_names(sources))
+    else:
+        csi = join_snapshots(parts, labels)
+        if len(set(csi.names)) == 1:
+            log.info(f"The {len(parts)} files are snapshots of one user; see --file-per-user.")
+    return adjustments.without_silent(csi) if options.drop_silent else csi
+
+
+def _paths(source: object) -> list[PathLike]:
+    """Return the files that a source names, or none if it is in memory."""
+    items = source if isinstance(source, list | tuple) else [source]
+    return list(items) if all(isinstance(item, str | os.PathLike) for item in items) else []
+
+
+def _from_file(source: PathLike, request: Request) -> Csi:
     with naming(source):
         found = recognise(source)[1]
         module = found.reader("channels")
-        options.allow_only(getattr(module, "OPTIONS", ()), f"this {found.title}")
-        csi = module.read_channels(source, Request(profile, response, options))
-        return _adjusted(csi, profile, options)
+        request.options.allow_only(getattr(module, "OPTIONS", ()), f"this {found.title}")
+        return _adjusted(module.read_channels(source, request), request.profile, request.options)
 
 
-def files_behind(sources: Iterable[PathLike]) -> tuple[Path, ...]:
-    """Return the files that reading these paths may touch: a trace may be given as a folder."""
+@contextmanager
+def _each_note_once() -> Iterator[None]:
+    seen: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        count = len(seen)
+        seen.add(record.getMessage())
+        return len(seen) > count
+
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)
+
+
+def files_behind(sources: Iterable[PathLike], file_per_user: bool = False) -> tuple[Path, ...]:
+    """Return the files that reading these paths may touch, as some may be folders."""
     from hwcast.formats.channels.qd_trace import SUBFOLDERS
 
     files: list[Path] = []
     for source in map(Path, sources):
         if os.path.isdir(source):
             for name in SUBFOLDERS:
-                files += [*source.joinpath(name).glob("[Tt]x*"), source / name / "qdOutput.json"]
+                files += [
+                    *source.joinpath(name).glob("[Tt]x*"),
+                    *source.glob(f"./{name}/qdOutput.json"),
+                ]
+            files += files_behind(members(source)) if file_per_user else files_in(source)
         else:
             files.append(source)
     return tuple(files)

@@ -46,8 +46,9 @@ def command(
 ) -> None:
     """Convert channels from any format that --csi reads, or patterns that --array reads.
 
-    Several files are joined, and rows that share a name are snapshots of one user. Any number of
-    antennas passes, unless you name a profile. Patterns are saved in one .h5 file.
+    Several files are joined, and rows that share a name are snapshots of one user, unless you
+    give --file-per-user. Any number of antennas passes,
+    unless you name a profile. Patterns are saved in one .h5 file.
     """
     if not sources and not array_paths:
         raise click.UsageError("Missing argument 'FILE…'.")

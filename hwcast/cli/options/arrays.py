@@ -48,25 +48,25 @@ array_option = option_group(
 """The command gets `array`, which passes wherever a path does."""
 
 
-def spread_array_files(command: click.Command, args: list[str]) -> list[str]:
-    """Repeat --array before each further file that follows it, so that a shell's glob works.
+def spread_files(command: click.Command, args: list[str], flag: str) -> list[str]:
+    """Repeat a flag before each further file that follows it, so that a shell's glob works.
 
     A command's own FILE may follow too, so there only files named like the first are taken.
     """
-    if not any("--array" in parameter.opts for parameter in command.params):
+    if not any(flag in parameter.opts and parameter.multiple for parameter in command.params):
         return args
     has_arguments = any(isinstance(parameter, click.Argument) for parameter in command.params)
     spread: list[str] = []
     first = None
     for before, word in zip(["", *args], args, strict=False):
-        if before == "--array" and first is None:
+        if before == flag and first is None:
             first = word
-        elif word.startswith("--array="):
+        elif word.startswith(f"{flag}="):
             first = word.partition("=")[2]
         elif first is None or word.startswith("-") or (has_arguments and not _alike(first, word)):
             first = None
         else:
-            spread.append("--array")
+            spread.append(flag)
         spread.append(word)
     return spread
 

@@ -15,7 +15,6 @@ from hwcast.channels.adjustments import ELEMENT_ORDERS, NOISE_FIGURE_DB
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.layouts import PRESETS
 from hwcast.channels.simulated import Direction
-from hwcast.channels.snapshots import join_snapshots
 from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.common import FILE, option_group
 from hwcast.formats.channels.read_options import flag_of
@@ -90,6 +89,7 @@ output_option = click.option(
     help="The file to write: .h5, which keeps everything, or .csv, .npy, .npz or .mat.",
 )
 _READING: dict[str, dict[str, Any]] = {
+    "file_per_user": {"is_flag": True, "help": "Each file, or each in a folder, is one user."},
     "variable": {"metavar": "NAME", "help": "The array to read, where a file holds several."},
     "layout": {
         "metavar": "AXES|PRESET",
@@ -113,15 +113,21 @@ _READING: dict[str, dict[str, Any]] = {
     "orientation_deg": {
         "callback": _degrees,
         "metavar": "AZ[,EL[,ROLL]]",
-        "help": "Q-D: where the array faces in the scene, in degrees.",
+        "help": "Rays: where the array faces in the scene, in degrees.",
     },
-    "subcarriers": {"type": int, "metavar": "N", "help": "Q-D: frequencies across the band."},
+    "subcarriers": {
+        "type": int,
+        "metavar": "N",
+        "help": "Rays, Touchstone: frequencies across the band.",
+    },
     "tx_array": {"type": int, "metavar": "N", "help": "Q-D: which of the transmitter's arrays."},
     "node_arrays": {
         "callback": _pair,
         "metavar": "TX,RX",
         "help": "Q-D text: how many arrays the nodes have.",
     },
+    "tx_ports": {"metavar": "LIST", "help": "Touchstone: the elements' ports, such as 1-4."},
+    "rx_ports": {"metavar": "LIST", "help": "Touchstone: the users' ports.  [default: the rest]"},
     "calibration": {"type": FILE, "metavar": "FILE", "help": "MikroTik: phases to divide out."},
 }
 
@@ -161,7 +167,10 @@ class ChannelFlags:
         """Every input file."""
         arrays = self.array_path.every_file() if self.array_path else ()
         others = (*arrays, self.reading.get("calibration"))
-        return (*files_behind(self.csi_paths), *(path for path in others if path is not None))
+        return (
+            *files_behind(self.csi_paths, "file_per_user" in self.reading),
+            *(path for path in others if path is not None),
+        )
 
     def array(self, profile: Profile) -> ArrayResponse:
         """Return the response in --array, read only once, or else the profile's own."""
@@ -173,8 +182,7 @@ class ChannelFlags:
         if not self.csi_paths:
             csi = simulate(profile, angles_deg=self.angles_deg, array=array, seed=seed)
             return load_csi(csi, profile, **self.reading)
-        snapshots = [load_csi(p, profile, array=array, **self.reading) for p in self.csi_paths]
-        return join_snapshots(snapshots, [str(path) for path in self.csi_paths])
+        return load_csi(self.csi_paths, profile, array=array, **self.reading)
 
 
 def _flags(
@@ -196,8 +204,9 @@ channel_options = option_group(
         "csi_paths",
         type=FILE,
         multiple=True,
-        metavar="FILE",
-        help="The users' channels. Repeat it for several snapshots of the same users.",
+        metavar="FILE…",
+        help="The users' channels. Several files are snapshots of the same users, unless you give "
+        "--file-per-user.",
     ),
     angles_option,
     array_option,

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from hwcast.channels.snapshots import join_snapshots
 from hwcast.cli.options.channels import ChannelFlags, directions
 from hwcast.cli.options.common import FILE, option_group
 from hwcast.model.profile import Profile
@@ -80,5 +79,4 @@ def with_channels(mask: dict[str, Any], channels: ChannelFlags, profile: Profile
     if not (paths := mask.get("protect")):
         return mask
     array = channels.array(profile)
-    parts = [load_csi(path, profile, array=array, **channels.reading) for path in paths]
-    return mask | {"protect": join_snapshots(parts, list(map(str, paths)))}
+    return mask | {"protect": load_csi(paths, profile, array=array, **channels.reading)}

@@ -15,7 +15,7 @@ from hwcast.model.schema import Schema
 _Decibels = Annotated[float, Field(ge=-400, le=400)]
 _Count = Annotated[int, Field(ge=1, le=64)]
 _FOR_EVERY_FORMAT = {"element_order", "conjugate", "tx_power_dbm", "noise_dbm", "drop_silent"}
-_FOR_EVERY_FORMAT |= {"any_antennas"}
+_FOR_EVERY_FORMAT |= {"any_antennas", "file_per_user"}
 
 
 class ReadOptions(Schema):
@@ -31,12 +31,15 @@ class ReadOptions(Schema):
     tx_array: NonNegativeInt | None = None
     node_arrays: tuple[_Count, _Count] | None = None
     calibration: Path | None = None
+    tx_ports: str | tuple[int, ...] | None = None
+    rx_ports: str | tuple[int, ...] | None = None
 
     element_order: str | tuple[int, ...] | None = None
     conjugate: bool = False
     tx_power_dbm: _Decibels | None = None
     noise_dbm: _Decibels | None = None
     drop_silent: bool = False
+    file_per_user: bool = False
 
     any_antennas: bool = False
     """Not a flag: no profile was named, so the default guides inference but does not bind."""

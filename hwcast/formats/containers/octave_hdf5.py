@@ -56,7 +56,7 @@ def _node(group: Any, budget: Budget, depth: int) -> Node:
     kind, value = as_text(read_dataset(group["type"]).item()), group["value"]
     if any(word in kind for word in _NOT_NUMBERS):
         return None
-    if "OCTAVE_EMPTY_MATRIX" in value.attrs:
+    if "OCTAVE_EMPTY_MATRIX" in (*group.attrs, *value.attrs):
         return replace(Variable.of(np.zeros((0, 0))), from_matlab=True)
     if not hasattr(value, "keys"):
         return (

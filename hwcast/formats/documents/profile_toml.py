@@ -54,11 +54,23 @@ def read_profile(path: PathLike) -> Profile:
     with naming(path):
         example = "hwcast profiles talon --toml"
         document = read_document(path, FORMAT, FORMAT_VERSION, MAX_BYTES, example)
-        if isinstance(document.get("states"), str):
-            document["states"] = read_states(Path(path).parent / document["states"])
-        profile = Profile.parse(_with_element(document, Path(path).parent))
+        document = _with_element(document, Path(path).parent)
+        profile = Profile.parse(_with_states(document, Path(path).parent))
     review_states(profile, path)
     return profile
+
+
+def _with_states(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Replace the name of a table of states, or of Touchstone files, by what they hold."""
+    if not isinstance(name := document.get("states"), str):
+        return document
+    from hwcast.formats.touchstone import states
+
+    if not (files := states.files_named(folder, name)):
+        return document | {"states": read_states(folder / name)}
+    nominal = Profile.parse(document | {"states": None})
+    with naming(folder / name):
+        return document | {"states": states.read_states(files, nominal)}
 
 
 def _with_element(

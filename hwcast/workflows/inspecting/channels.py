@@ -13,6 +13,9 @@ from hwcast.formats.channels.mikrotik_calibration import is_calibration, read_ca
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.containers import opening
 from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.touchstone import files as touchstone
+from hwcast.formats.touchstone.channels import element_files
+from hwcast.formats.touchstone.network import read_network
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming
@@ -48,6 +51,10 @@ def describe_channels(
         ]
         if profile is None:
             return replace(about, notes=(_NEEDS_PROFILE,))
+    elif kind == touchstone.FORMAT:
+        about.facts.update(_network_facts(path, profile))
+    elif kind == "folder":
+        about = replace(about, title="folder with a file per user")
     elif kind == "mikrotik-aoa":
         readings = mikrotik_aoa.read_log(path).readings
         about.tables["peers"] = [{"peer": k, "readings": len(v)} for k, v in readings.items()]
@@ -97,6 +104,23 @@ def _rows(csi: Csi) -> list[dict[str, Any]]:
         row["mean_element_db"] = float(power_db(powers[index].mean()))
         row["all_elements_db"] = float(power_db(powers[index].sum()))
     return rows
+
+
+def _network_facts(path: PathLike, profile: Profile | None) -> dict[str, Any]:
+    """Describe the first file's sweep and, for two ports, S21 at the carrier or mid-sweep."""
+    files = element_files(path)
+    with naming(files[0]):
+        frequencies_hz, s = read_network(files[0])
+    sweep_ghz = frequencies_hz / 1e9
+    facts: dict[str, Any] = {"files": len(files), "ports": s.shape[1], "frequencies": len(s)}
+    facts.update(lowest_ghz=float(sweep_ghz[0]), highest_ghz=float(sweep_ghz[-1]))
+    if s.shape[1] == 2 and len(files) == 1:
+        row = np.abs(sweep_ghz - profile.carrier_ghz).argmin() if profile else len(s) // 2
+        with np.errstate(all="ignore"):
+            s21_db = float(20 * np.log10(np.abs(s[row, 1, 0])))
+        facts.update(s21_at_ghz=float(sweep_ghz[row]), s21_db=s21_db)
+        facts["s21_deg"] = float(np.angle(s[row, 1, 0], deg=True))
+    return facts
 
 
 def _trace(about: Description, path: PathLike, options: ReadOptions) -> Description:

@@ -47,7 +47,7 @@ def inspect(
             return describe_patterns(
                 ArrayFiles((Path(path),), facing, polarisation), about, hardware
             )
-        if found.channels:
+        if found.channels or (name == "folder" and reading.file_per_user):
             return describe_channels(path, about, hardware, reading)
         reading.allow_only((), "a file that holds no channels")
         if name in _DESCRIBERS:

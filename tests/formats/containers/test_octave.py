@@ -18,13 +18,14 @@ end
 square = z(20, 20); Hr = rand(5, 20); Hi = rand(5, 20); az = -30:7.5:30; down = 5:-2:0;
 run.H = z(3, 20); run.none = []; run.inner.f = 28; flags = [true false]; yes = true;
 note = sprintf('a\n# name: trap\n# type: scalar\n1\n'); names = ['ab'; 'cd']; blank = '';
-small = single(rand(2, 3)); codes = int16([1 2 3; 4 5 -6]); one = uint8(7); gaps = [NaN Inf; -Inf 1];
+small = single(rand(2, 3)); codes = int16([1 2 3; 4 5 -6]); one = uint8(7);
+gaps = [NaN Inf; -Inf 1]; holed = {z(1, 3), [], z(1, 3)};
 grid = {z(1, 2), z(1, 2); z(1, 2), z(1, 2); z(1, 2), z(1, 2)}; nothing = {}; lone = 1 + 2i;
 global shared; shared = z(2, 2); clear z shape
 save -v7 saved.mat
 save -hdf5 saved.h5
 gain = 2; handle = @(x) gain * x; named = @sin; thin = sparse([1 0; 0 2i]); clear gain
-map = containers.Map({'a'}, {1}); diagonal = diag([1i 2]); zlast = [1 2i];
+diagonal = diag([1i 2]); zlast = [1 2i];
 save saved.txt
 save -binary saved.bin square
 """

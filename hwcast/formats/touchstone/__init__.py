@@ -1,0 +1,1 @@
+"""Touchstone files, as channels and as the states of a shifter."""
