@@ -53,7 +53,8 @@ def export(
     for name in options:
         if name not in exporter.options:
             takers = [key for key, other in EXPORTERS.items() if name in other.options]
-            raise InputError(f"--{name} applies to {' and '.join(takers)} only, not to {format}")
+            listed = f"{', '.join(takers[:-1])} and {takers[-1]}"
+            raise InputError(f"--{name} applies to {listed} only, not to {format}")
     check_output(
         path,
         base,

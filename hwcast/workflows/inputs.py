@@ -140,7 +140,8 @@ def read_csi(
 def _paths(source: object) -> list[PathLike]:
     """Return the files that a source names, or none if it is in memory."""
     items = source if isinstance(source, list | tuple) else [source]
-    return list(items) if all(isinstance(item, str | os.PathLike) for item in items) else []
+    paths = [item for item in items if isinstance(item, str | os.PathLike)]
+    return paths if len(paths) == len(items) else []
 
 
 def _from_file(source: PathLike, request: Request) -> Csi:

@@ -67,7 +67,7 @@ def test_the_base_is_never_overwritten_under_any_name(cli, folder, alias, alias_
     [
         ("book.json --format talon-brd -o old", "pass it as --base"),
         ("book.json --format talon-brd --base absent -o old", "absent: cannot be read"),
-        ("book.json --format csv --base wil6210.brd -o old", "talon-brd and sivers and sivers-text only"),
+        ("book.json --format csv --base wil6210.brd -o old", "sivers and sivers-text only"),
         ("book.json --format csv --array wil6210.brd -o old", "--array applies to ns3"),
         ("book.json --format oran -o old", "did you mean 'oran-pcap'"),
         ("book.json --format sivers -o old", "other hardware"),

@@ -68,6 +68,7 @@ class _Parser:
             self._skip_text(start.end())
             return name, None
         keys, shape, data = _header(body)
+        kind = kind.removeprefix("null_")  # A literal [] in a cell.
         if kind == "cell":
             items = [node for _, node in self.children(math.prod(shape), depth + 1)]
             return name, Cells(items, shape)
