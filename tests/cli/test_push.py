@@ -32,6 +32,7 @@ def sectors(path):
 def test_a_newcomer_can_push_pull_and_restore_with_no_hardware(cli, beam):
     assert "36 sectors (0-30, 59-63)" in cli("pull", *DEVICE, "-o", "before.json").stdout
     pushed = cli("push", beam, *DEVICE, "--select", "--persist")
+    assert "any sector without --exclusive, and go at 385 Mbit/s" in pushed.stderr
     assert "Wrote sector 4 to simulated router" in pushed.stdout
     assert "Locked sector 4 for 8 stations" in pushed.stdout
     assert json.loads(cli("pull", *DEVICE, "--json").stdout)["output"] == "codebook.json"

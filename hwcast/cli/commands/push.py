@@ -97,4 +97,5 @@ def command(
     if dry_run:
         note(f"Dry run: {router} is unchanged.")
     else:
+        devices.note_group_frames(exclusive)
         devices.note_if_forgetful(device)

@@ -12,6 +12,7 @@ from hwcast.cli.output import note
 from hwcast.devices.links.shell import Login
 from hwcast.devices.registry import scheme_of
 from hwcast.devices.url import parse_url
+from hwcast.model.rates import GROUP_MCS
 
 device_option = click.option(
     "--device",
@@ -69,6 +70,12 @@ def note_if_forgetful(device: str) -> None:
             "sim:// is a new simulated router in every command. To keep one, use "
             "--device 'sim://?state=router.json'"
         )
+
+
+def note_group_frames(exclusive: bool) -> None:
+    """Say what a router's multicast makes of the beams that were just loaded."""
+    beam = "should use this beam" if exclusive else "may use any sector without --exclusive"
+    note(f"Group-addressed frames {beam}, and go at {GROUP_MCS.rate_mbps:g} Mbit/s at most.")
 
 
 def local_files(device: str) -> list[str]:

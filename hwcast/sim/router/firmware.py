@@ -61,7 +61,7 @@ class Firmware:
         _refuse_if(not self.has_sector_commands, Failure.UNSUPPORTED)
         if self._faults.strikes("busy"):
             turn = self._faults.struck.count("busy") - 1
-            raise RefusedError(vendor.PASSING[turn % len(vendor.PASSING)])
+            raise RefusedError((Failure.BUSY, Failure.MAILBOX_BUSY, Failure.NO_REPLY)[turn % 3])
 
     def read_sector(self, sector_id: int, transmit: bool) -> SectorRegisters:
         _refuse_if(sector_id >= talon_sectors.SECTORS)
