@@ -15,6 +15,7 @@ from hwcast.model.files import naming
 from hwcast.model.types import PathLike
 
 Content: TypeAlias = Literal["channels", "codebook", "weights", "array"]
+Test: TypeAlias = Callable[[Sample], object] | str
 
 ENTRY_POINTS = "hwcast.formats"
 PICKLE_REMEDY = (
@@ -43,7 +44,8 @@ class Format(NamedTuple):
     Attributes
     ----------
     test
-        A function of a `Sample`, or a module with such a function, `recognises`.
+        A function of a `Sample`, or its place as `module:function`. The function's name defaults
+        to `recognises`, and the module to the first reader.
     channels
         A module with `read_channels(path, request) -> Csi`, and the `OPTIONS` that it heeds.
     codebook
@@ -58,12 +60,20 @@ class Format(NamedTuple):
     """
 
     title: str
-    test: Callable[[Sample], object] | str
+    test: Test = ""
     channels: str = ""
     codebook: str = ""
     weights: str = ""
     array: str = ""
     remedy: str = ""
+
+    def recognises(self, sample: Sample) -> bool:
+        """Whether a file passes the test."""
+        if callable(self.test):
+            return bool(self.test(sample))
+        place = self.test or self.channels or self.codebook or self.weights or self.array
+        name, _, function = place.partition(":")
+        return bool(getattr(module(name), function or "recognises")(sample))
 
     def reader(self, content: Content) -> Any:
         """Return the module that reads `content`, or refuse with the remedy."""
@@ -82,7 +92,7 @@ def module(name: str) -> Any:
     return import_module(name, "hwcast.formats")
 
 
-def _container(title: str, test: Callable[[Sample], object] | str) -> Format:
+def _container(title: str, test: Test) -> Format:
     return Format(
         title,
         test,
@@ -92,7 +102,7 @@ def _container(title: str, test: Callable[[Sample], object] | str) -> Format:
     )
 
 
-def _patterns(title: str, test: Callable[[Sample], object] | str, reads: str) -> Format:
+def _patterns(title: str, reads: str, test: Test = "") -> Format:
     return Format(title, test, array=reads, remedy="give it to --array")
 
 
@@ -105,8 +115,8 @@ FORMATS = {
     "npy": _container("NumPy array", starts(b"\x93NUMPY")),
     "npz": _container("NumPy archive", starts(b"PK\3\4", b"PK\5\6")),
     "mat5": _container("MATLAB v5 to v7 file", lambda s: s.head[124:128] in (b"\0\1IM", b"\1\0MI")),
-    "hwcast-csi": Format("hwcast CSI file", ".channels.hwcast_csi", ".channels.hwcast_csi"),
-    "hwcast-array": _patterns("hwcast array response", *[".patterns.hwcast_array"] * 2),
+    "hwcast-csi": Format("hwcast CSI file", channels=".channels.hwcast_csi"),
+    "hwcast-array": _patterns("hwcast array response", ".patterns.hwcast_array"),
     "mat73": _container("MATLAB v7.3 file", ".containers.mat73"),
     "octave-hdf5": _container("Octave HDF5 file", ".containers.octave_hdf5"),
     "hdf5": _container("HDF5 file", ".containers.hdf5"),
@@ -134,24 +144,20 @@ FORMATS = {
     "export": _unread("exported codebook", _WRITTEN, b"\xd4\xc3\xb2\xa1", b"#!/bin/sh\n# Loads "),
     "cst-ffs": _patterns(
         "CST far-field source",
-        matches(r"(?i)\A\W{0,20}CST\sFar.?field\sSource"),
         ".patterns.simulators.cst_ffs",
+        matches(r"(?i)\A\W{0,20}CST\sFar.?field\sSource"),
     ),
     "feko-ffe": _patterns(
         "FEKO far field",
-        matches(r"(?i)\A(?s:.{0,500}?)##File\sType\W+Far.?Field"),
         ".patterns.simulators.feko_ffe",
+        matches(r"(?i)\A(?s:.{0,500}?)##File\sType\W+Far.?Field"),
     ),
-    "hfss-ffd": _patterns("HFSS far field", *[".patterns.simulators.hfss_ffd"] * 2),
-    "cst-ascii": _patterns("CST far-field export", *[".patterns.simulators.cst_ascii"] * 2),
+    "hfss-ffd": _patterns("HFSS far field", ".patterns.simulators.hfss_ffd"),
+    "cst-ascii": _patterns("CST far-field export", ".patterns.simulators.cst_ascii"),
     "hfss-index": _patterns(
-        "HFSS index of far fields", ".patterns.simulators.hfss_index", ".patterns.ports"
+        "HFSS index of far fields", ".patterns.ports", ".patterns.simulators.hfss_index"
     ),
-    "grasp-cut": Format(
-        "GRASP cut",
-        lambda s: module(".patterns.simulators.unread").is_grasp_cut(s),
-        remedy=_AS_TABLE,
-    ),
+    "grasp-cut": Format("GRASP cut", ".patterns.simulators.unread:is_grasp_cut", remedy=_AS_TABLE),
     "nec": Format(
         "NEC output file",
         matches(r"NUMERICAL ELECTROMAGNETICS? CODE|- RADIATION PATTERNS -"),
@@ -163,7 +169,7 @@ FORMATS = {
         channels=".touchstone.channels",
         remedy="give it to --csi, or name a folder with a file per state as a profile's states",
     ),
-    "insite-paths": Format("Wireless InSite paths file", *[".channels.insite_paths"] * 2),
+    "insite-paths": Format("Wireless InSite paths file", channels=".channels.insite_paths"),
     "insite": Format(
         "Wireless InSite output other than paths",
         lambda s: s.text and s.path.suffix.lower() == ".p2m",
@@ -175,8 +181,7 @@ FORMATS = {
         remedy="give it to 'hwcast export --format sivers-text' as --base",
     ),
     "hwcast-study-results": Format(
-        "record of a study's results",
-        lambda s: module(".documents.study_results").find_journal(s),
+        "record of a study's results", ".documents.study_results:find_journal"
     ),
     "hwcast-logbook": Format(
         "logbook of readings",
@@ -190,15 +195,11 @@ FORMATS = {
         matches(r'"format"\s*:\s*"hwcast-codebook"|\A\s*\{(?s:.*)"(?:sectors|provenance)"\s*:'),
         codebook=".codebooks.native",
     ),
-    "mikrotik-aoa": Format("MikroTik [AOA] log", *[".channels.mikrotik_aoa"] * 2),
+    "mikrotik-aoa": Format("MikroTik [AOA] log", channels=".channels.mikrotik_aoa"),
     "qd-json": Format("Q-D trace as JSON Lines", ".channels.qd_json", ".channels.qd_files"),
     "qd-text": Format("Q-D trace as text", ".channels.qd_text", ".channels.qd_files"),
     "json": Format("JSON file", matches(r"\A\s*\{"), codebook=".codebooks.native"),
-    "talon-registers": Format(
-        "Talon register table",
-        lambda s: module(".talon.talon_registers").looks_like(s.text),
-        codebook=".talon.talon_registers",
-    ),
+    "talon-registers": Format("Talon register table", codebook=".talon.talon_registers"),
     "ns3-mmwave": Format(
         "ns3-mmwave codebook",
         matches(r'\A(?:.*\n){0,9}?[\s",;]*ns3::\w*Array'),
@@ -234,25 +235,25 @@ FORMATS = {
     ),
     "beam-table": Format(
         "table of beams",
-        lambda s: module(".tables.kinds").is_beams(s),
+        ".tables.kinds:is_beams",
         weights=".codebooks.plain.table",
         remedy="give it to 'hwcast evaluate', or to 'hwcast measure' as --codebook",
     ),
     "array-response": Format(
         "array response",
-        lambda s: module(".tables.kinds").is_response(s),
+        ".tables.kinds:is_response",
         weights=".codebooks.plain.table",
         array=".patterns.array_csv",
         remedy="give it to --array, or add a user column",
     ),
     "table": Format(
         "text table",
-        lambda s: module(".tables.kinds").has_numbers(s),
+        ".tables.kinds:has_numbers",
         channels=".channels.csi_table",
         weights=".codebooks.plain.table",
         array=".patterns.array_csv",
     ),
-    "pattern-folder": _patterns("folder of element patterns", *[".patterns.ports"] * 2),
+    "pattern-folder": _patterns("folder of element patterns", ".patterns.ports"),
     "folder": Format(
         "folder with no Q-D trace (Tx0Rx1.txt or qdOutput.json)",
         lambda s: s.is_folder,
@@ -267,17 +268,13 @@ def recognise(path: PathLike) -> tuple[str, Format]:
     """Return the name and the format of a file or folder."""
     with naming(path):
         sample = Sample(path)
-        return next((name, found) for name, found in _formats() if _passes(found.test, sample))
+        return next((name, found) for name, found in _formats() if found.recognises(sample))
 
 
 def reader(path: PathLike, content: Content) -> Any:
     """Return the module that reads `content` from this file, or refuse with the remedy."""
     with naming(path):
         return recognise(path)[1].reader(content)
-
-
-def _passes(test: Callable[[Sample], object] | str, sample: Sample) -> bool:
-    return bool(module(test).recognises(sample) if isinstance(test, str) else test(sample))
 
 
 def _formats() -> Iterator[tuple[str, Format]]:

@@ -3,6 +3,7 @@
 import re
 
 from hwcast.formats.documents.profile_toml import load_profile
+from hwcast.formats.sample import Sample
 from hwcast.formats.tables.csv_text import write_csv
 from hwcast.formats.tables.table import Table, read_table
 from hwcast.formats.talon import talon_sectors
@@ -18,9 +19,9 @@ _HEX = re.compile(r"0x[0-9a-f]{1,16}")
 _BARE_HEX = re.compile(r"[0-9a-f]{8}")
 
 
-def looks_like(text: str) -> bool:
+def recognises(sample: Sample) -> bool:
     """Whether the start of a file names the register columns, and is no `talon-sh` script."""
-    return not text.startswith("#!") and len(set(_NAMES.findall(text))) >= 2
+    return not sample.text.startswith("#!") and len(set(_NAMES.findall(sample.text))) >= 2
 
 
 def encode(codebook: Codebook) -> str:
