@@ -4,18 +4,20 @@ A column `pan` with no unit marks the layout published in seemoo-lab/talon-secto
 magnitudes are powers.
 """
 
+import os
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from hwcast.channels.sampled.patterns import SPHERICAL, Patterns, check_size
+from hwcast.channels.sampled.patterns import MAX_DIRECTIONS, SPHERICAL, Patterns, check_size
 from hwcast.formats.patterns import names
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.formats.tables.complex_columns import ComplexColumn, complex_columns, in_element_order
 from hwcast.formats.tables.table import MAX_BYTES, Table, parse_table
 from hwcast.formats.tables.table_numbers import looks_complex, looks_numeric
-from hwcast.model.errors import InputError, log
+from hwcast.formats.tables.table_rows import text_blocks
+from hwcast.model.errors import InputError, log, silence
 from hwcast.model.files import read_text
 from hwcast.model.types import ComplexArray, FloatArray, PathLike
 
@@ -29,10 +31,14 @@ _BLOCK = re.compile(
     re.I | re.M,
 )
 _TALON_ELEMENTS = 32
+_SMALL_BYTES = 2**22
+_ROW = re.compile(r"^[ \t\",;|]*[-+−.0-9]", re.M)
 
 
 def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
     """Read the rows nearest the carrier, in the file's order, and note how values were read."""
+    if os.path.getsize(path) > _SMALL_BYTES:
+        _check_length(path)
     text, frequency_hz = _chosen_block(read_text(path, MAX_BYTES), request)
     table = parse_table(text, path, _EXPECTED)
     roles = _roles(table)
@@ -78,6 +84,25 @@ def read_fields(path: PathLike) -> tuple[FloatArray, ComplexArray]:
     """Return a cut's azimuths in degrees and its (azimuths, elements) fields, with NaN for gaps."""
     patterns = read_patterns(path, PatternRequest())
     return patterns.azimuths_deg, patterns.fields[0]
+
+
+def _check_length(path: PathLike) -> None:
+    """Refuse a table with a row per direction as soon as it has too many."""
+    try:
+        with silence():
+            head = parse_table(next(text_blocks(path)), path, _EXPECTED)
+            if {"frequency", "element"} & _roles(head).keys():
+                return
+    except InputError:  # The whole file gives the better message.
+        return
+    rows = -head.lines[0]  # Titles may start with a digit.
+    for block in text_blocks(path):
+        if "freq" in block.lower() and _BLOCK.search(block):
+            return
+        if (rows := rows + len(_ROW.findall(block))) > MAX_DIRECTIONS:
+            raise InputError(
+                f"has over {MAX_DIRECTIONS:,} directions, hwcast's limit. Export a coarser grid"
+            )
 
 
 def _chosen_block(text: str, request: PatternRequest) -> tuple[str, float | None]:

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from hwcast import InputError, load_profile
+from hwcast.formats.patterns import array_csv
 from hwcast.formats.patterns.array_csv import read_fields
+from hwcast.formats.patterns.request import PatternRequest
 from hwcast.workflows.arrays import load_array
 from tests.saved_forms import TABLE_FORMS, save
 
@@ -57,3 +59,19 @@ def test_the_published_measurement(shared):
     assert np.array_equal(azimuths, raw[:, 0])
     assert np.isnan(fields).any(axis=1).sum() == 38
     np.testing.assert_allclose(fields * np.abs(fields), raw[:, 1::2] + 1j * raw[:, 2::2])
+
+
+def test_too_many_directions_are_refused_before_the_table_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(array_csv, "MAX_DIRECTIONS", 10)
+    monkeypatch.setattr(array_csv, "_SMALL_BYTES", 0)
+    rows = [f"{n},1,0" for n in range(10)]
+    for lines in (
+        ["az_deg,re0,im0", *rows],
+        ["element,az_deg,re,im", *(f"{n},{row}" for n in (0, 1) for row in rows)],
+        ["# Frequency 28 GHz", "az_deg,re0,im0", *rows, "# Frequency 29 GHz", *rows],
+    ):
+        path = save(tmp_path / "a.csv", "\n".join(lines) + "\n")
+        assert len(array_csv.read_patterns(path, PatternRequest(28e9)).azimuths_deg) == 10
+    monkeypatch.delattr(array_csv, "read_text")
+    with pytest.raises(InputError, match="over 10 directions"):
+        read_fields(save(tmp_path / "a.csv", "\n".join(["az_deg,re0,im0", *rows, *rows])))
