@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from hwcast.workflows.looping.measure import measure
     from hwcast.workflows.looping.push import pull, push, restore
     from hwcast.workflows.simulate import simulate
+    from hwcast.workflows.studies.request import study
 
 __all__ = [
     "Codebook",
@@ -58,6 +59,7 @@ __all__ = [
     "restore",
     "save_csi",
     "simulate",
+    "study",
 ]
 
 # Loaded on first use, so that each command imports only what it needs.
@@ -84,6 +86,7 @@ _HOMES = {
     "restore": "workflows.looping.push",
     "save_csi": "workflows.inputs",
     "simulate": "workflows.simulate",
+    "study": "workflows.studies.request",
 }
 
 

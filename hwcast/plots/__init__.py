@@ -16,11 +16,12 @@ from hwcast.formats.codebooks.plain.beams import BeamOptions, Unit
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
-from hwcast.model.files import check_output, write_atomic
+from hwcast.model.files import atomic_path, check_output, write_atomic
 from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.schema import suggest
 from hwcast.model.types import PathLike
 from hwcast.workflows.arrays import ArraySource
+from hwcast.workflows.studies.results import METRICS, StudyResults
 
 FORMATS = ("png", "svg", "pdf")
 KINDS = ("patterns", "snr", "coverage", "elevation", "beams", "elements", "gains", "convergence")
@@ -36,7 +37,7 @@ def check_path(path: PathLike, *others: PathLike | None) -> None:
 
 
 def plot(
-    codebook: BeamSource,
+    codebook: BeamSource | StudyResults,
     path: PathLike | None = None,
     *,
     csi: PathLike | ArrayLike | Csi | None = None,
@@ -52,7 +53,7 @@ def plot(
     round: bool = False,
     power: PowerRule | None = None,
 ) -> Any:
-    """Draw a codebook, and return the matplotlib figure.
+    """Draw a codebook or a study's results, and return the matplotlib figure.
 
     With a `path`, write a PNG, SVG or PDF file instead, and return the kinds of picture drawn.
 
@@ -66,7 +67,8 @@ def plot(
         Another codebook, to draw behind.
     kinds
         Any of "patterns", "snr", "coverage", "elevation", "beams", "elements", "gains" and
-        "convergence". By default, all that apply.
+        "convergence". By default, all that apply. For a study, one of "min_snr_db" (the default),
+        "min_snr", "sum_se_bps_hz" and "time_s".
     azimuth_deg, elevation_deg
         The range to show the coverage of. A sweep codebook knows its own.
     profile, beam_values, beams_in, beam_variable, round, power
@@ -75,6 +77,8 @@ def plot(
     if path is not None:
         check_path(path)
     wanted = [kinds] if isinstance(kinds, str) else list(dict.fromkeys(kinds))
+    if isinstance(codebook, StudyResults):
+        return _plot_study(codebook, path, wanted or ["min_snr_db"])
     for kind in wanted:
         if kind not in KINDS:
             raise InputError(f"there is no picture named {kind!r}; {suggest(str(kind), KINDS)}")
@@ -89,6 +93,19 @@ def plot(
         return figure.live(shown, drawn)
     write_atomic(path, figure.render(shown, drawn, format_of(path)))
     return drawn
+
+
+def _plot_study(results: StudyResults, path: PathLike | None, kinds: list[str]) -> Any:
+    if len(kinds) > 1 or kinds[0] not in METRICS:
+        raise InputError(f"a study's picture shows one of {', '.join(METRICS)}")
+    from hwcast.plots.study import draw
+
+    figure = draw(results, kinds[0])
+    if path is None:
+        return figure
+    with atomic_path(path) as draft:
+        figure.savefig(draft, format=format_of(path), dpi=110)
+    return tuple(kinds)
 
 
 def format_of(path: PathLike) -> str:

@@ -30,16 +30,20 @@ DPI = 130
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-class Page(Figure):
-    """A figure that keeps hwcast's style when it is saved later, and shows in a notebook."""
+class Shown(Figure):
+    """A figure that a notebook shows, although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(content := io.BytesIO(), format="png")
+        return content.getvalue()
+
+
+class Page(Shown):
+    """A figure that keeps hwcast's style when it is saved later."""
 
     def savefig(self, *args: Any, **options: Any) -> None:
         with matplotlib.style.context(style.SETTINGS):
             super().savefig(*args, **options)
-
-    def _repr_png_(self) -> bytes:
-        """Without pyplot, a notebook knows no other way to show a figure."""
-        return rendered(lambda: self, "png")
 
 
 def choose(scene: Scene, wanted: Sequence[str]) -> tuple[str, ...]:

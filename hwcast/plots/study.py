@@ -1,5 +1,6 @@
 """A study's plots: each metric's mean, with its confidence interval."""
 
+import itertools
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -14,7 +15,8 @@ from matplotlib.ticker import NullLocator
 
 from hwcast.model.errors import warn
 from hwcast.model.files import atomic_path
-from hwcast.plots.style import BLUE, GREEN, ORANGE, PURPLE
+from hwcast.plots.figure import Shown
+from hwcast.plots.style import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from hwcast.workflows.studies.results import METRICS, Row, StudyResults
 
 MAX_PANELS = 12
@@ -28,6 +30,7 @@ TITLES = {
 _HARDWARE = ("profile", "transmitter", "antennas", "rf_chains", "phase_levels", "max_active")
 _SIZES = ("users", "rx_antennas")
 COLOURS = {"refine": GREEN, "lb-gdm": BLUE, "sdr-c": ORANGE, "exact": PURPLE}
+_FOR_OTHERS = (VERMILION, "black", SKY)
 MARKERS = "os^DvPX<>*"
 _DASHES = ("-", "--", ":", "-.")
 
@@ -54,7 +57,7 @@ def draw(results: StudyResults, metric: str) -> Figure:
         panels = panels[:MAX_PANELS]
     across = min(len(panels), 3)
     down = math.ceil(len(panels) / across)
-    figure = Figure(figsize=(2.6 + 3.6 * across, 1 + 3.4 * down), layout="constrained")
+    figure = Shown(figsize=(2.6 + 3.6 * across, 1 + 3.4 * down), layout="constrained")
     grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
     series = _distinct(_key(row, others) for row in rows)
     setups = _distinct(_key(row, setup_names) for row in rows)
@@ -172,7 +175,9 @@ def _colour(row: Row, rows: Sequence[Row], names: Sequence[str]) -> Any:
     """A hue for each solver, and a shade of it for each of its settings."""
     variants = _distinct(_key(r, names) for r in rows if r["solver"] == row["solver"])
     depth = (variants.index(_key(row, names)) + 1) / len(variants)
-    return shade(COLOURS.get(row["solver"], "black"), depth)
+    others = _distinct(r["solver"] for r in rows if r["solver"] not in COLOURS)
+    colours = COLOURS | dict(zip(others, itertools.cycle(_FOR_OTHERS)))
+    return shade(colours[row["solver"]], depth)
 
 
 def shade(colour: str, depth: float) -> tuple[float, ...]:

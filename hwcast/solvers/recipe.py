@@ -7,12 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from hwcast.model.beam import Beam
+from hwcast.model.errors import log
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray
 from hwcast.solvers.base import Problem, Solution
+from hwcast.solvers.own.solver import OwnSolver
 from hwcast.solvers.progress import Report
 from hwcast.solvers.radiation.eirp import EirpCap
-from hwcast.solvers.registry import DEFAULT_SOLVER, recorded_settings, solve
+from hwcast.solvers.registry import DEFAULT_SOLVER, SolverSource, find, recorded_settings, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,7 @@ class Recipe:
     """The hardware, a solver with its settings, and any limit on what a beam may radiate."""
 
     profile: Profile
-    solver: str = DEFAULT_SOLVER
+    solver: SolverSource = DEFAULT_SOLVER
     options: Mapping[str, Any] | None = None
     seed: int = 0
     effort: float = 1.0
@@ -30,6 +32,11 @@ class Recipe:
     def is_default(self) -> bool:
         """Whether the beams that a search finds with `by_default` can be used as they are."""
         return self._has_default_solver and self.cap is None
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the solver is a user's function, which is shown no channels but the real ones."""
+        return isinstance(find(self.solver), OwnSolver)
 
     def by_default(self) -> Self:
         """Return the default solver with no limit, which alone is quick enough to search with."""
@@ -54,12 +61,15 @@ class Recipe:
     def provenance(self) -> dict[str, Any]:
         """Return what a codebook records of this, refusing any mistake in it."""
         settings = recorded_settings(self.solver, self.options, self.seed, self.effort)
-        record = {"solver": self.solver, "settings": settings, "seed": int(self.seed)}
+        name = self.solver if isinstance(self.solver, str) else find(self.solver).name
+        record = {"solver": name, "settings": settings, "seed": int(self.seed)}
         return record | ({"max_eirp_dbm": float(self.cap.max_eirp_dbm)} if self.cap else {})
 
     def rehearse(self, channels: ComplexArray) -> None:
         """Let a solver or a limit that comes only after a long search refuse before it."""
-        if not self.is_default:
+        if self.is_own:
+            log.info("The default solver chooses the groups, and yours designs their beams.")
+        elif not self.is_default:
             self.solve(np.ascontiguousarray(channels[:1]))
 
     @property

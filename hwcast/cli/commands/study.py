@@ -68,24 +68,28 @@ def command(
     The study is a shipped one, a TOML file, or a folder of CSI files. It writes CSV tables and
     plots. Run it again to resume it after an interruption, or to extend it.
     """
-    study = load_study(source, quick=quick)
     if show:
+        load_study(source, quick=quick)
         output.say(study_text(source).rstrip())
         return
     from hwcast.plots.study import write_plots
-    from hwcast.workflows.studies.study import run_study
+    from hwcast.workflows.studies.request import study
 
-    study = study.changed(
-        realizations=study.realizations if realizations is None else realizations,
-        seed=study.seed if seed is None else seed,
-        grid={"profile": profiles or study.grid.profile},
-        csi_options=study.csi_options | reading,
-    )
-    if solvers:
-        study = study.with_solvers(solvers)
     with output.progress("Cells") as report:
         try:
-            results = run_study(study, folder, jobs=jobs, scheduler=scheduler, progress=report)
+            results = study(
+                source,
+                folder,
+                solver=solvers or None,
+                profile=profiles or None,
+                realizations=realizations,
+                seed=seed,
+                quick=quick,
+                csi_options=reading,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=report,
+            )
         except KeyboardInterrupt:
             output.note("Finished cells are kept. Run the same command again to resume.")
             raise
@@ -93,7 +97,7 @@ def command(
     if as_json:
         output.say_json(
             {
-                "study": study.name,
+                "study": results.study.name,
                 "folder": str(results.folder),
                 "simulated": results.simulated,
                 "cells": len(results.rows),

@@ -138,7 +138,7 @@ solver_options = option_group(
         default=DEFAULT_SOLVER,
         metavar="NAME",
         show_default=True,
-        help=f"One of {', '.join(SOLVERS)}.",
+        help=f"One of {', '.join(SOLVERS)}, or one that an installed package adds.",
     ),
     click.option(
         "--effort",

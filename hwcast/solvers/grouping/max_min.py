@@ -134,9 +134,9 @@ def by_recipe(designer: Designer, audience: Audience, grouping: Grouping) -> Gro
     return Grouping([one.beam for one in solutions], grouping.groups, [], weakest.settings)
 
 
-def redesigned(designer: Designer, grouping: Grouping) -> Grouping:
+def redesigned(designer: Designer, audience: Audience, grouping: Grouping) -> Grouping:
     """Like `by_recipe`, and then let users choose again."""
-    found = by_recipe(designer, designer.audience, grouping)
+    found = by_recipe(designer, audience, grouping)
     split = Split.of([designer.score(beam) for beam in found.beams])
     return settled(split, [])._replace(settings=found.settings)
 

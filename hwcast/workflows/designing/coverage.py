@@ -23,7 +23,7 @@ from hwcast.solvers.grouping.spare import raise_the_rest
 from hwcast.solvers.progress import Report, stage
 from hwcast.solvers.radiation.eirp import EirpCap
 from hwcast.solvers.recipe import Recipe
-from hwcast.solvers.registry import DEFAULT_SOLVER
+from hwcast.solvers.registry import DEFAULT_SOLVER, SolverSource
 from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.designing.cautions import in_null, warn_of_repeats
 from hwcast.workflows.designing.history import Quantity
@@ -62,7 +62,7 @@ def cover(
     sidelobe_db: float | None = None,
     mainlobe_deg: float | None = None,
     best_effort: bool = False,
-    solver: str = DEFAULT_SOLVER,
+    solver: SolverSource = DEFAULT_SOLVER,
     seed: int = 0,
     effort: float = 1.0,
     solver_options: Mapping[str, Any] | None = None,

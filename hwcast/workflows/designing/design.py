@@ -19,7 +19,7 @@ from hwcast.solvers.grouping.schedule import Packet
 from hwcast.solvers.progress import stage
 from hwcast.solvers.radiation.eirp import EirpCap
 from hwcast.solvers.recipe import Recipe
-from hwcast.solvers.registry import DEFAULT_SOLVER
+from hwcast.solvers.registry import DEFAULT_SOLVER, SolverSource
 from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.designing.auto_groups import plan_auto
 from hwcast.workflows.designing.cautions import warn_of_drag, warn_of_repeats, warn_of_silence
@@ -48,7 +48,7 @@ def design(
     sidelobe_db: float | None = None,
     mainlobe_deg: float | None = None,
     best_effort: bool = False,
-    solver: str = DEFAULT_SOLVER,
+    solver: SolverSource = DEFAULT_SOLVER,
     seed: int = 0,
     effort: float = 1.0,
     solver_options: Mapping[str, Any] | None = None,
@@ -112,7 +112,10 @@ def design(
     best_effort
         If that mask cannot be met, warn and return the nearest design, instead of raising.
     solver, solver_options
-        A solver's name, and values for its parameters.
+        A solver's name or a function, and values for its parameters. `function(channels, profile,
+        rng)` gets (users, subcarriers, rx, tx) channels, and returns x or a hybrid's (F, m), either
+        of which (users, rx) combiners may follow. A beam that the hardware cannot form exactly is
+        an `InputError`.
     seed
         The same input and seed give the same codebook, whatever the number of threads.
     effort

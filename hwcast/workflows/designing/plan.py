@@ -62,7 +62,7 @@ def several_beams(
     found = raise_rest(designer, found)
     designer.begin(stage(report, 80, 100), count)
     if not recipe.is_default:
-        found = redesigned(designer, found)
+        found = redesigned(designer, audience if recipe.is_own else designer.audience, found)
         return Plan(found.beams, found.groups, {"settings": found.settings})
     points = [(runs, level + designer.audience.scale_db) for runs, level in found.history]
     record = history.record(quantity, "solver runs", points)

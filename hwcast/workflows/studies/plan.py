@@ -8,7 +8,6 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,20 +24,32 @@ from hwcast.model.limits import check_csi_size
 from hwcast.model.profile import Profile
 from hwcast.model.schema import suggest
 from hwcast.model.version import VERSION
-from hwcast.solvers.registry import DEFAULT_SOLVER, EFFORT_RANGE, SOLVERS
+from hwcast.solvers.own.solver import OwnSolver
+from hwcast.solvers.registry import Solver, find, recorded_settings
 from hwcast.workflows.inputs import load_csi
 from hwcast.workflows.studies.cell import Draw, Task
+from hwcast.workflows.studies.parcel import Parcel
+from hwcast.workflows.studies.results import COLUMNS
+from hwcast.workflows.studies.survey import Survey
 
 DEFAULT_REALIZATIONS = 20
 CSI_SUFFIXES = (".h5", ".hdf5", ".npy", ".npz", ".mat", ".csv")
 
 
+class Supplied(NamedTuple):
+    """Functions and profiles from a Python caller, under the names that the study has for them."""
+
+    solvers: dict[str, OwnSolver]
+    profiles: dict[str, Profile]
+
+
 class Variant(NamedTuple):
     """A solver with one value for each setting."""
 
-    solver: str
+    solver: Solver
     effort: float
     options: Mapping[str, Any]
+    labels: Labels
     realizations: int | None
     digest: str
 
@@ -64,13 +75,13 @@ class Cell:
     seed: int
 
 
-def plan(study: Study) -> list[Cell]:
+def plan(study: Study, supplied: Supplied | None = None) -> list[Cell]:
     """List the cells realization by realization, so that a study cut short is still balanced."""
-    files = _csi_files(study)
+    files, supplied = _csi_files(study), supplied or Supplied({}, {})
     count = len(files) or study.realizations or DEFAULT_REALIZATIONS
     _check_size(study, count)
-    setups = _setups(study)
-    variants = _distinct_variants(study, count)
+    setups = _setups(study, supplied)
+    variants = _distinct_variants(study, count, supplied)
     groups = {
         (setup.digest, variant.digest): _group(setup, variant, with_sizes=not files)
         for setup in setups
@@ -101,8 +112,10 @@ def plan(study: Study) -> list[Cell]:
     return cells
 
 
-def tasks(study: Study, cells: list[Cell]) -> Iterator[Task]:
+def tasks(study: Study, cells: list[Cell], *, packed: bool = False) -> Iterator[Task]:
     """Turn cells into tasks one at a time, so that few files are in memory at once."""
+    own = {c.variant.solver for c in cells if isinstance(c.variant.solver, OwnSolver)}
+    parcels: dict[Solver, Parcel] = {solver: Parcel.of(solver) for solver in own if packed}
     for (source, profile), sharing in itertools.groupby(cells, lambda c: (c.source, c.profile)):
         channels = (
             source
@@ -111,7 +124,8 @@ def tasks(study: Study, cells: list[Cell]) -> Iterator[Task]:
         )
         for cell in sharing:
             solver, effort, options, *_ = cell.variant
-            yield Task(cell.key, profile, channels, solver, options, effort, cell.seed)
+            sent = parcels.get(solver, solver)
+            yield Task(cell.key, profile, channels, sent, options, effort, cell.seed)
 
 
 def _check_size(study: Study, realizations: int) -> None:
@@ -167,12 +181,13 @@ def _csi_files(study: Study) -> list[Path]:
     return sorted(files)[: study.realizations]
 
 
-def _setups(study: Study) -> list[Setup]:
+def _setups(study: Study, supplied: Supplied) -> list[Setup]:
     axes = study.grid.model_dump()
     setups: dict[str, Setup] = {}
     for values in itertools.product(*axes.values()):
         changes = dict(zip(axes, values, strict=True))
-        base, users = load_profile(changes.pop("profile")), changes.pop("users")
+        name, users = changes.pop("profile"), changes.pop("users")
+        base = load_profile(supplied.profiles.get(name, name))
         if changes["rf_chains"] == DIGITAL:
             changes["rf_chains"] = changes["antennas"] or base.antennas
         profile = base.override(**changes)
@@ -189,31 +204,44 @@ def _setups(study: Study) -> list[Setup]:
     return list(setups.values())
 
 
-def _distinct_variants(study: Study, count: int) -> list[Variant]:
+def _distinct_variants(study: Study, count: int, supplied: Supplied) -> list[Variant]:
     """Of entries that come to the same settings, keep the one with the most realizations."""
     variants: dict[str, Variant] = {}
-    for variant in itertools.chain.from_iterable(map(_variants, study.solvers)):
+    for variant in (each for choice in study.solvers for each in _variants(choice, supplied)):
         rivals = variants.get(variant.digest, variant), variant
         variants[variant.digest] = max(rivals, key=lambda rival: rival.realizations or count)
     return list(variants.values())
 
 
-def _variants(choice: SolverChoice) -> Iterator[Variant]:
-    solver = DEFAULT_SOLVER if choice.name == "default" else choice.name
-    if solver not in SOLVERS:
-        raise InputError(f"there is no solver named {solver!r}; {suggest(solver, SOLVERS)}")
-    schema = import_module(SOLVERS[solver]).Settings
+def _variants(choice: SolverChoice, supplied: Supplied) -> Iterator[Variant]:
+    solver = supplied.solvers.get(choice.name) or find(choice.name)
     names = [name.replace("-", "_") for name in choice.set]
-    low, high = EFFORT_RANGE
     for effort, *values in itertools.product(choice.effort, *choice.set.values()):
-        with naming(f"solver {solver}"):
-            if not low <= effort <= high:
-                raise InputError(f"effort must be a number from {low:g} to {high:g}, not {effort}")
-            settings = schema.parse(dict(zip(names, values, strict=True))).model_dump(mode="json")
-        options = {name: settings[name] for name in names}
-        yield Variant(
-            solver, effort, options, choice.realizations, _digest(solver, effort, settings)
-        )
+        options = dict(zip(names, values, strict=True))
+        settings = recorded_settings(solver, options, 0, effort)
+        del settings["effort"]
+        if taken := [name for name in names if name in COLUMNS]:
+            raise InputError(
+                f"solver {solver.name}: the results have a column {taken[0]!r} already; "
+                "rename that setting"
+            )
+        identity: list[object] = [solver.name, effort, settings]
+        if isinstance(solver, OwnSolver):
+            identity += [
+                Survey(solver.function).digest,
+                Survey(dict(sorted(options.items()))).digest,
+            ]
+        labels = {name: _label(settings[name], options[name]) for name in names}
+        yield Variant(solver, effort, options, labels, choice.realizations, _digest(*identity))
+
+
+def _label(recorded: Any, given: object) -> Any:
+    """Return a setting as one cell of a table, which differs if the setting does."""
+    if isinstance(recorded, list | dict):
+        return json.dumps(recorded)
+    if recorded == f"<{type(given).__name__}>":
+        return f"{getattr(given, '__name__', type(given).__name__)} {Survey(given).digest[:6]}"
+    return recorded
 
 
 def _hardware(profile: Profile) -> Labels:
@@ -232,7 +260,7 @@ def _group(setup: Setup, variant: Variant, *, with_sizes: bool) -> Labels:
     labels = _hardware(setup.profile)
     if with_sizes:
         labels |= {"rx_antennas": setup.profile.rx_antennas, "users": setup.users}
-    return labels | {"solver": variant.solver, "effort": variant.effort, **variant.options}
+    return labels | {"solver": variant.solver.name, "effort": variant.effort, **variant.labels}
 
 
 def _digest(*values: object) -> str:

@@ -10,14 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwcast.formats.documents.study_results import Labels, Record
-from hwcast.formats.documents.study_toml import Study
+from hwcast.formats.documents.study_toml import Grid, Study
 from hwcast.formats.tables.csv_text import write_csv
 from hwcast.model.files import write_atomic
 from hwcast.model.scoring import power_db
+from hwcast.model.wording import counted
 
 CONFIDENCE = 0.95
+MAX_ROWS_SHOWN = 16
 METRICS = ("min_snr", "min_snr_db", "sum_se_bps_hz", "time_s")
 OUTPUT_NAMES = ("results.csv", "summary.csv", *(f"{metric}.png" for metric in METRICS))
+COLUMNS = {*Grid.model_fields, *METRICS, "transmitter", "solver", "channels", "simulated"}
+COLUMNS |= {"realization", "realizations"}
+"""Those that are not a solver's settings."""
 _DEPENDENT = ("rf_chains", "max_active", "phase_levels", "transmitter", "rx_antennas", "antennas")
 
 Row = dict[str, Any]
@@ -74,6 +79,21 @@ class StudyResults:
                 line[metric], line[f"{metric}_ci95"] = mean_interval([m[metric] for m in members])
             summary.append(line)
         return cls(study, folder, rows, summary, distinguishing(summary, names), missing)
+
+    def __repr__(self) -> str:
+        names = list(dict.fromkeys([*self.factors, "solver"]))
+        lines = [[*names, "min_snr_db"]]
+        for row in self.summary[:MAX_ROWS_SHOWN]:
+            error = row["min_snr_db_ci95"]
+            mean = f"{row['min_snr_db']:.2f}" + f" ± {error:.2f}" * math.isfinite(error)
+            lines.append(["" if row[name] is None else str(row[name]) for name in names] + [mean])
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        table = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        if (rest := len(self.summary) - MAX_ROWS_SHOWN) > 0:
+            table.append(f"… and {rest:,} more in .summary")
+        cells = counted(len(self.rows), "simulated " * self.simulated + "cell")
+        cells += f", {self.missing:,} missing" * bool(self.missing)
+        return "\n".join([f"<StudyResults {self.study.name}: {cells}, in {self.folder}>", *table])
 
     @property
     def simulated(self) -> bool:

@@ -16,7 +16,7 @@ from hwcast.formats.documents.study_toml import Study, load_study
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import check_output, read_head, text_encoding
 from hwcast.model.types import PathLike
-from hwcast.workflows.studies.plan import Cell, plan, tasks
+from hwcast.workflows.studies.plan import Cell, Supplied, plan, tasks
 from hwcast.workflows.studies.pools import on_cluster, on_local_cores
 from hwcast.workflows.studies.results import OUTPUT_NAMES, StudyResults
 
@@ -25,31 +25,20 @@ def run_study(
     study: PathLike | Study,
     output: PathLike | None = None,
     *,
+    supplied: Supplied | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> StudyResults:
     """Run the cells of a study that `output` does not hold yet, and write its tables there.
 
-    Parameters
-    ----------
-    study
-        A shipped study's name, a TOML file, a folder of CSI files, or a `Study`.
-    output
-        A folder; by default the study's name plus `-results`.
-    jobs
-        Local processes; by default one per core. With more than one, a script must call this
-        under `if __name__ == "__main__":`.
-    scheduler
-        The address of a Dask scheduler to use in place of local cores.
-    progress
-        Called with the number of cells finished and their total.
+    `hwcast.study` explains the parameters.
     """
     if not isinstance(study, Study):
         study = load_study(study)
     if jobs is not None and (scheduler is not None or jobs < 1):
         raise InputError("--jobs takes a number from 1, and does not go with --scheduler")
-    cells = plan(study)
+    cells = plan(study, supplied)
     folder = Path(f"{study.name}-results" if output is None else output)
     is_new = not folder.exists()
     records = _open(folder, study)
@@ -59,11 +48,10 @@ def run_study(
     refusals: Counter[str] = Counter()
     try:
         if waiting:
-            todo = tasks(study, list(waiting.values()))
+            jobs = min(jobs or _cores(), len(waiting))
+            todo = tasks(study, list(waiting.values()), packed=jobs > 1 or scheduler is not None)
             outcomes = (
-                on_local_cores(todo, min(jobs or _cores(), len(waiting)))
-                if scheduler is None
-                else on_cluster(todo, scheduler)
+                on_local_cores(todo, jobs) if scheduler is None else on_cluster(todo, scheduler)
             )
             with closing(outcomes):
                 for done, (key, figures, refusal) in enumerate(outcomes, 1):
