@@ -8,9 +8,11 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
+import hwcast
 from hwcast.model.errors import InputError
 from hwcast.workflows.studies import pools
 from hwcast.workflows.studies.study import run_study
@@ -64,7 +66,7 @@ def start(tmp_path):
     """Start guarded Python processes that log to NAME.log, and end them after the test."""
     (tmp_path / "sitecustomize.py").write_text(GUARD)
     environment = os.environ | {
-        "PYTHONPATH": str(tmp_path),
+        "PYTHONPATH": os.pathsep.join([str(tmp_path), str(Path(hwcast.__file__).parents[1])]),
         "HOSTS_LOG": str(tmp_path / "hosts"),
         "DASK_TEMPORARY_DIRECTORY": str(tmp_path),
     }
@@ -118,6 +120,44 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, start):
 
     assert figures("cluster") == figures("local")
     assert cells_done() == len(local.rows) == 24
+    assert set((tmp_path / "hosts").read_text().split("\n")) == {"127.0.0.1", ""}
+
+
+SCRIPT = """
+import sys
+sys.path.insert(0, "lab")  # The workers have no such folder on their path.
+import hwcast, method
+
+def mine(channels, profile, rng):
+    return method.best_of(20, channels, rng)
+
+options = {"solver": mine, "profile": hwcast.load_profile("paper", rf_chains=1), "realizations": 3}
+address = open("address").read()
+there = hwcast.study({}, "cluster", scheduler=address, **options)
+here = hwcast.study({}, "local", jobs=1, **options)
+assert [row["min_snr"] for row in there.rows] == [row["min_snr"] for row in here.rows] != []
+hwcast.study({}, "failing", scheduler=address, **options | {"solver": lambda *_: 1 / 0})
+"""
+METHOD = """
+def best_of(tries, channels, rng):
+    beams = 1j ** rng.integers(4, size=(tries, channels.shape[-1]))
+    return max(beams, key=lambda x: abs(channels @ x).min())
+"""
+
+
+@pytest.mark.slow
+def test_a_scripts_function_and_its_module_travel_to_the_workers(tmp_path, start):
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/method.py").write_text(METHOD)
+    (tmp_path / "compare.py").write_text(SCRIPT)
+    start("scheduler", "dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", "at.json")
+    at = tmp_path / "at.json"
+    wait_for(lambda: at.exists() and at.read_text().endswith("}"), "the scheduler's address")
+    (tmp_path / "address").write_text(address := json.loads(at.read_text())["address"])
+    start("worker", "dask", "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", "1")
+    start("compare", "compare").wait(300)
+    log = (tmp_path / "compare.log").read_text()
+    assert "HwcastError: solver lambda failed" in log, log
     assert set((tmp_path / "hosts").read_text().split("\n")) == {"127.0.0.1", ""}
 
 
