@@ -32,6 +32,9 @@ class ArrayResponse(ABC):
     has_elevation: bool = True
     """False if the response is known in the horizontal plane only."""
 
+    def __repr__(self) -> str:
+        return f"<ArrayResponse: {self.antennas} antennas, {self.description}>"
+
     def response(
         self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0, *, quiet: bool = False
     ) -> ComplexArray:

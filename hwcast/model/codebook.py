@@ -16,6 +16,7 @@ from hwcast.model.schema import Schema, check_version
 from hwcast.model.sector import Sector
 from hwcast.model.types import ComplexArray, PathLike
 from hwcast.model.version import VERSION
+from hwcast.model.wording import counted
 
 FORMAT = "hwcast-codebook"
 FORMAT_VERSION = 2
@@ -43,6 +44,18 @@ class Codebook(Schema):
             with naming(f"sector {sector.id}"):
                 sector.check_fits(self.profile)
         return self
+
+    def __repr__(self) -> str:
+        parts = [f"{counted(len(self.sectors), 'sector')} for {self.profile.name}"]
+        if solver := self.provenance.get("solver"):
+            parts.append(f"by {solver}")
+        levels = [s.min_snr_db for s in self.sectors if s.users]
+        if levels and None not in levels:
+            least = min(level for level in levels if level is not None)
+            parts.append(f"worst user {least:.2f} {self.provenance.get('level_unit', 'dB')}")
+        if isinstance(unserved := self.provenance.get("unserved"), list) and unserved:
+            parts.append(f"{len(unserved):,} unserved")
+        return f"<Codebook: {', '.join(parts)}{', simulated' * self.simulated}>"
 
     @property
     def weights(self) -> ComplexArray:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from hwcast.model.errors import InputError
 from hwcast.model.limits import check_csi_size
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.wording import counted
 
 # Squares and sums of magnitudes in this range stay well inside float64.
 _MAGNITUDE_RANGE = (1e-100, 1e100)
@@ -93,6 +94,16 @@ class Csi:
         added_axes = {1: (0, 1, 2), 2: (1, 2), 3: (1,), 4: ()}[values.ndim]
         details = tuple(names), azimuths_deg, simulated, description
         return cls(np.expand_dims(values, added_axes), *details, metadata or {}, attachments or {})
+
+    def __repr__(self) -> str:
+        users = len(set(self.names))
+        parts = [counted(users, "user") + f" in {self.users:,} rows" * (users < self.users)]
+        parts += [
+            counted(self.subcarriers, "subcarrier"),
+            f"{self.rx_antennas} rx × {self.tx_antennas} tx",
+        ]
+        parts += [f"levels in {self.level_unit}"] * bool(self.level_unit)
+        return f"<Csi: {', '.join(parts)}{', simulated' * self.simulated}>"
 
     @property
     def users(self) -> int:

@@ -150,6 +150,9 @@ class Profile(Schema):
                 )
         return self
 
+    def __repr__(self) -> str:
+        return f"<Profile {self.name}: {self.summary}, {self.carrier_ghz:g} GHz>"
+
     @cached_property
     def weight_set(self) -> WeightSet:
         """What the elements can radiate, and the power rule."""

@@ -37,6 +37,10 @@ class Schema(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    def __str__(self) -> str:
+        """Print as `__repr__` does, which the large records shorten."""
+        return repr(self)
+
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Self:
         """Validate `values`, raising `InputError` with the first few faults."""

@@ -16,6 +16,7 @@ from hwcast.model.registers import PHASE_LEVELS, SectorRegisters
 from hwcast.model.schema import Schema
 from hwcast.model.types import ComplexArray, IntArray
 from hwcast.model.weight_set import TOLERANCE
+from hwcast.model.wording import counted
 
 Pairs = tuple[tuple[float, float], ...]
 PhaseIndex = Annotated[int, Field(ge=0, lt=MAX_PHASE_LEVELS)]
@@ -65,6 +66,14 @@ class Sector(Schema):
         beam = Beam(phases, np.ones(1, dtype=np.complex128), PHASE_LEVELS, shifters=drive)
         sector = cls.from_beam(sector_id, beam.normalised())
         return sector.model_copy(update={"registers": registers})
+
+    def __repr__(self) -> str:
+        parts = [f"{np.count_nonzero(self.vector)} of {len(self.weights)} elements on"]
+        if self.users:
+            parts.append(counted(len(self.users), "user"))
+        if self.min_snr_db is not None:
+            parts.append(f"min_snr_db={self.min_snr_db:.2f}")
+        return f"<Sector {self.id}: {', '.join(parts)}>"
 
     @property
     def vector(self) -> ComplexArray:

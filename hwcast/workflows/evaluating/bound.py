@@ -52,6 +52,10 @@ class CodebookBound:
     omissions: tuple[str, ...]
     left_out: int = 0
 
+    def __repr__(self) -> str:
+        others = f", without {self.left_out:,} unserved" * bool(self.left_out)
+        return f"<CodebookBound: bound_db={self.bound_db:.2f}, gap_db={self.gap_db:.2f}{others}>"
+
 
 def bound(
     codebook: BeamSource,

@@ -17,6 +17,7 @@ from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.rates import Link, link_at
 from hwcast.model.scoring import best_snr, power_db
 from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
+from hwcast.model.wording import counted
 from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.inputs import load_csi
@@ -38,6 +39,9 @@ class UserResult:
     rate_mbps: float
     snapshots: int = 1
 
+    def __repr__(self) -> str:
+        return f"<UserResult {self.name}: sector={self.sector}, snr_db={self.snr_db:.2f}>"
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -54,6 +58,15 @@ class Evaluation:
     unserved: frozenset[str] = frozenset()
     level_unit: str | None = None
     mask: MaskCheck | None = None
+
+    def __repr__(self) -> str:
+        parts = [counted(len(self.users), "user")]
+        parts += [f"{len(self.unserved):,} unserved"] * bool(self.unserved)
+        if self.served:
+            parts.append(f"worst {self.min_snr_db:.2f} {self.unit} (user {self.bottleneck.name})")
+        if self.mask is not None:
+            parts.append("mask met" if self.mask.met else "mask missed")
+        return f"<Evaluation: {', '.join(parts)}>"
 
     @property
     def unit(self) -> str:

@@ -16,8 +16,9 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
+from hwcast.model.wording import counted
 from hwcast.solvers.recipe import Recipe
-from hwcast.solvers.registry import DEFAULT_SOLVER
+from hwcast.solvers.registry import DEFAULT_SOLVER, SolverSource
 from hwcast.workflows.arrays import ArraySource
 from hwcast.workflows.designing.design import design
 from hwcast.workflows.looping.connect import TIMEOUT_S, DeviceSource, StationSources
@@ -79,6 +80,15 @@ class LoopResult:
     exclusive: tuple[int, ...] = ()
     mask: MaskCheck | None = None
 
+    def __repr__(self) -> str:
+        unit, stations = self.csi.level_unit or "dB", counted(len(self.stations), "station")
+        stations += f" ({len(self.absent)} absent)" * bool(self.absent)
+        return (
+            f"<LoopResult: design {'kept' if self.kept else 'not kept'}, worst of {stations} "
+            f"{self.worst_db:.2f} {unit} against {self.worst_original_db:.2f}"
+            f"{', simulated' * self.csi.simulated}>"
+        )
+
 
 def loop(
     device: DeviceSource,
@@ -95,7 +105,7 @@ def loop(
     sidelobe_db: float | None = None,
     mainlobe_deg: float | None = None,
     best_effort: bool = False,
-    solver: str = DEFAULT_SOLVER,
+    solver: SolverSource = DEFAULT_SOLVER,
     effort: float = 1.0,
     solver_options: Mapping[str, Any] | None = None,
     probes: int = 96,
@@ -147,7 +157,7 @@ def open_loop(
     sectors: int | Literal["auto"] = 1,
     select: bool = False,
     exclusive: bool = False,
-    solver: str = DEFAULT_SOLVER,
+    solver: SolverSource = DEFAULT_SOLVER,
     effort: float = 1.0,
     solver_options: Mapping[str, Any] | None = None,
     protect: ProtectedSources | None = None,
@@ -172,11 +182,17 @@ def open_loop(
             solver_options=solver_options,
             effort=effort,
         )
+        recipe = Recipe(testbed.profile, solver, solver_options, testbed.probing.seed, effort)
         guard = None
         if to_open or others or any(value is not None for value in asked.values()):
-            recipe = Recipe(testbed.profile, solver, solver_options, testbed.probing.seed, effort)
             guard = Guard(testbed, recipe, others, best_effort, **asked)
-        _rehearse(designer, testbed.profile)
+        if recipe.is_own:  # It is shown no made-up channels, and only its settings are checked.
+            recipe.provenance()
+            _rehearse(
+                partial(designer, solver=DEFAULT_SOLVER, solver_options=None), testbed.profile
+            )
+        else:
+            _rehearse(designer, testbed.profile)
         yield Controller(testbed, designer, None if sectors == "auto" else sectors, select, guard)
 
 

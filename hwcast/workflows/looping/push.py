@@ -21,6 +21,7 @@ from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.types import PathLike
+from hwcast.model.wording import counted
 from hwcast.workflows.looping.connect import Connections, connect
 from hwcast.workflows.looping.rigs.hold import chosen_sector, hold
 
@@ -50,6 +51,12 @@ class PushResult:
     round_trips: int
     commands: tuple[str, ...]
 
+    def __repr__(self) -> str:
+        parts = [f"{counted(len(self.sectors), 'sector')} on {self.router}"]
+        parts += [f"{len(self.selected)} locked"] * bool(self.selected)
+        parts += ["dry run"] * bool(self.commands) + ["simulated"] * self.simulated
+        return f"<PushResult: {', '.join(parts)}>"
+
 
 @dataclass(frozen=True)
 class RestoreResult:
@@ -65,6 +72,11 @@ class RestoreResult:
     boards: tuple[str, ...]
     journal: Path
     unchanged: tuple[int, ...] = ()
+
+    def __repr__(self) -> str:
+        done = f"{counted(len(self.sectors), 'sector')}, {counted(len(self.boards), 'board file')}"
+        done += f" and {counted(len(self.unlocked), 'lock')}"
+        return f"<RestoreResult: {done} on {self.router}{', simulated' * self.simulated}>"
 
 
 def push(
