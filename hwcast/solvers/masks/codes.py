@@ -111,6 +111,11 @@ def is_coarse(profile: Profile) -> bool:
     return profile.weight_set.most_states <= FEW_STATES and not profile.is_digital
 
 
+def is_tiny(profile: Profile) -> bool:
+    """Whether a walk can visit a fair share of all beams."""
+    return is_coarse(profile) and profile.antennas * np.log2(profile.weight_set.most_states) <= 20
+
+
 def _options(profile: Profile, beam: Beam, rng: np.random.Generator) -> Options:
     weight_set = profile.weight_set
     if is_coarse(profile) and profile.rf_chains == 1 and profile.gain_spread_db is None:

@@ -11,8 +11,9 @@ import numpy as np
 
 from hwcast.model.beam import Beam
 from hwcast.solvers.kernels.jit import one_blas_thread
-from hwcast.solvers.masks.codes import annealed, is_coarse, rounded, size_range
+from hwcast.solvers.masks.codes import annealed, is_coarse, is_tiny, rounded, size_range
 from hwcast.solvers.masks.relaxed import Relaxation
+from hwcast.solvers.masks.scout import scouted
 from hwcast.solvers.masks.task import Standing, Task
 from hwcast.solvers.masks.watch import Watch
 
@@ -23,6 +24,7 @@ SAFE_DB = 0.005
 MENDINGS = 10
 TRIES = 4
 """Further starts, where hardware is coarse or the limits have not been met."""
+TINY_STARTS = 16
 MOVES = 8_000
 COARSE_WORK = 2e7
 """Moves × rows in a long walk."""
@@ -62,10 +64,20 @@ def _attempt(
     task: Task, start: Beam, attempt: int, effort: float, rng: np.random.Generator
 ) -> Iterator[Found]:
     profile, watch = task.profile, Watch(task)
+    if attempt > 1 and is_tiny(profile):  # The continuous optimum says little of the best beam.
+        for _ in range(TINY_STARTS):
+            anywhere = np.exp(rng.random((profile.antennas, 2)) @ np.array([-2, 2j * np.pi]))
+            beam = annealed(watch, rounded(profile, anywhere, rng), MARGIN_DB, 600, 10, rng)
+            yield _measured(watch, beam)
+        return
     # A focused beam is a saddle point, so the search begins slightly out of focus.
     blur = rng.normal(size=profile.antennas) * min(0.05 + 0.3 * attempt, 1.5)
     drive = profile.weight_set.drive(start)
-    relaxation = Relaxation(watch, np.where(drive == 0, 0.1, drive) * np.exp(1j * blur))
+    origin = drive
+    if not attempt % 2 and not is_coarse(profile):
+        is_free = profile.power == "total" and (profile.weight_set.has_gains or profile.sums_chains)
+        origin = scouted(watch.rows(start.weights, 0), drive, is_free, rng)
+    relaxation = Relaxation(watch, np.where(origin == 0, 0.1, origin) * np.exp(1j * blur))
     sizes = size_range(profile)
     if attempt % 2:  # Without thinning
         highs = np.where(drive == 0, 0.99, 1) * sizes.highs[sizes.owners]

@@ -24,7 +24,8 @@ class MaskedUsers:
     def plan(self, count: int, start: Sequence[Beam], report: Report | None) -> Plan:
         """Like `plan_groups`. The search's record is left out, as it knew no mask."""
         holder = self._holder
-        for recipe in (holder.drafting, holder.recipe)[count > 1 :]:
+        drafting = holder.drafting(self._demands.csi.users)
+        for recipe in (drafting, holder.recipe)[count > 1 :]:
             plan = plan_groups(self._demands, recipe, count, start, stage(report, 0, 50))
             beams = self.hold(plan.beams, plan.groups, stage(report, 50, 100))[0]
             if beams[0] is not plan.beams[0]:  # Otherwise a draft would be the result.

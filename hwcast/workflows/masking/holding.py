@@ -42,12 +42,13 @@ class Holder:
             )
         self._rehearse()
 
-    @property
-    def drafting(self) -> Recipe:
-        """The recipe for a single beam that is only the start of a masked one."""
+    def drafting(self, rows: int) -> Recipe:
+        """Return the recipe for a single beam that is only the start of a masked one."""
         from hwcast.solvers.masks.codes import is_coarse
 
-        share = 1 if is_coarse(self.recipe.profile) else DRAFT_EFFORT
+        # Among nulls, the search looks for a few users' start by itself.
+        share = DRAFT_EFFORT ** (2 if rows <= 8 and self.mask.leak_db else 1)
+        share = 1 if is_coarse(self.recipe.profile) else share
         return replace(self.recipe, effort=max(self.recipe.effort * share, EFFORT_RANGE[0]))
 
     def hold(
@@ -110,7 +111,7 @@ class Holder:
         profile, one = self.recipe.profile, np.ones(1)
         rows = np.ones((1, 1, 1, profile.antennas), dtype=np.complex128)
         task = Task(profile, rows, one, (Limit(rows[0], 1, one),))
-        solve(task, self.drafting.solve(rows).beam, [0], EFFORT_RANGE[0])
+        solve(task, self.drafting(1).solve(rows).beam, [0], EFFORT_RANGE[0])
 
     def _rehearse(self) -> None:
         """Refuse an array that is too large before any search."""
