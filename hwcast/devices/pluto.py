@@ -1,6 +1,7 @@
 """`pluto://HOST:PORT`: the power of a tone, from an ADALM-Pluto or another AD936x receiver.
 
 Its receive channels are summed, as a Phaser needs. Tuning is left as the owner set it.
+Levels are those at a gain of `GAIN_DB`, so that receivers, and runs, with other gains compare.
 """
 
 from collections.abc import Iterator, Sequence
@@ -73,6 +74,7 @@ class Pluto(Station):
                 raise InputError(f"{self.name}: tone_khz must be within ±{rate_hz / 2000:g}")
             self._near = 1000 * options.tone_khz / rate_hz
         self._buffer: Any = None
+        self._gain_db = GAIN_DB
         self._undo: dict[Attribute, object] = {}
 
     def prepare(self, profile: Profile) -> None:
@@ -91,7 +93,7 @@ class Pluto(Station):
         try:
             with self._link.doing("receiving"):
                 if self._buffer is None:
-                    self._fix_gain()
+                    self._gain_db = self._fix_gain()
                     self._open_buffer()
                 for _ in range(_STALE_BLOCKS + 1):
                     self._buffer.refill()
@@ -105,7 +107,8 @@ class Pluto(Station):
         if np.abs(counts).max() >= FULL_SCALE - 1:
             raise DeviceError(f"{self.name} is overloaded; lower its gain, as with ?gain_db=10")
         samples = counts.view(np.complex128).reshape(-1, len(self._channels)).sum(axis=1)
-        return tone_power_db(samples / FULL_SCALE, self._near)
+        scale = FULL_SCALE * 10 ** ((self._gain_db - GAIN_DB) / 20)
+        return tone_power_db(samples / scale, self._near)
 
     def close(self) -> None:
         self._drop_buffer()
@@ -118,9 +121,9 @@ class Pluto(Station):
         for attribute, value in self._undo.items():
             self._link.write(attribute, value)
 
-    def _fix_gain(self) -> None:
-        """Automatic gain control would make every beam read alike."""
-        link, asked_db = self._link, self._options.gain_db
+    def _fix_gain(self) -> float:
+        """Return the channels' mean gain. Automatic control would make every beam read alike."""
+        link, asked_db, gains_db = self._link, self._options.gain_db, []
         for channel in (f"voltage{n}" for n in self._channels):
             control = Attribute(_CONTROL, "gain_control_mode", channel)
             gain = Attribute(_CONTROL, "hardwaregain", channel)
@@ -135,6 +138,8 @@ class Pluto(Station):
                 self._undo.setdefault(gain, link.number(gain))
             if self._undo.keys() & {control, gain}:
                 link.write(gain, GAIN_DB if asked_db is None else asked_db)
+            gains_db.append(link.number(gain))
+        return float(np.mean(gains_db))
 
     def _open_buffer(self) -> None:
         receiver = self._link.device(_SAMPLES)

@@ -65,17 +65,19 @@ def test_the_simulator_does_hold_stale_blocks(rig, monkeypatch):
 
 
 @pytest.mark.parametrize("mode", ["slow_attack", "manual"])
-def test_the_gain_is_held_and_put_back(rig, mode):
+def test_the_gain_is_held_taken_out_and_put_back(rig, mode):
     control = model(rig, "sta1").attributes
     for n in (0, 1):
         control["INPUT", f"voltage{n}"].update(gain_control_mode=mode, hardwaregain="20.000000 dB")
     before, levels_db = copy.deepcopy(control), []
-    for options in ("?gain_db=32", "?gain_db=20"):
+    for options in ("?gain_db=36", "?gain_db=24", ""):
         with Connections() as connections:
             levels_db.append(station(connections, rig, options).read())
         assert control["INPUT", "voltage1"]["gain_control_mode"] == mode
         assert control == before or mode != "manual"  # Otherwise the gain is the receiver's own.
-    assert levels_db[0] - levels_db[1] == pytest.approx(12, abs=0.05)
+    # The simulator gives 0.3 counts for a field of 1 at 0 dB.
+    counts = 0.3 * 10 ** ((30 + rig.panel.true_snr_db()[0]) / 20)
+    assert levels_db == pytest.approx([20 * np.log10(counts / 2048)] * 3, abs=0.05)
 
 
 @pytest.mark.parametrize(

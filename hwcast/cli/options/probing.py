@@ -19,7 +19,7 @@ from hwcast.model.profile import Profile
 
 device_help = (
     "The array: ssh://root@HOST for a router, exec:COMMAND for your own program, sim:// for a "
-    "simulated one, or another make's URL."
+    "simulated one, or adar1000://, bbox:// or sivers://."
 )
 device_option = click.option("--device", required=True, metavar="URL", help=device_help)
 station_option = click.option(
