@@ -62,12 +62,16 @@ def say_result(result: LoopResult) -> None:
     output.say()
     say_absent(result.absent)
     if aim:
+        angles = ", ".join(f"{azimuth:g}°/{elevation:g}°" for azimuth, elevation in aim)
+        beams = "beam" + "s" * (len(aim) > 1)
         outcome = {
             "design": "Kept the design",
-            "earlier": "Went back to the beam that was in place",
-            "steered": f"Applied the beam steered to {aim[0]:g}°/{aim[1]:g}° instead of the design",
+            "earlier": f"Went back to the {beams} in place",
+            "steered": f"Applied the {beams} steered to {angles} instead of the design",
         }
         output.say(f"{outcome[result.applied]}: {result.reason}.")
+        if len(sectors := result.codebook.sectors) > 1:
+            output.say(f"The array holds one at a time: sector {sectors[0].id}. -o saves them all.")
         return
     if result.kept:
         ids = devices.name_sectors(sector.id for sector in result.codebook.sectors)

@@ -106,7 +106,8 @@ class Guard:
         users = served.users(csi, mask)
         if self.names:
             codebook = self._deeper(codebook, users, mask)
-            if self._testbed.holds_one_beam and check_on(codebook, mask, users).met:
+            correctable = self._testbed.holds_one_beam and len(codebook.sectors) == 1
+            if correctable and check_on(codebook, mask, users).met:
                 codebook, mask = self._corrected(codebook, users, mask, everyone)
         predicted = check_on(codebook, mask, users)
         if not predicted.met:

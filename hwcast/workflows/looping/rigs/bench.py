@@ -1,7 +1,7 @@
 """The testbed of a device that holds one beam at a time. Its rival is the best steered beam."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
@@ -27,9 +27,10 @@ from hwcast.workflows.looping.verdict import Rules, Verdict
 
 REFERENCES = 6
 TRIAL_BEAMS = 9
-"""With the references and the beam that stays, a pass applies at most 16 more than its probes."""
-STEERED, IN_PLACE = -1, -2
-"""Stand-ins for sector IDs in a survey."""
+"""With the references and the beam that stays, a pass applies at most 16 more than its probes.
+
+That holds for up to four sectors, or three in a watch: each beam is read at least once.
+"""
 LEAST_SPREAD_DB = 1.2
 """Random probes spread a station's level by about 5.5 dB."""
 STUCK_DB = 0.1
@@ -53,10 +54,10 @@ class BenchTestbed(Testbed):
         self._start_s, self._waited_s = time.monotonic(), 0.0
 
     def check_wishes(self, sectors: int | str, select: bool) -> None:
-        if sectors != 1 or select:
+        if select:
             raise InputError(
-                f"{self.address} holds one beam at a time, so --sectors and --select do not "
-                "apply; for several beams, run 'hwcast measure' and then 'hwcast design'"
+                f"{self.address} sends one beam to all stations at a time, so --select has "
+                "nothing to lock; leave it out"
             )
 
     def is_intact(self) -> bool:
@@ -72,7 +73,7 @@ class BenchTestbed(Testbed):
     def survey(self) -> Survey:
         assert self._in_place is not None
         with self.session():
-            heard = self._compare({IN_PLACE: self._in_place}, 1)
+            heard = self._compare(_numbered(self._in_place, _in_place_id), 1)
             self.rig.keep()
         self.absent = {name: why for name, why in self.absent.items() if not any(heard[name])}
         return Survey.of(heard)
@@ -128,25 +129,23 @@ class BenchTestbed(Testbed):
         return readings, estimate, {"absent": {}, "device": self.address, "drift_db": rig.drift_db}
 
     def try_out(self, codebook: Codebook, csi: Csi) -> Trial:
-        (sector,) = codebook.sectors
-        beam, azimuth_deg, elevation_deg = best_steered_beam(csi.channels, self.profile, self.array)
-        least_db = float(power_db(np.abs(csi.channels[:, 0, 0] @ beam.weights).min() ** 2))
-        self._steered = Codebook.build(
-            self.profile,
-            [Sector.from_beam(sector.id, beam, sector.users, min_snr_db=least_db)],
-            **{k: v for k, v in codebook.provenance.items() if k in _OF_THE_CSI},
-            steered_deg=[azimuth_deg, elevation_deg],
-        )
+        self._steered = self._steer(codebook, csi)
         codebook = self._with_phase_in_codes(codebook)
-        books = {sector.id: codebook, STEERED: self._steered}
+        beams: dict[int, Sector] = {}
+        for n, sector in enumerate(codebook.sectors):
+            beams |= {sector.id: sector, _steered_id(n): self._steered.sectors[n]}
         if self._in_place is not None:
-            books[IN_PLACE] = self._in_place
-        heard = self._compare(books, TRIAL_BEAMS // len(books))
+            beams |= _numbered(self._in_place, _in_place_id)
+        heard = self._compare(beams, max(TRIAL_BEAMS // len(beams), 1))
+        steered = _numbered(self._steered, _steered_id)
+        for name, own in _serving(self._steered, csi, _steered_id).items():
+            others = steered.keys() - {own}  # A group's rival is the beam that it would be given.
+            heard[name] = [sweep for sweep in heard[name] if not sweep.keys() & others]
         present = {name: sweeps for name, sweeps in heard.items() if any(sweeps)}
         self.absent = {n: "it heard none of the beams on trial" for n in heard if n not in present}
         if not present:
             raise DeviceError("no station heard the design or the steered beam")
-        return Trial(codebook, Survey.of(present), {sector.id, IN_PLACE})
+        return Trial(codebook, Survey.of(present), beams.keys() - steered.keys())
 
     def settle(self, trial: Trial, verdict: Verdict, csi: Csi, select: bool) -> Outcome:
         if verdict.kept:
@@ -155,14 +154,27 @@ class BenchTestbed(Testbed):
             best = self._steered if self._in_place is None or verdict.outdated else self._in_place
         self.rig.apply(self._beam(best))
         self.rig.keep()
+        serving = self.serving if best is self._in_place else _serving(best, csi, _in_place_id)
         self.codebook = self._in_place = best
-        self.serving = dict.fromkeys(csi.names, IN_PLACE)
-        return Outcome(best, self._steered, {STEERED: None})
+        self.serving = dict.fromkeys(csi.names, _in_place_id(0)) | serving
+        return Outcome(best, self._steered, dict.fromkeys(_numbered(self._steered, _steered_id)))
 
-    def _compare(self, books: Mapping[int, Codebook], turns: int) -> dict[str, list[Sweep]]:
+    def _steer(self, codebook: Codebook, csi: Csi) -> Codebook:
+        """Return the best steered beam for each of a design's groups."""
+        sectors, directions_deg = [], []
+        for old in codebook.sectors:
+            channels = csi.channels[list(old.users)]
+            beam, azimuth_deg, elevation_deg = best_steered_beam(channels, self.profile, self.array)
+            least_db = float(power_db(np.abs(channels[:, 0, 0] @ beam.weights).min() ** 2))
+            sectors.append(Sector.from_beam(old.id, beam, old.users, min_snr_db=least_db))
+            directions_deg.append([azimuth_deg, elevation_deg])
+        known = {k: v for k, v in codebook.provenance.items() if k in _OF_THE_CSI}
+        return Codebook.build(self.profile, sectors, **known, steered_deg=directions_deg)
+
+    def _compare(self, beams: Mapping[int, Sector], turns: int) -> dict[str, list[Sweep]]:
         """Read beams in turn, there and back again, so that drift favours none."""
-        order = [n for turn in range(turns) for n in list(books)[:: -1 if turn % 2 else 1]]
-        readings = self.rig.compare([self._beam(books[n]) for n in order])
+        order = [n for turn in range(turns) for n in list(beams)[:: -1 if turn % 2 else 1]]
+        readings = self.rig.compare([beams[n].beam(self.profile) for n in order])
         return {
             name: [
                 {} if np.isnan(level_db) else {n: level_db}
@@ -173,22 +185,42 @@ class BenchTestbed(Testbed):
         }
 
     def _beam(self, codebook: Codebook) -> Beam:
+        """Of several sectors, the first is the one that stays applied."""
         return codebook.sectors[0].beam(self.profile)
 
     def _with_phase_in_codes(self, codebook: Codebook) -> Codebook:
         """Move each subarray's digital phase into its shifters, which leaves the beam the same."""
-        weight_set, beam = self.profile.weight_set, self._beam(codebook)
-        if self.profile.rf_chains == 1 or not weight_set.is_nominal or beam.phases is None:
-            return codebook
-        turns = nearest_phases(beam.digital, beam.levels)
-        phases = np.where(beam.phases == OFF, OFF, (beam.phases + turns) % beam.levels)
-        same = weight_set.coded(phases, beam.gains, beam.digital / phasors(turns, beam.levels))
-        old = codebook.sectors[0]
-        sector = Sector.from_beam(old.id, same, old.users, min_snr_db=old.min_snr_db)
-        return Codebook.build(self.profile, [sector], **codebook.provenance)
+        weight_set, sectors = self.profile.weight_set, []
+        for old in codebook.sectors:
+            beam = old.beam(self.profile)
+            if self.profile.rf_chains == 1 or not weight_set.is_nominal or beam.phases is None:
+                return codebook
+            turns = nearest_phases(beam.digital, beam.levels)
+            phases = np.where(beam.phases == OFF, OFF, (beam.phases + turns) % beam.levels)
+            same = weight_set.coded(phases, beam.gains, beam.digital / phasors(turns, beam.levels))
+            sectors.append(Sector.from_beam(old.id, same, old.users, min_snr_db=old.min_snr_db))
+        return Codebook.build(self.profile, sectors, **codebook.provenance)
 
 
 _OF_THE_CSI = ("csi_sha256", "simulated", "level_unit")
+
+
+def _steered_id(place: int) -> int:
+    """Negative numbers stand in for the IDs of a design's rivals in a survey."""
+    return -1 - 2 * place
+
+
+def _in_place_id(place: int) -> int:
+    return -2 - 2 * place
+
+
+def _numbered(codebook: Codebook, number: Callable[[int], int]) -> dict[int, Sector]:
+    return {number(place): sector for place, sector in enumerate(codebook.sectors)}
+
+
+def _serving(codebook: Codebook, csi: Csi, number: Callable[[int], int]) -> dict[str, int]:
+    sectors = _numbered(codebook, number)
+    return {csi.names[row]: n for n, sector in sectors.items() for row in sector.users}
 
 
 def _varying(readings: Readings) -> Readings:

@@ -58,6 +58,40 @@ def test_a_design_that_loses_gives_way_to_the_steered_beam():
     assert panel.applied[-1].phases.tolist() == phases(result.codebook) == phases(result.original)
 
 
+def own_levels_db(panel, codebook):
+    """Return what each station truly gets from the sector that serves it."""
+    weights = {user: sector.vector for sector in codebook.sectors for user in sector.users}
+    return [20 * np.log10(abs(row @ weights[n])) for n, row in enumerate(panel.channels)]
+
+
+@pytest.mark.parametrize("sectors", [2, 4])
+def test_each_group_is_measured_beside_a_steered_beam_of_its_own(sectors):
+    panel = Panel(stations=4)
+    result = hwcast.loop(panel, panel.readers, sectors=sectors, **QUICK)
+    assert result.kept
+    assert len(result.codebook.sectors) == len(result.original.sectors) == sectors
+    assert len(panel.applied) <= 48 + 16
+    assert panel.applied[-1].phases.tolist() == phases(result.codebook)
+    measured_db, steered_db = np.array([(s.measured_db, s.original_db) for s in result.stations]).T
+    assert measured_db == pytest.approx(own_levels_db(panel, result.codebook), abs=0.4)
+    assert steered_db == pytest.approx(own_levels_db(panel, result.original), abs=0.4)
+
+
+def test_a_watch_follows_each_station_in_its_own_sector():
+    panel = Panel(stations=3)
+    events = watch(panel, panel.readers, interval_s=0, sectors=2, **QUICK)
+    first, check = next(events), next(events)
+    assert check.trigger is None
+    assert check.worst_db == pytest.approx(min(own_levels_db(panel, first.codebook)), abs=0.4)
+    panel.channels[2] = panel.channels[2, ::-1] / 2
+    assert "s2 fell" in next(events).trigger
+    second = next(events)
+    assert second.kept
+    before_db = [station.previous_db for station in second.stations]
+    assert before_db == pytest.approx(own_levels_db(panel, first.codebook), abs=0.4)
+    assert panel.applied[-1].phases.tolist() == phases(second.codebook)
+
+
 @pytest.mark.parametrize("power", ["total", "per-element"])
 def test_a_beam_has_codes_and_weights_that_agree(power):
     panel = Panel()
@@ -209,7 +243,7 @@ def test_every_call_stays_on_the_callers_thread_and_a_hang_there_still_ends():
     [
         ({"profile": None}, "--profile"),
         ({"profile": "paper"}, "analog array"),
-        ({"sectors": 2}, "one beam at a time"),
+        ({"select": True}, "nothing to lock"),
         ({"listen": True}, "no sectors of its own"),
         ({"solver": "none"}, "no solver"),
         ({"probes": 4}, "at least 8"),
