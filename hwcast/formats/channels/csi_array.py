@@ -63,8 +63,8 @@ def array_csi(
     """Find the array's axes, check its size against the limits, and only then read it."""
     layout = _layout(variable, options)
     named = None if options.any_antennas else profile
-    if sionna_paths.is_paths(variable, layout, named and named.antennas):
-        variable = sionna_paths.with_delays(variable, beside, named and named.carrier_ghz)
+    if sionna_paths.is_paths(variable, layout, named.antennas if named else None):
+        variable = sionna_paths.with_delays(variable, beside, named.carrier_ghz if named else None)
         layout = sionna_paths.PRESET
     shape = Shape(variable.shape, variable.is_complex, variable.from_matlab, bool(variable.members))
     check_declared_size(variable.name, shape.sizes)

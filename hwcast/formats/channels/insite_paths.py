@@ -26,6 +26,7 @@ FORMAT = "insite-paths"
 OPTIONS = ("orientation_deg", "subcarriers")
 MAX_BYTES = 2**29
 
+_SLOW_BYTES = 2**24
 _ROUTE = re.compile(r'^[ \t"]*Tx(?:-[A-Za-z]+)*-Rx[ \t",;]*$', re.MULTILINE)
 _SET = re.compile(r"\.(r[0-9]+)\.p2m$", re.I)
 _FILLED = re.compile(r"^[ \t]*[^#\s][^\n]*", re.MULTILINE)
@@ -68,7 +69,9 @@ def read_channels(path: PathLike, request: Request) -> Csi:
 def read_trace(path: PathLike) -> dict[Link, list[FloatArray]]:
     """Return each receiver's rays as a Q-D trace has them, but with powers and InSite's phases."""
     _receiver_count(_rows(Sample(path).text))  # Too many are refused before the file is read.
-    rows = _rows(read_text(path, MAX_BYTES))
+    rows = _rows(text := read_text(path, MAX_BYTES))
+    if len(text) > _SLOW_BYTES:
+        log.info(f"Reading {len(text) / 1e6:,.0f} MB of paths; 'hwcast convert' saves the result.")
     trace: dict[Link, list[FloatArray]] = {}
     for _ in range(_receiver_count(rows)):
         line, (number, count) = _numbers(rows, 2, "a receiver's number and count of paths")

@@ -35,7 +35,7 @@ _PLAIN = bytes.maketrans(b"(,)", b"   ")
 def open_variables(path: PathLike) -> Iterator[list[Variable]]:
     """Yield the numeric arrays as `save -v7` would hold them, cells and structs included."""
     parser = _Parser(read_text(path, MAX_BYTES).encode())
-    workspace = {}
+    workspace: dict[str, Node] = {}
     with reading("Octave text"):
         while not parser.is_done:
             workspace.update(parser.children(1, 0))

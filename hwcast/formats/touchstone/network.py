@@ -24,6 +24,7 @@ MAX_FILES = 16_384
 _NEAR, _FAR = 0.002, 0.05
 """How far from the wanted frequency, as a share of it, a reading is warned of and refused."""
 _OPTIONS = ({"ghz", "hz", "khz", "mhz"}, {"s", "y", "z", "g", "h"}, {"ma", "ri", "db"})
+_PORT_COUNT = re.compile(r"^[ \t]*\[number of ports\]\s*([0-9]{1,9})", re.I | re.M)
 _DEFAULTS = ("ghz", "s", "ma")
 
 
@@ -63,7 +64,7 @@ def read_network(path: PathLike) -> Network:
 
 def declared_ports(path: PathLike) -> int | None:
     """Return the count of ports that a file's header or else its name gives, within the limit."""
-    stated = re.search(r"^\s*\[number of ports\]\s*([0-9]{1,9})", Sample(path).text, re.I | re.M)
+    stated = _PORT_COUNT.search(Sample(path).text)
     found = stated or SUFFIX.fullmatch(Path(path).suffix)
     ports = int(found[1]) if found and found[1] else None
     if ports is not None and not 1 <= ports <= MAX_PORTS:
