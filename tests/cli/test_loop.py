@@ -22,6 +22,7 @@ def test_loop_needs_only_the_simulator(cli, tmp_path):
     assert result.stdout.count("good") == 8
     assert "Kept the design in sector" in result.stdout
     assert "Probing: 48/96" in result.stderr
+    assert "may use any sector without --exclusive" in result.stderr
     assert not list(tmp_path.iterdir())
 
 

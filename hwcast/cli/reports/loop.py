@@ -8,6 +8,7 @@ from hwcast.cli import output
 from hwcast.cli.options import devices
 from hwcast.cli.options.probing import say_absent
 from hwcast.cli.reports.mask import mask_json, say_mask
+from hwcast.formats.talon.talon_sectors import MAKES
 from hwcast.workflows.looping.loop import LoopResult
 from hwcast.workflows.looping.watch import Check
 
@@ -84,6 +85,8 @@ def say_result(result: LoopResult) -> None:
         output.say(f"It fills every swept sector: {devices.name_sectors(result.exclusive)}.")
     if result.selected:
         output.say(f"Locked it for {devices.name_stations(len(result.selected))}.")
+    if result.kept and result.codebook.profile.device in MAKES:
+        devices.note_group_frames(bool(result.exclusive))
 
 
 def say_check(check: Check) -> None:
