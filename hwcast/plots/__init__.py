@@ -24,7 +24,17 @@ from hwcast.workflows.arrays import ArraySource
 from hwcast.workflows.studies.results import METRICS, StudyResults
 
 FORMATS = ("png", "svg", "pdf")
-KINDS = ("patterns", "snr", "coverage", "elevation", "beams", "elements", "gains", "convergence")
+KINDS = (
+    "patterns",
+    "snr",
+    "coverage",
+    "mask",
+    "elevation",
+    "beams",
+    "elements",
+    "gains",
+    "convergence",
+)
 
 
 def check_path(path: PathLike, *others: PathLike | None) -> None:
@@ -66,9 +76,9 @@ def plot(
     baseline
         Another codebook, to draw behind.
     kinds
-        Any of "patterns", "snr", "coverage", "elevation", "beams", "elements", "gains" and
-        "convergence". By default, all that apply. For a study, one of "min_snr_db" (the default),
-        "min_snr", "sum_se_bps_hz" and "time_s".
+        Any of "patterns", "snr", "coverage", "mask", "elevation", "beams", "elements", "gains"
+        and "convergence". By default, all that apply. For a study, one of "min_snr_db" (the
+        default), "min_snr", "sum_se_bps_hz" and "time_s".
     azimuth_deg, elevation_deg
         The range to show the coverage of. A sweep codebook knows its own.
     profile, beam_values, beams_in, beam_variable, round, power

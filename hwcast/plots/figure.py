@@ -11,7 +11,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from hwcast.model.errors import InputError, warn
 from hwcast.model.wording import counted
-from hwcast.plots import KINDS, beams, convergence, coverage, elements, patterns, snr, style
+from hwcast.plots import KINDS, beams, convergence, coverage, elements, mask, patterns, snr, style
 from hwcast.plots.scene import Scene
 from hwcast.workflows.designing.history import recorded
 
@@ -19,6 +19,7 @@ PICTURES = {
     "patterns": patterns.draw,
     "snr": snr.draw,
     "coverage": coverage.draw,
+    "mask": mask.draw,
     "elevation": beams.draw_cuts,
     "beams": beams.draw_maps,
     "elements": elements.draw_phases,
@@ -57,6 +58,8 @@ def choose(scene: Scene, wanted: Sequence[str]) -> tuple[str, ...]:
         lacking["elevation"] = lacking["beams"] = "an array that shapes its beams in elevation"
     if codebook is None or recorded(codebook) is None:
         lacking["convergence"] = "the record of a search, and this codebook has none"
+    if missing := mask.lacks(scene):
+        lacking["mask"] = missing
     for kind in wanted:
         if kind in lacking:
             raise InputError(f"the {kind} picture needs {lacking[kind]}")

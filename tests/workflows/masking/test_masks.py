@@ -198,3 +198,19 @@ def test_a_miss_writes_nothing_unless_asked(cli, tmp_path):
 def test_mistakes_are_named(options, message):
     with pytest.raises(InputError, match=message):
         hwcast.design(at(0), LINE, **options)
+
+
+def test_the_picture_shows_sidelobes_and_leaks_under_their_limits():
+    from hwcast.plots import figure, scene
+
+    users, quiet = at(10), line([-50])
+    codebook = hwcast.design(users, LINE, sidelobe_db=24, mainlobe_deg=12, null=[40], protect=quiet)
+    shown = scene.gather(codebook, users, None, None, None)
+    assert "mask" in figure.choose(shown, ())
+    lobes, leaks = figure.arrange(shown, ["mask"]).axes
+    whole, sides, limit = (np.asarray(one.get_ydata()) for one in lobes.lines[:3])
+    assert limit[0] == -24
+    assert [whole.max(), sides.max()] == pytest.approx([0, -24], abs=0.3)
+    user, null = db(line([10, 40]) @ drives(codebook)[0])
+    assert leaks.lines[0].get_ydata() == pytest.approx([max(null - user, -45)])
+    assert [label.get_text() for label in leaks.get_xticklabels()] == ["Null at 40°", "Receiver 0"]
