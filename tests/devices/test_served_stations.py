@@ -9,6 +9,7 @@ import pytest
 
 import hwcast
 from tests.served_arrays import as_its_owner_left_it, flags, model, served, state
+from tools.benchmark_adar1000 import best_worst_db
 
 QUICK = ("--probes", 48, "--sweeps", 1, "--settle", 0)
 
@@ -17,17 +18,6 @@ def without_lag(rig):
     for endpoint in rig.endpoints.values():
         if endpoint.kind == "modem":
             endpoint.model.refresh_s = 0
-
-
-def best_worst_db(channels):
-    """Bound two users' worst SNR, for any phases and gains, from the max-min problem's dual.
-
-    With |xₙ| ≤ 1 it is Σ|t h₁ + (1 - t) e^jθ h₂| at the worst t, for the best θ.
-    """
-    share = np.linspace(0, 1, 201)[:, None, None]
-    turn = np.exp(2j * np.pi * np.arange(720) / 720)[:, None]
-    sums = np.abs(share * channels[0] + (1 - share) * turn * channels[1]).sum(axis=2)
-    return 20 * np.log10(sums.min(axis=0).max() / np.sqrt(channels.shape[1]))
 
 
 @pytest.mark.slow

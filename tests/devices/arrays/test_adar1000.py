@@ -9,9 +9,11 @@ import pytest
 import hwcast
 from hwcast.devices.arrays.adar1000_gain import nearest_gain
 from hwcast.devices.contracts import Setting
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.beam import nearest_phases
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.workflows.arrays import load_array
+from hwcast.workflows.looping.connect import Connections
 from hwcast.workflows.looping.doctor import doctor
 from tests.real_programs import program
 from tests.served_arrays import IDEAL, codebook, model, on_air, opened, served, setting, state
@@ -207,3 +209,13 @@ def test_without_the_library_the_install_line_is_given(monkeypatch):
         monkeypatch.setitem(sys.modules, "iio", None)
         with pytest.raises(InputError, match=r"pip install pylibiio==0\.25"), opened(rig):
             pass
+
+
+def test_a_board_of_many_chips_needs_no_profile_but_says_what_it_assumes():
+    with board(profile=load_profile("adar1000-tx", antennas=32)) as rig, Connections() as links:
+        with pytest.warns(HwcastWarning, match="taken for a half-wavelength line"):
+            device = links.device(rig.device)
+        beam = setting(links.profile, np.arange(32) * 4)
+        device.remember()
+        device.apply(beam)
+        assert on_air(rig) == pytest.approx(beam.weights)
