@@ -281,3 +281,11 @@ def test_the_example_fits_in_20_lines_and_beats_steering():
     assert len(path.read_text().splitlines()) <= 20
     result = runpy.run_path(str(path))["result"]
     assert result.worst_db > result.worst_original_db + 10
+
+
+def test_the_report_names_the_sector_that_stays_and_all_are_saved(cli):
+    rig = "--profile", "nr-fr2", "--device", "sim://"
+    quick = "--probes", 48, "--sweeps", 1, "--effort", 0.1
+    text = cli("loop", *rig, *quick, "--sectors", 2, "-o", "beams.json").stdout
+    first, _ = hwcast.load_codebook("beams.json").sectors
+    assert f"one at a time: sector {first.id}." in text
