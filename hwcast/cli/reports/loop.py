@@ -63,7 +63,7 @@ def say_result(result: LoopResult) -> None:
     output.say()
     say_absent(result.absent)
     if aim:
-        angles = ", ".join(f"{azimuth:g}°/{elevation:g}°" for azimuth, elevation in aim)
+        angles = ", ".join(f"{azimuth:z.1f}°/{elevation:z.1f}°" for azimuth, elevation in aim)
         beams = "beam" + "s" * (len(aim) > 1)
         outcome = {
             "design": "Kept the design",
