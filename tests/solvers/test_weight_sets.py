@@ -13,6 +13,7 @@ from hwcast.solvers.base import Problem
 from hwcast.solvers.baselines.steering import steered_beam, steered_beams
 from hwcast.solvers.bounds.upper import upper_bound
 from hwcast.solvers.registry import solve
+from hwcast.workflows.designing.design import design
 from tests.hardware import KINDS, POWERS, every_beam, hardware
 
 WIRINGS = {
@@ -135,3 +136,15 @@ def test_the_aligned_state_is_the_one_that_reaches_furthest(kind):
     chosen = weight_set.radiated(*aligned_codes(weight_set, aims * np.ones(4)))
     every = (weight_set.values.reshape(4, -1) * aims[..., None].conj()).real
     assert (chosen * aims.conj()).real == pytest.approx(np.nanmax(every, axis=2))
+
+
+@pytest.mark.parametrize("chains", [1, 2, 16])
+@pytest.mark.filterwarnings("ignore:With .* RF chains")
+def test_a_design_starts_from_one_made_before_the_profile_had_gain_codes(chains):
+    today = load_profile("sivers-evk06002", rf_chains=chains)
+    before = today.model_copy(update={"power": "total", "gain_steps_db": None, "iq_bits": None})
+    h = channels(3, 16) * np.geomspace(1, 0.3, 16)
+    start = design(h, before, effort=0.05)
+    as_driven = start.weights[0] / np.abs(start.weights[0]).max() / 4
+    found = design(h, today, start=start, effort=0.01).weights[0]
+    assert np.abs(h @ found).min() > 0.98 * np.abs(h @ as_driven).min()

@@ -80,7 +80,7 @@ def _warn_of_losses(codebook: Codebook, table: IntArray) -> None:
     if losses_db.max() > _NOTICEABLE_DB:
         warn(
             f"The codebook was designed for total power, but each of the kit's paths has its own "
-            f"amplifier: sector {codebook.sectors[losses_db.argmax()].id} gives "
+            f"amplifier: on average, sector {codebook.sectors[losses_db.argmax()].id} gives "
             f"{losses_db.max():.1f} dB less than was reported. Design again with a built-in Sivers "
             "profile, or with --power per-element."
         )

@@ -1,17 +1,20 @@
 """The beams of a design and who takes each, before they become a codebook."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hwcast.model.beam import Beam
+from hwcast.model.beam import OFF, Beam
 from hwcast.model.codebook import Codebook
+from hwcast.model.codes import check_codes
 from hwcast.model.errors import InputError
 from hwcast.model.files import naming
 from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
+from hwcast.model.weight_set import WeightSet
 from hwcast.solvers.grouping.audience import Audience, Designer
 from hwcast.solvers.grouping.max_min import Grouping, group, raise_next_worst, redesigned
 from hwcast.solvers.progress import Report, stage
@@ -87,6 +90,15 @@ def starting_beams(start: Codebook | None, profile: Profile, count: int | None) 
         return []
     beams = [sector.beam(start.profile) for sector in start.sectors[: 1 if count == 1 else None]]
     with naming("the starting beam"):
-        for beam in beams:
-            profile.weight_set.check(beam)
+        beams = [_carried_over(beam, profile.weight_set) for beam in beams]
     return [beam for beam in beams if beam.active.any()]
+
+
+def _carried_over(beam: Beam, weight_set: WeightSet) -> Beam:
+    """Give a beam without gain codes the highest, and put it under this power rule."""
+    if weight_set.has_gains and beam.phases is not None and beam.gains is None:
+        beam = replace(beam, gains=np.where(beam.phases == OFF, OFF, weight_set.loudest_gain))
+    check_codes(weight_set, beam)
+    beam = weight_set.powered(weight_set.coded(beam.phases, beam.gains, beam.digital))
+    weight_set.check(beam)
+    return beam
