@@ -52,14 +52,16 @@ def _remedy(key: str, value: object, own: Collection[str]) -> str:
             return f"give {parameter}=hwcast.{name}({first}{key}={shown})"
     if not takers and (solvers := owners_of(key)):
         place = f"solver={solvers[0]!r}, solver_options={{{key!r}: {shown}}}"
-        if "solver_options" not in own:
+        if "solver" in own and "solver_options" not in own:
+            place = f"the study solvers = [{{name = {solvers[0]!r}, set = {{{key} = {shown}}}}}]"
+        elif "solver" not in own:
             place = f"design() {place}"
         return f"it is a setting of the solver {' and '.join(solvers)}, so give {place}"
     hint = suggest(key, own)
     if takers:
         close = f", or {hint}" if hint.endswith("?") else ""
         return f"it belongs to {' and '.join(f'{name}()' for name in takers)}{close}"
-    return hint
+    return hint if hint.endswith("?") or len(own) < 12 else "help() lists those that it has"
 
 
 def _keywords(name: str) -> Collection[str]:

@@ -1,7 +1,9 @@
-"""All four seams, from a distribution that is installed in a temporary folder."""
+"""All four seams, from a distribution that pip installs in a temporary folder."""
 
 import json
+import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -13,6 +15,8 @@ from hwcast.formats import registry
 
 FILES = {
     "acme-1.dist-info/METADATA": "Metadata-Version: 2.1\nName: acme\nVersion: 1\n",
+    "acme-1.dist-info/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+    "acme-1.dist-info/RECORD": "",
     "acme-1.dist-info/entry_points.txt": """
 [hwcast.devices]
 acme = acme.panel
@@ -69,17 +73,29 @@ FORMAT = Format("capture", lambda sample: sample.text.startswith("ACME"), channe
 def read_channels(path, request):
     return Csi.from_array(1j ** np.loadtxt(path, skiprows=1, ndmin=2))
 """,
+}
+INPUTS = {
     "line.toml": "antennas = 8\nrf_chains = 1\nphase_levels = 16\ncarrier_ghz = 28\n",
     "room.acme": "ACME\n0 1 2 3 0 1 2 2\n0 0 1 3 1 2 0 1\n",
 }
 
 
+@pytest.fixture(scope="module")
+def packages(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("acme")
+    with zipfile.ZipFile(wheel := folder / "acme-1-py3-none-any.whl", "w") as archive:
+        for name, text in FILES.items():
+            archive.writestr(name, text)
+    pip = [sys.executable, "-m", "pip", "--isolated", "--disable-pip-version-check", "install"]
+    subprocess.run([*pip, "--no-index", "--target", folder / "site", wheel], check=True)
+    return folder / "site"
+
+
 @pytest.fixture(autouse=True)
-def _installed(tmp_path, monkeypatch):
-    for name, text in FILES.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
+def _installed(packages, tmp_path, monkeypatch):
+    for name, text in INPUTS.items():
         (tmp_path / name).write_text(text)
-    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.syspath_prepend(packages)
     monkeypatch.chdir(tmp_path)
     registry._added_formats.cache_clear()
     yield

@@ -48,6 +48,7 @@ def test_help_shows_them_and_functions_still_pickle():
         ("design", {"xi": 3}, "solver='lb-gdm', solver_options={'xi': 3}"),
         ("loop", {"weighting": "weakest"}, "solver_options={'weighting': 'weakest'}"),
         ("evaluate", {"xi": 3}, "design() solver='lb-gdm'"),
+        ("study", {"xi": 3}, "set = {xi = 3}"),
         ("design", {"conjugate": True}, "csi=hwcast.load_csi(…, conjugate=True)"),
         ("loop", {"max_active": 4}, "profile=hwcast.load_profile(…, max_active=4)"),
         ("cover", {"facing": "+z"}, "array=hwcast.load_array(…, facing='+z')"),
@@ -61,3 +62,8 @@ def test_a_misplaced_keyword_is_told_its_place(name, keywords, remedy):
         getattr(hwcast, name)(CHANNELS, **keywords)
     assert remedy in str(caught.value)
     assert isinstance(caught.value, TypeError)
+
+
+def test_a_setting_of_another_solver_names_it():
+    with pytest.raises(hwcast.InputError, match="--solver lb-gdm"):
+        hwcast.design(CHANNELS, solver_options={"weighting": "weakest"})

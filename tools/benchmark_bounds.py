@@ -7,6 +7,7 @@ import argparse
 import os
 import time
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from hwcast.workflows.studies.cell import Draw
 SMALL = {"antennas": 14, "max_active": 14}
 ANALOG = {"rf_chains": 1}
 # Profile, overrides, channel model, users, the solver to compare with, and draws.
-BOUND_CASES: dict[str, tuple[str, dict[str, int], str, int, str, int]] = {
+BOUND_CASES: dict[str, tuple[str, dict[str, Any], str, int, str, int]] = {
     "14 elements, 1 user": ("talon", SMALL, "room", 1, "exact", 3),
     "14 elements, 8 users": ("talon", SMALL, "room", 8, "exact", 3),
     "Talon, 8 users": ("talon", {}, "room", 8, "refine", 5),

@@ -22,6 +22,7 @@ from tools.solver_styles import STYLES
 
 KINDS = ("hybrid", "digital")
 SOLVERS = ("lb-gdm", "refine")
+WEAKEST = "lb-gdm, weakest"
 SE = "sum_se_bps_hz"
 STEPS = (1, 4, 12, 40, 100)
 
@@ -34,6 +35,9 @@ class Results:
         if not path.is_file():
             raise SystemExit(f"{path} is absent; run the study first, or give --results.")
         self.rows = list(csv.DictReader(path.read_text("utf-8").splitlines()))
+        for row in self.rows:  # Everything that is set against the paper's is as printed.
+            if row.get("weighting") == "weakest":
+                row["solver"] = WEAKEST
 
     def __call__(self, solver: str, kind: str, metric: str = "min_snr", **more: int) -> FloatArray:
         """Return a metric by realization, for one solver and setup."""
@@ -195,6 +199,7 @@ def third_figure(results: Results, images: Path) -> None:
     for axes, kind in zip(figure.subplots(1, 2, sharey=True), KINDS, strict=True):
         lines: list[tuple[str, str, dict[str, Any], Sequence[float] | None]] = [
             ("`refine`", "refine", {}, None),
+            ("`lb-gdm`, weakest", WEAKEST, {}, None),
             ("`lb-gdm`", "lb-gdm", {}, paper.FIG3[kind][0]),
         ]
         for n, values in zip(paper.FIG3_RANDOMIZATIONS, paper.FIG3[kind][1:], strict=True):
@@ -204,7 +209,7 @@ def third_figure(results: Results, images: Path) -> None:
             samples = [results(solver, kind, users=count, **more) for count in users]
             notes = [""] * 4 if printed is None else [f" ({value:.2f})" for value in printed]
             rows.append([title, *(_mean(s) + note for s, note in zip(samples, notes, strict=True))])
-            if more.get("randomizations", 1000) == 1000:
+            if more.get("randomizations", 1000) == 1000 and solver != WEAKEST:
                 label = title.replace("`", "")
                 _ours(axes, users, samples, label=label, **STYLES[solver])
                 if printed is not None:

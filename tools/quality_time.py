@@ -27,7 +27,7 @@ from tools.solver_styles import STYLES
 
 Run = Callable[[Problem], ComplexArray]
 
-CASES: dict[str, tuple[str, dict[str, int], str, int]] = {
+CASES: dict[str, tuple[str, dict[str, Any], str, int]] = {
     "14 elements, 4 phases plus off, 8 users": (
         "talon",
         {"antennas": 14, "max_active": 14},

@@ -48,7 +48,14 @@ class BuiltIn:
 
     def settings(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Refuse options that the solver cannot take, or return its settings as JSON values."""
-        return dict(self.module.Settings.parse(options).model_dump(mode="json"))
+        schema = self.module.Settings
+        for key in options if isinstance(options, Mapping) else ():
+            if key not in schema.model_fields and (owners := owners_of(key)):
+                raise InputError(
+                    f"unknown key {key!r}; it is a setting of {' and '.join(owners)}, so choose "
+                    f"that, as with --solver {owners[0]}"
+                )
+        return dict(schema.parse(options).model_dump(mode="json"))
 
     def solve(self, problem: Problem, options: Mapping[str, Any]) -> Solution:
         solution: Solution = self.module.solve(problem, self.module.Settings.parse(options))

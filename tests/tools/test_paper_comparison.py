@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tools import paper_values
-from tools.paper_comparison import change
+from tools.paper_comparison import WEAKEST, Results, change
 
 
 def test_the_values_are_those_in_the_papers_source(shared):
@@ -24,3 +24,14 @@ def test_the_interval_of_a_change_covers_the_truth_95_times_in_100():
         percent, error = change(1.5 * common + rng.normal(0, 0.3, 100), common)
         covered.append(abs(percent - 50) < error)
     assert np.mean(covered) == pytest.approx(0.95, abs=0.02)
+
+
+def test_the_two_weightings_are_never_averaged_together(tmp_path):
+    rows = [
+        "solver,transmitter,weighting,min_snr",
+        "lb-gdm,digital,printed,1",
+        "lb-gdm,digital,weakest,2",
+    ]
+    (tmp_path / "results.csv").write_text("\n".join(rows))
+    assert Results(tmp_path)("lb-gdm", "digital").tolist() == [1]
+    assert Results(tmp_path)(WEAKEST, "digital").tolist() == [2]

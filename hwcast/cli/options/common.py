@@ -14,7 +14,7 @@ from hwcast.formats.documents.profile_toml import load_profile, profile_path
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output
 from hwcast.model.limits import MAX_SEED
-from hwcast.model.profile import Profile
+from hwcast.model.profile import PowerRule, Profile
 from hwcast.solvers.registry import DEFAULT_SOLVER, SOLVERS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -58,7 +58,7 @@ def _profile(
     phase_levels: int | None,
     max_active: int | None,
     rx_antennas: int | None,
-    power: str | None,
+    power: PowerRule | None,
     element_power_dbm: float | None,
 ) -> Profile:
     context, source = click.get_current_context(), profile_path(profile)

@@ -50,7 +50,7 @@ def _parts(result: Any) -> Mapping[str, Any]:
 
 def _shape(values: Any) -> tuple[int, ...]:
     try:
-        return np.shape(values)
+        return tuple(np.shape(values))
     except ValueError:
         raise InputError(f"it returned rows of different lengths; {_FORMS}") from None
 

@@ -124,3 +124,17 @@ def test_the_weakest_weighting_survives_users_with_no_signal():
     problem = Problem(channels, hardware(8, 8), effort=0.1)
     weakest = solve(problem, "lb-gdm", {"weighting": "weakest", "xi": 1e6})
     assert weakest.min_snr > solve(problem, "lb-gdm").min_snr > 0
+
+
+@pytest.mark.slow
+def test_the_weakest_weighting_is_well_above_sdr_c_in_the_papers_digital_case(tmp_path):
+    study = {
+        "model": "geometric",
+        "grid": {"profile": "paper", "rf_chains": "digital", "users": 100},
+        "solvers": [
+            {"name": "lb-gdm", "set": {"weighting": "weakest"}},
+            {"name": "sdr-c", "set": {"randomizations": 1000}},
+        ],
+    }
+    weakest, sdr_c = hwcast.study(study, tmp_path, realizations=8, jobs=1).summary
+    assert weakest["min_snr"] >= 1.4 * sdr_c["min_snr"]
