@@ -130,7 +130,7 @@ FORMATS = {
     ),
     "workbook": _unread("spreadsheet workbook", "save the sheet as CSV", b"\xd0\xcf\x11\xe0"),
     "octave": _unread("Octave binary file", "write it with save -v7", b"Octave-1-"),
-    "octave-text": _container("Octave text file", matches(r"^[#%] name: *\S+\s+[#%] type: ")),
+    "octave-text": _container("Octave text file", ".containers.octave_text"),
     "git-lfs": _unread("Git LFS pointer", "fetch it with git lfs pull", b"version https://git-lfs"),
     "damaged-mat": _unread(
         "damaged or cut-short MATLAB file", "copy it again", b"MATLAB 5.0", b"MATLAB 7.3"

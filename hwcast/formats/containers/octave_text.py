@@ -19,6 +19,7 @@ from hwcast.formats.containers.matlab_tree import (
     struct_array,
 )
 from hwcast.formats.containers.variables import Variable, as_complex, check_declared_size, reading
+from hwcast.formats.sample import Sample
 from hwcast.model.files import read_text
 from hwcast.model.types import PathLike
 
@@ -28,7 +29,14 @@ _START = re.compile(rb"[#%] name: *(\S+)\s+[#%] type: *(?:global )?([^\n]*)")
 _KEY = re.compile(rb"^[ \t]*[#%] (\w+): *([0-9]{1,18})?[^\n]*", re.MULTILINE)
 _COMMENTS = re.compile(rb"(?:\s*[#%][^\n]*)*+")
 _NUMERIC = re.compile(r"(float )?(complex )?(diagonal )?(u?int[0-9]+ )?(scalar|matrix)")
+_TYPES = re.compile(rb"(?:matrix|scalar|cell|struct|string|range|bool|handle|class)$")
 _PLAIN = bytes.maketrans(b"(,)", b"   ")
+
+
+def recognises(sample: Sample) -> bool:
+    """Tell it by its first variable, as the heading is optional and a table may have comments."""
+    first = _START.search(sample.text.encode())
+    return bool(first and _TYPES.search(first[2].strip()))
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from hwcast.formats.registry import module
 from hwcast.formats.sample import Sample
 from hwcast.model.types import PathLike
 
@@ -22,7 +23,8 @@ _OPENING = re.compile(
 def recognises(sample: Sample) -> bool:
     """Tell a file by its option line, or a folder by its files' names."""
     if sample.is_folder:
-        return bool(files_in(sample.path))
+        # A simulator saves the array's own S-parameters beside its patterns.
+        return bool(files_in(sample.path)) and not module(".patterns.ports").recognises(sample)
     suffix = SUFFIX.fullmatch(sample.path.suffix)
     return bool(_OPENING.match(sample.text) or (sample.text and suffix and suffix[1]))
 

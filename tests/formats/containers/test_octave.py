@@ -79,3 +79,8 @@ def test_refusals(tmp_path, rest, reason):
     (tmp_path / "h").write_text(f"# name: H\n# type: {rest}")
     with pytest.raises(InputError, match=reason):
         load_csi(tmp_path / "h")
+
+
+def test_a_table_with_such_comments_is_still_a_table(tmp_path):
+    (tmp_path / "h.csv").write_text("# name: lab\n# type: measured\nre0,im0\n1,2\n")
+    assert load_csi(tmp_path / "h.csv").channels.item() == 1 + 2j

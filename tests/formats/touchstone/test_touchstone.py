@@ -1,5 +1,6 @@
 """Touchstone files as channels and as states, written by a plain writer and by scikit-rf."""
 
+import shutil
 import sys
 
 import numpy as np
@@ -8,7 +9,9 @@ import skrf
 
 import hwcast
 from hwcast import HwcastWarning, InputError, load_csi, load_profile
+from hwcast.workflows.inspecting.inspect import inspect
 from tools.channel_files import touchstone_text
+from tools.reference_data import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*holds raw gains")
 
@@ -86,6 +89,12 @@ def test_a_file_per_element_and_a_folder_per_user(tmp_path, cli):
     write_link(files[0], 1, [27e9, 28.02e9, 29e9])
     with pytest.raises(InputError, match="phases compare only at one frequency"):
         load_csi(files, LINE)
+
+
+def test_a_folder_of_patterns_may_hold_their_s_parameters(tmp_path):
+    shutil.copytree(ROOT / "data/hfss", tmp_path / "hfss")
+    (tmp_path / "hfss/array.s4p").write_text(touchstone_text(SWEEP, network(4)))
+    assert inspect(tmp_path / "hfss").facts["elements"] == 4
 
 
 def test_an_array_measured_some_ports_at_a_time(tmp_path):
