@@ -143,7 +143,7 @@ def test_the_aligned_state_is_the_one_that_reaches_furthest(kind):
 def test_a_design_starts_from_one_made_before_the_profile_had_gain_codes(chains):
     today = load_profile("sivers-evk06002", rf_chains=chains)
     before = today.model_copy(update={"power": "total", "gain_steps_db": None, "iq_bits": None})
-    h = channels(3, 16) * np.geomspace(1, 0.3, 16)
+    h = channels(3, 16) * np.geomspace(10, 3, 16)
     start = design(h, before, effort=0.05)
     as_driven = start.weights[0] / np.abs(start.weights[0]).max() / 4
     found = design(h, today, start=start, effort=0.01).weights[0]
