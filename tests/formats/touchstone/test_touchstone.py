@@ -94,7 +94,7 @@ def test_a_file_per_element_and_a_folder_per_user(tmp_path, cli):
 def test_a_folder_of_patterns_may_hold_their_s_parameters(tmp_path):
     shutil.copytree(ROOT / "data/hfss", tmp_path / "hfss")
     (tmp_path / "hfss/array.s4p").write_text(touchstone_text(SWEEP, network(4)))
-    assert inspect(tmp_path / "hfss").facts["elements"] == 4
+    assert inspect(tmp_path / "hfss").format == "pattern-folder"
 
 
 def test_an_array_measured_some_ports_at_a_time(tmp_path):
