@@ -12,10 +12,10 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import cvxpy as cp
 import numpy as np
 from scipy.signal.windows import chebwin
 
@@ -25,6 +25,8 @@ from hwcast.formats.documents.profile_toml import write_profile
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray
 from tools.benchmark_cases import verdict
+
+cp: Any = import_module("cvxpy")  # Its annotations leave out its functions.
 
 USERS, PROTECTED, LEAK_DB = 4, 3, 30
 SIDELOBE_DB, MAINLOBE_DEG = 25, 26
@@ -63,7 +65,7 @@ def flawed_panel(rng: np.random.Generator) -> tuple[Profile, ComplexArray]:
         write_profile(panel(8), path)
         path.write_text('states = "states.csv"\n' + path.read_text("utf-8"), "utf-8")
         profile = hwcast.load_profile(path)
-    return profile, 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
+    return profile, np.asarray(10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg)), complex)
 
 
 def decoded(codebook: hwcast.Codebook, states: ComplexArray | None = None) -> ComplexArray:
@@ -86,13 +88,13 @@ def fields(side: int, angles_deg: FloatArray) -> ComplexArray:
 
 
 def _factors(side: int, angles_deg: FloatArray) -> tuple[FloatArray, ComplexArray, ComplexArray]:
-    _, across, up = _vectors(angles_deg).T
+    _, across, up = vectors(angles_deg).T
     gain_db = 8 - np.minimum(12 * (angles_deg**2).sum(axis=1) / 65**2, 30)
     by_column, by_row = (np.exp(1j * np.pi * np.outer(u, np.arange(side))) for u in (across, -up))
     return 10 ** (gain_db / 20), by_column, by_row
 
 
-def _vectors(angles_deg: FloatArray) -> FloatArray:
+def vectors(angles_deg: FloatArray) -> FloatArray:
     azimuth, elevation = np.radians(angles_deg).T
     level = np.cos(elevation)
     return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], axis=-1)
@@ -102,7 +104,7 @@ def outside(aim_deg: FloatArray, step_deg: float, radius_deg: float = MAINLOBE_D
     """Return the directions of a grid over the front that are beyond the main lobe."""
     axis = np.linspace(-90, 90, round(180 / step_deg) + 1)
     angles = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    return np.asarray(angles[_vectors(angles) @ _vectors(aim_deg) < np.cos(np.radians(radius_deg))])
+    return np.asarray(angles[vectors(angles) @ vectors(aim_deg) < np.cos(np.radians(radius_deg))])
 
 
 def loudest(x: ComplexArray, angles_deg: FloatArray) -> float:

@@ -92,7 +92,8 @@ def _draw_lobes(
     """Each sector against its own worst user, at the elevation where it is highest."""
     codebook, front = scene.sectors.codebook, all_around(scene.array, 90)
     assert codebook is not None
-    azimuths = np.linspace(*front.azimuths_deg[[0, -1]], max(len(front.azimuths_deg), 241))
+    low, high = front.azimuths_deg[[0, -1]].tolist()
+    azimuths = np.linspace(low, high, max(len(front.azimuths_deg), 241))
     grid, colours = Grid(azimuths, front.elevations_deg), style.SectorColours(scene.sectors.ids)
     angles, tables = np.stack(grid.points, axis=1), gains_db(codebook.weights, scene.array, grid).T
     faint: dict[str, Any] = {"linewidth": 0.7, "alpha": 0.55}

@@ -36,3 +36,5 @@ def say_mask(found: MaskCheck, several_sectors: bool, with_basis: bool = False) 
         ],
         "lrr" + "r" * several_sectors + "l" * (1 + with_basis),
     )
+    if found.mainlobe_deg is not None:
+        output.say(f"Lobes within {found.mainlobe_deg:g}° of what their sector serves are exempt.")

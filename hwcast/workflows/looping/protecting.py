@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -12,7 +13,7 @@ from hwcast.channels.snapshots import join_snapshots
 from hwcast.devices.contracts import Station
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
-from hwcast.model.errors import DeviceError, InputError, log, silence, warn
+from hwcast.model.errors import DeviceError, HwcastWarning, InputError, log, warn
 from hwcast.model.scoring import power_db
 from hwcast.model.sector import Sector
 from hwcast.model.types import FloatArray
@@ -52,7 +53,7 @@ def split(protect: ProtectedSources | None) -> tuple[list[tuple[str, StationSour
             isinstance(one, str | os.PathLike | Csi | Station) or callable(one) for one in protect
         )
     ):
-        items = named_sources(protect)  # type: ignore[arg-type]
+        items = named_sources(protect)
     opens = [is_url(one) or callable(one) or isinstance(one, Station) for _, one in items]
     return (
         [item for item, is_station in zip(items, opens, strict=True) if is_station],
@@ -101,7 +102,8 @@ class Guard:
         csi, mask = self._split(everyone)
         if mask is None:
             return Guarded(designer(csi), csi, None, MaskCheck(()))
-        with silence():  # What there is to say is said of the beam that is tried.
+        with warnings.catch_warnings():  # These are said of the beam that is tried.
+            warnings.filterwarnings("ignore", "The mask |Of the users", HwcastWarning)
             codebook = designer(csi, array=mask.array, best_effort=True, **mask.arguments())
         users = served.users(csi, mask)
         if self.names:
@@ -125,7 +127,7 @@ class Guard:
         moves = dict(zip((sector.id for sector in design.codebook.sectors), ids, strict=True))
         measured = self.levels(trial.survey, ids, verdict.worst_db)
         levels = (*design.predicted.moved(moves).levels, *measured)
-        found = MaskCheck(tuple({level.name: level for level in levels}.values()))
+        found = replace(design.predicted, levels=tuple({one.name: one for one in levels}.values()))
         worst = f"the worst station measured {verdict.worst_db:.1f} {everyone.level_unit or 'dB'}"
         if not math.isfinite(verdict.worst_db):
             kept, reason = False, verdict.reason
@@ -223,7 +225,7 @@ class Guard:
     ) -> tuple[Codebook, Mask]:
         """Read the design, correct the protected channels, mend it; return the best so read."""
         testbed, profile = self._testbed, codebook.profile
-        if (protected := mask.protected) is None or mask.leak_db is None:
+        if (protected := mask.protected) is None or (leak_db := mask.leak_db) is None:
             return codebook, mask
         own = np.flatnonzero(np.isin(protected.names, self.names))
         names = [protected.names[row] for row in own]
@@ -237,7 +239,7 @@ class Guard:
             worst_db = min(first[name][0] for name in to_serve)
             below_db = worst_db - levels_db.max() if math.isfinite(worst_db) else -math.inf
             tried.append((below_db, codebook, mask))
-            if below_db >= mask.leak_db + SURE_DB or turn == rounds or below_db == -math.inf:
+            if below_db >= leak_db + SURE_DB or turn == rounds or below_db == -math.inf:
                 break
             log.info(f"The leak measures {below_db:.1f} dB down; correcting it.")
             channels, heard = protected.channels.copy(), np.isfinite(levels_db)

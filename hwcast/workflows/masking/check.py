@@ -42,6 +42,7 @@ class MaskCheck:
     """A level for each protected receiver, each null, and the highest sidelobe."""
 
     levels: tuple[MaskLevel, ...]
+    mainlobe_deg: float | None = None
 
     @property
     def met(self) -> bool:
@@ -51,7 +52,7 @@ class MaskCheck:
         """Return the same with some sector IDs replaced."""
         moves = {old: new for old, new in sector_ids.items() if new is not None}
         levels = (replace(one, sector=moves.get(one.sector, one.sector)) for one in self.levels)
-        return MaskCheck(tuple(levels))
+        return replace(self, levels=tuple(levels))
 
     def worst(self) -> list[MaskLevel]:
         """Return the loudest of each kind."""
@@ -107,7 +108,7 @@ def check(
             add("sidelobe", name, mask.sidelobe_db, shares)
         else:
             warn(f"No direction is over {mask.mainlobe_deg:g}° from those served: no sidelobes.")
-    return MaskCheck(tuple(levels))
+    return MaskCheck(tuple(levels), mask.mainlobe_deg)
 
 
 def stamped(codebook: Codebook, mask: Mask, found: MaskCheck, best_effort: bool) -> Codebook:

@@ -18,9 +18,13 @@ from hwcast.solvers.registry import DEFAULT_SOLVER, EFFORT_RANGE
 from hwcast.workflows.masking.mask import Mask
 from hwcast.workflows.masking.served import Served, Sweep
 
-PASSES = 12
+PASSES = 30
+FREE_PASSES = 8
+"""Those in which a sweep's sectors are designed afresh, for the shares that they have then."""
 SLACK = 0.98
 """Sectors allow for the worst user of another to sink this far while that one is mended."""
+BORDER_DB = 0.6
+"""Once a sweep's borders are seen to move, its sidelobes get this much room for more of that."""
 DRAFT_EFFORT = 0.1
 
 Duty = tuple[Served, ComplexArray | None]
@@ -57,52 +61,58 @@ class Holder:
         duties_of: Callable[[list[Beam]], list[Duty]],
         report: Report | None = None,
         is_close: bool = False,
+        moves: bool = False,
     ) -> tuple[list[Beam], bool]:
         """Return the new beams, and whether they meet the mask. `is_close` is as in `solve`.
 
         A leak counts against the worst user of any sector, so one beam's change can undo
-        another's. The passes go on until one changes nothing.
+        another's. The passes go on until one changes nothing. Where each pass also `moves` the
+        duties, the first few design afresh, since mending a large change costs gain.
         """
         from hwcast.solvers.masks.solver import is_met, solve
 
         beams, recipe = list(beams), self.recipe
         for turn in range(PASSES):
-            duties, changed, met = duties_of(beams), False, True
+            duties, changed, excess_db = duties_of(beams), False, 0.0
             least = np.array(list(map(self._least, duties, beams)))
             for done, index in enumerate(np.argsort(least[:, 0], kind="stable")):
                 others = np.delete(least, index, axis=0).min(axis=0, initial=np.inf)
                 if turn and is_met(self._task(duties[index], others), beams[index]):
                     continue
-                task = self._task(duties[index], others * SLACK ** (turn + 1))
                 seed = [recipe.seed, int(index), turn]
-                close = is_close or turn > 0
-                standing, beam = solve(task, beams[index], seed, recipe.effort, is_close=close)
+                close = is_close or turn >= max(FREE_PASSES * moves, 1)
+                for room_db in (BORDER_DB, 0) if moves and turn else (0,):
+                    task = self._task(duties[index], others * SLACK ** (turn + 1), room_db)
+                    standing, beam = solve(task, beams[index], seed, recipe.effort, is_close=close)
+                    if standing.excess_db <= 0:
+                        break
                 changed, beams[index] = changed or beam is not beams[index], beam
                 if standing.excess_db <= 0:
                     least[index] = self._least(duties[index], beam)
-                met &= standing.excess_db <= 0
+                excess_db = max(excess_db, standing.excess_db)
                 if report is not None and not turn:
                     report(done + 1, len(beams))
-            if not (met and changed and len(beams) > 1):
-                return beams, met
+            may_pass = moves and turn < 2 and excess_db < 1  # Other borders may suit it.
+            if (excess_db > 0 and not may_pass) or not changed or len(beams) == 1:
+                return beams, excess_db <= 0
         return beams, False
 
     def hold_sweep(
         self, beams: Sequence[Beam], sweep: Sweep, by_loss: bool, report: Report | None
     ) -> list[Beam]:
-        """Borders move as beams change, so each sector keeps to the strictest share it has had."""
+        """Borders move as beams change, so in the end a sector keeps to its strictest share."""
         lobes = reach = sweep.shares(np.array([beam.weights for beam in beams]))
         passes = 0
 
         def duties_of(beams: list[Beam]) -> list[Duty]:
             nonlocal lobes, reach, passes
             now, passes = sweep.shares(np.array([beam.weights for beam in beams])), passes + 1
-            kept = (lobes & now).any(axis=1, keepdims=True) & (passes > 2)
+            kept = (lobes & now).any(axis=1, keepdims=True) & (passes > FREE_PASSES)
             lobes, reach = np.where(kept, lobes & now, now), np.where(kept, reach | now, now)
             served = map(sweep.served, lobes, reach)
             return [(part, _levelled(part.channels) if by_loss else None) for part in served]
 
-        return self.hold(beams, duties_of, report)[0]
+        return self.hold(beams, duties_of, report, moves=True)[0]
 
     def compile(self) -> None:
         """Search once for nothing, so that no compiling comes between probing and trial."""
@@ -128,7 +138,7 @@ class Holder:
             return None
         return Zone(Sky(self.mask.array, 180), np.zeros((0, 2)), 0)
 
-    def _task(self, duty: Duty, others: FloatArray) -> Task:
+    def _task(self, duty: Duty, others: FloatArray, room_db: float = 0.0) -> Task:
         """`others` is the least power and gain in other sectors."""
         (served, aims), mask = duty, self.mask
         channels, scales = served.channels, np.ones(len(served.channels))
@@ -141,7 +151,7 @@ class Holder:
         if mask.sidelobe_db is not None and mask.mainlobe_deg is not None:
             with one_blas_thread():
                 zone = Zone(mask.sky, served.angles_deg, mask.mainlobe_deg)
-            limits.append(Limit(zone, mask.sidelobe_db, by_gain))
+            limits.append(Limit(zone, mask.sidelobe_db + room_db, by_gain))
         if mask.leak_db is not None and mask.protected is not None:
             limits.append(Limit(mask.protected_rows, mask.leak_db, by_power, others[0]))
         if mask.leak_db is not None and len(mask.nulls_deg):

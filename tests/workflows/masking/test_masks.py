@@ -10,6 +10,7 @@ import hwcast
 from hwcast import HwcastWarning, InputError
 from tests.hardware import KINDS, POWERS, element_states, every_beam, hardware
 from tools import benchmark_masks as dense
+from tools.reference_data import ROOT
 
 STEPS = {"gain_steps_db": [-0.5 * n for n in range(32)], "can_switch_off": True}
 LINE = hardware("phases", "per-element", antennas=16, levels=64, **STEPS)
@@ -137,6 +138,7 @@ def test_airtime_chooses_among_splits_that_hold_the_mask():
     assert worst - levels[4:].max() >= 30
 
 
+@pytest.mark.slow
 def test_a_sweep_holds_its_mask_in_every_direction():
     mask = {"null": [50], "leak_db": 35, "sidelobe_db": 20, "mainlobe_deg": 10}
     beams = drives(hwcast.cover((-30, 30), LINE, sectors=6, effort=0.3, **mask))
@@ -200,10 +202,11 @@ def test_mistakes_are_named(options, message):
         hwcast.design(at(0), LINE, **options)
 
 
+@pytest.mark.slow
 def test_the_picture_shows_sidelobes_and_leaks_under_their_limits():
     from hwcast.plots import figure, scene
 
-    users, quiet = at(10), line([-50])
+    users, quiet = at(10), at(-50)
     codebook = hwcast.design(users, LINE, sidelobe_db=24, mainlobe_deg=12, null=[40], protect=quiet)
     shown = scene.gather(codebook, users, None, None, None)
     assert "mask" in figure.choose(shown, ())
@@ -214,3 +217,36 @@ def test_the_picture_shows_sidelobes_and_leaks_under_their_limits():
     user, null = db(line([10, 40]) @ drives(codebook)[0])
     assert leaks.lines[0].get_ydata() == pytest.approx([max(null - user, -45)])
     assert [label.get_text() for label in leaks.get_xticklabels()] == ["Null at 40°", "Receiver 0"]
+
+
+@pytest.mark.slow
+def test_a_panels_sweep_settles_although_its_borders_move():
+    options = {"sectors": 6, "elevation_deg": (-8, 8), "sidelobe_db": 20, "effort": 0.5}
+    beams = drives(hwcast.cover((-20, 20), dense.panel(8), **options))
+    inside = np.stack(np.meshgrid(np.linspace(-20, 20, 81), np.linspace(-8, 8, 33)), -1)
+    inside, front = inside.reshape(-1, 2), dense.outside(np.zeros(2), 2, 0)
+    gains, around = (db(dense.fields(8, angles) @ beams.T) for angles in (inside, front))
+    for index in range(6):
+        own = gains.argmax(axis=1) == index
+        nearest = (dense.vectors(front) @ dense.vectors(inside[own]).T).max(axis=1)
+        sides = around[nearest < np.cos(np.radians(26.3)), index]
+        assert gains[own, index].min() - sides.max() >= 20
+
+
+@pytest.mark.slow
+def test_codes_come_close_to_cone_programs():
+    found = dense.protecting(0)
+    for name in ("hwcast", "hwcast, flawed states"):
+        assert found[name].below_db >= 30
+        assert found[name].level_db > found["Cone programs"].level_db - 0.5
+
+
+@pytest.mark.filterwarnings("ignore:The array model")
+def test_tabulated_patterns_hold_a_mask_between_their_samples():
+    profile = hwcast.load_profile("nr-fr2", antennas=16, **STEPS)
+    array = hwcast.load_array(profile, ROOT / "data" / "hfss")
+    csi = hwcast.simulate(profile, angles_deg=[(15, 5)], array=array)
+    codebook = hwcast.design(csi, profile, array=array, sidelobe_db=18, mainlobe_deg=42)
+    angles = np.vstack([[15, 5], dense.outside(np.array([15.0, 5]), 1.5, 42)])
+    user, *others = db(array.response(*angles.T, quiet=True) @ drives(codebook)[0])
+    assert user - max(others) >= 18
