@@ -146,6 +146,27 @@ def test_ns3_parametric_also_when_hwcast_reads_it_back(tmp_path):
     assert again.min_snr_db == pytest.approx(reported_db(codebook, h), abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("kind", "more", "drive"),
+    [
+        ("steps", {}, [0.5, 0.5, 0.25, 0.5]),
+        ("off", {}, [1, 0, 0, 1]),
+        ("limit", {}, [1, 0, 0, 1]),
+        ("phases", {"rf_chains": 4}, [0.1, 0.2, 0.3, 0.1]),
+        ("measured", {}, [1, 1, 1, 1]),
+    ],
+)
+def test_ns3_parametric_reads_back_whatever_the_drive(tmp_path, kind, more, drive):
+    profile = hardware(kind, "per-element", antennas=4, levels=8, **more)
+    states = profile.weight_set
+    beam = nearest_beam(states, np.array(drive) * states.full_drive * [1, 1j, -1, 1]).beam
+    codebook = hwcast.Codebook.build(profile, [Sector.from_beam(1, beam)])
+    assert abs(np.linalg.norm(beam.weights) - 1) > 0.01
+    hwcast.export(codebook, "ns3-parametric", tmp_path / "out")
+    again, h = hwcast.load_codebook(tmp_path / "out").weights[0], channels(profile)
+    assert np.allclose(abs(h @ again), abs(h @ beam.weights), rtol=1e-4)
+
+
 @pytest.mark.parametrize("name", ["sivers-evk06002", "sivers-evk02001"])
 @pytest.mark.parametrize(
     ("chains", "within_db", "make"), [(1, 1e-9, designed), (1, 1e-9, tapered), (16, 0.1, designed)]

@@ -11,20 +11,26 @@ import numpy as np
 
 from hwcast.channels.arrays import GeometricResponse, profile_array
 from hwcast.channels.tabulated import TabulatedResponse
-from hwcast.formats.codebooks.ns3.ns3_parametric import read_file
+from hwcast.formats.codebooks.ns3.ns3_parametric import UNQUANTISED_BITS, ParametricArray, read_file
 from hwcast.formats.documents.profile_toml import builtin_paths, load_profile
 from hwcast.model.array_model import ArrayModel
+from hwcast.model.beam import OFF
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming
 from hwcast.model.limits import MAX_PHASE_LEVELS
 from hwcast.model.profile import Profile
 from hwcast.model.rounding import nearest_beam
+from hwcast.model.scoring import power_db
 from hwcast.model.sector import Sector
+from hwcast.model.states import StateTable
 from hwcast.model.types import ComplexArray, PathLike
 
 _ON_GRID_WITHIN = 1e-3
+_UNIT_WITHIN = 1e-3
 _PHASES_ONLY = {"power": "total", "gain_steps_db": None, "iq_bits": None}
+_MOST_NORM = 2.0
+"""Measured states above 0 dB can take a beam of hwcast's past unit norm, but not this far."""
 
 
 def read_codebook(path: PathLike) -> Codebook:
@@ -38,7 +44,10 @@ def read_codebook(path: PathLike) -> Codebook:
         alike = [
             p for p in builtins if p.antennas == table.antennas and table.matches(profile_array(p))
         ]
-        for profile in (*alike, *(p.model_copy(update=_PHASES_ONLY) for p in alike)):
+        as_written = _is_per_element(content)
+        changes = {"power": "per-element"} if as_written else _PHASES_ONLY
+        fitting = [p for p in alike if p.power == "per-element" or not as_written]
+        for profile in (*fitting, *(p.model_copy(update=changes) for p in alike)):
             with suppress(InputError):
                 codebook = _codebook(profile, weights, path)
                 log.info(f"{path}: its array and weights are those of profile {profile.name}.")
@@ -50,13 +59,23 @@ def read_codebook(path: PathLike) -> Codebook:
             rf_chains=1,
             phase_levels=min(max(2**content.phase_bits, 2), MAX_PHASE_LEVELS),
             can_switch_off=not all(vector.all() for vector in weights.values()),
-            power="per-element" if _is_capped(weights) else "total",
+            power="per-element" if as_written else "total",
             sector_ids=tuple(weights),
             carrier_ghz=60.48,
             rate_table="802.11ad",
             array=alike[0].array if alike else _fitted_array(table, path),
             sources={"carrier_ghz": "Assumed: 802.11ad channel 2. The file names no carrier."},
         )
+        if as_written:
+            peak = max(np.abs(vector).max() for vector in weights.values())
+            most_on = int(min((1 + 1e-4) / peak**2, table.antennas))
+            if most_on < max(map(np.count_nonzero, weights.values())):
+                log.info(
+                    f"{path}: its weights exceed full drive, so they count as measured states."
+                )
+                return _of_states(profile, weights)
+            if most_on < table.antennas:
+                profile = profile.model_copy(update={"max_active": most_on})
         if 2**content.phase_bits <= MAX_PHASE_LEVELS:
             with suppress(InputError):
                 return _codebook(profile, weights, path)
@@ -72,12 +91,32 @@ def _check_weights(weights: Mapping[int, ComplexArray]) -> None:
             raise InputError(f"sector {sector_id}: its weights are all zero; remove the sector")
 
 
-def _is_capped(weights: Mapping[int, ComplexArray]) -> bool:
-    """Whether every beam peaks at 1/√N and some are tapered, as under per-element power."""
-    drive = np.abs(list(weights.values()))
-    drive *= np.sqrt(drive.shape[1])
-    at_full_drive = np.abs(drive.max(axis=1) - 1).max() < _ON_GRID_WITHIN
-    return bool(at_full_drive and drive.min() < 1 - 10 * _ON_GRID_WITHIN)
+def _is_per_element(content: ParametricArray) -> bool:
+    """Whether the beams' sizes are their power, which is how ns-3 itself takes them.
+
+    Larger ones, such as weights of size 1 in every element, were written with no thought of power.
+    """
+    norms = np.linalg.norm(list(content.weights.values()), axis=1)
+    most = _MOST_NORM if content.amplitude_bits == UNQUANTISED_BITS else 1 + _UNIT_WITHIN
+    return bool(np.abs(norms - 1).max() > _UNIT_WITHIN and norms.max() < most)
+
+
+def _of_states(profile: Profile, weights: Mapping[int, ComplexArray]) -> Codebook:
+    """Give each sector a phase code of its own, whose states are its weights."""
+    drive = np.array(list(weights.values())) * np.sqrt(profile.antennas)
+    on = np.abs(drive) > 1e-9
+    code, element = np.nonzero(on)
+    states = StateTable(
+        element=tuple(element.tolist()),
+        phase=tuple(code.tolist()),
+        gain_db=tuple(power_db(np.abs(drive[on]) ** 2).tolist()),
+        phase_deg=tuple(np.angle(drive[on], deg=True).tolist()),
+    )
+    profile = profile.override(
+        phase_levels=max(len(drive), 2), states=states, can_switch_off=not on.all()
+    )
+    beams = (profile.weight_set.beam(np.where(row, n, OFF)) for n, row in enumerate(on))
+    return Codebook.build(profile, map(Sector.from_beam, weights, beams), source="ns3-parametric")
 
 
 def _codebook(profile: Profile, weights: Mapping[int, ComplexArray], path: PathLike) -> Codebook:

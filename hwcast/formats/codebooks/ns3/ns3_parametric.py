@@ -28,10 +28,11 @@ UNQUANTISED_BITS = 16
 
 @dataclass(frozen=True, eq=False)
 class ParametricArray:
-    """One array of a file: D·S, its declared phase bits, and its transmit weights by sector ID."""
+    """One array of a file: D·S, its declared bits, and its transmit weights by sector ID."""
 
     response: TabulatedResponse
     phase_bits: int
+    amplitude_bits: int
     weights: dict[int, ComplexArray]
 
 
@@ -106,7 +107,7 @@ def _read_array(lines: Lines, description: str) -> ParametricArray:
             "element positions, and any steering angles"
         )
     phase_bits = lines.integer("the phase bits", 0, 255)
-    lines.integer("the amplitude bits", 0, 255)
+    amplitude_bits = lines.integer("the amplitude bits", 0, 255)
 
     shape = len(AZIMUTHS_DEG), len(ZENITHS_DEG)
     lines.need(shape[0] * (antennas + 1), f"the steering table of {antennas:,} elements")
@@ -122,4 +123,4 @@ def _read_array(lines: Lines, description: str) -> ParametricArray:
     response = TabulatedResponse(np.array(tables), description)
     if not response.fields.any():
         raise InputError("its array has no gain in any direction")
-    return ParametricArray(response, phase_bits, weights)
+    return ParametricArray(response, phase_bits, amplitude_bits, weights)
