@@ -57,7 +57,7 @@ class Setting:
         gains = np.where(phases == OFF, OFF, 0) if beam.gains is None else beam.gains.max(axis=1)
         digital = np.ones(1, dtype=np.complex128)
         if profile.rf_chains > 1:
-            digital = beam.digital / np.abs(beam.digital).max()
+            digital = beam.digital / profile.weight_set.unit(beam)
         drive = profile.weight_set.radiated(phases, gains)
         return cls(phases, gains, drive * (profile.connections @ digital), digital)
 

@@ -30,6 +30,7 @@ from hwcast.cli.options.probing import (
     rig_options,
     station_option,
 )
+from hwcast.cli.reports.eirp import eirp_option
 from hwcast.devices.links.shell import Login
 from hwcast.model.errors import InputError, Terminated
 from hwcast.model.files import check_output
@@ -109,6 +110,7 @@ file_options = option_group(
 @sectors_option
 @click.option("--select", is_flag=True, help="Lock each station to its new sector, if it is kept.")
 @devices.exclusive_option
+@eirp_option
 @station_mask_options
 @best_effort_option
 @probing_options
@@ -126,6 +128,7 @@ def command(
     sectors: int | str,
     select: bool,
     exclusive: bool,
+    max_eirp_dbm: float | None,
     mask: dict[str, Any],
     best_effort: bool,
     probing: dict[str, Any],
@@ -159,6 +162,7 @@ def command(
         "sectors": sectors,
         "select": select,
         "exclusive": exclusive,
+        "max_eirp_dbm": max_eirp_dbm,
         "best_effort": best_effort,
         **mask,
     }

@@ -7,6 +7,7 @@ from typing import Any
 from hwcast.cli import output
 from hwcast.cli.options import devices
 from hwcast.cli.options.probing import say_absent
+from hwcast.cli.reports.eirp import peaks_report
 from hwcast.cli.reports.mask import mask_json, say_mask
 from hwcast.formats.talon.talon_sectors import MAKES
 from hwcast.workflows.looping.loop import LoopResult
@@ -29,6 +30,7 @@ def result_json(result: LoopResult) -> dict[str, Any]:
         "selected": result.selected,
         "exclusive": result.exclusive,
         **({"mask": mask_json(result.mask)} if result.mask else {}),
+        **({"eirp": eirp[1]} if (eirp := _eirp(result)) else {}),
     }
 
 
@@ -61,6 +63,8 @@ def say_result(result: LoopResult) -> None:
     if result.mask:
         say_mask(result.mask, len(result.codebook.sectors) > 1, with_basis=True)
     output.say()
+    if eirp := _eirp(result):
+        output.say(eirp[0])
     say_absent(result.absent)
     if aim:
         angles = ", ".join(f"{azimuth:z.1f}°/{elevation:z.1f}°" for azimuth, elevation in aim)
@@ -96,6 +100,19 @@ def say_check(check: Check) -> None:
     if check.absent:
         line += f"; absent: {', '.join(check.absent)}"
     output.say(line + (f"; redesigning, as {check.trigger}" if check.trigger else ""))
+
+
+def _eirp(result: LoopResult) -> tuple[str, dict[str, Any]] | None:
+    if (eirp := result.eirp) is None:
+        return None
+    text, values = peaks_report(result.codebook, eirp.sectors_dbm)
+    text += " for the design" * (result.applied == "original")
+    text += f", computed from {result.codebook.profile.element_power_dbm:g} dBm per element."
+    if eirp.probes_dbm is not None:
+        text += f" The probes reached {eirp.probes_dbm:.2f} dBm"
+        over = eirp.max_eirp_dbm is not None and eirp.probes_dbm > eirp.max_eirp_dbm
+        text += f", over the cap of {eirp.max_eirp_dbm:g}." if over else "."
+    return text, values | {"probes_dbm": eirp.probes_dbm, "max_eirp_dbm": eirp.max_eirp_dbm}
 
 
 def _level(snr_db: float | None) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hwcast.devices.contracts import Setting
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray
@@ -127,7 +128,9 @@ class SimulatedPanel:
     def _from_beam(self, beam: Any) -> ComplexArray:
         chains = None
         if self.profile.rf_chains > 1 and getattr(beam, "digital", None) is not None:
-            chains = np.asarray(beam.digital) / (np.abs(beam.digital).max() or 1)
+            chains = np.asarray(beam.digital)
+            if not isinstance(beam, Setting):  # A setting's are on the scale of full drive.
+                chains = chains / (np.abs(chains).max() or 1)
         return self.unit.from_codes(beam.phases, getattr(beam, "gains", None), chains)
 
     def _horn_wave(self, azimuth_deg: float, elevation_deg: float) -> ComplexArray:

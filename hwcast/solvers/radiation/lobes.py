@@ -64,6 +64,11 @@ class Survey:
         lobes = [np.where(local_peaks(g, self._grid), g, -np.inf) for g in self._gains_db(weights)]
         return _highest(weights, self._array, self._grid, lobes)
 
+    def ceiling_db(self, count: int) -> float:
+        """Return the gain of `count` elements, equally fed and in phase, where that is highest."""
+        sizes = np.sort(np.abs(self._fields), axis=1)[:, -count:]
+        return float(power_db(sizes.sum(axis=1).max() ** 2 / count))
+
     def loudest_fields(self, beam: ComplexArray, count: int) -> ComplexArray:
         """Return the fields of the `count` directions in which a beam is strongest."""
         loudest = np.argsort(-self._gains_db(beam[None])[0], kind="stable")[:count]

@@ -17,6 +17,7 @@ from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
 from hwcast.model.types import PathLike
 from hwcast.model.wording import counted
+from hwcast.solvers.radiation.eirp import EirpCap
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import DEFAULT_SOLVER, SolverSource
 from hwcast.workflows.arrays import ArraySource
@@ -24,6 +25,7 @@ from hwcast.workflows.designing.design import design
 from hwcast.workflows.looping.connect import TIMEOUT_S, DeviceSource, StationSources
 from hwcast.workflows.looping.opening import open_testbed
 from hwcast.workflows.looping.protecting import Guard, ProtectedSources, split
+from hwcast.workflows.looping.radiating import EirpMeter, LoopEirp
 from hwcast.workflows.looping.testbed import Progress, Testbed
 from hwcast.workflows.looping.verdict import StationResult, judge, renumbered
 from hwcast.workflows.masking.check import MaskCheck
@@ -61,6 +63,8 @@ class LoopResult:
         With that option, all the sectors that now hold the design.
     mask
         The levels that the design reached against one. `csi` then leaves out protected stations.
+    eirp
+        What `codebook` and the probes radiate, if the profile gives `element_power_dbm`.
     """
 
     router: str
@@ -79,6 +83,7 @@ class LoopResult:
     applied: str = "design"
     exclusive: tuple[int, ...] = ()
     mask: MaskCheck | None = None
+    eirp: LoopEirp | None = None
 
     def __repr__(self) -> str:
         unit, stations = self.csi.level_unit or "dB", counted(len(self.stations), "station")
@@ -99,6 +104,7 @@ def loop(
     sectors: int | Literal["auto"] = 1,
     select: bool = False,
     exclusive: bool = False,
+    max_eirp_dbm: float | None = None,
     protect: ProtectedSources | None = None,
     null: Nulls | None = None,
     leak_db: float | None = None,
@@ -139,6 +145,9 @@ def loop(
         On a router, lock each station to its new sector.
     exclusive
         On a router, write a design that is kept into every swept sector, as `push` does.
+    max_eirp_dbm
+        As for `design`. It holds for the steered beam too, but not for probes or a router's own
+        sectors; a warning says so first.
     protect, null, leak_db, sidelobe_db, mainlobe_deg, best_effort
         As for `design`, but `protect` may also give stations, as `stations` does or by name. Those
         are measured under the design, which is kept if it holds the mask, whatever its rival gets.
@@ -157,6 +166,7 @@ def open_loop(
     sectors: int | Literal["auto"] = 1,
     select: bool = False,
     exclusive: bool = False,
+    max_eirp_dbm: float | None = None,
     solver: SolverSource = DEFAULT_SOLVER,
     effort: float = 1.0,
     solver_options: Mapping[str, Any] | None = None,
@@ -173,16 +183,21 @@ def open_loop(
         testbed.check_wishes(sectors, select)
         if exclusive:
             testbed.make_exclusive()
+        if max_eirp_dbm is not None:
+            testbed.cap = EirpCap(testbed.profile, testbed.array, max_eirp_dbm)
         designer = partial(
             design,
             profile=testbed.profile,
+            array=testbed.array,
+            max_eirp_dbm=max_eirp_dbm,
             sectors=sectors,
             solver=solver,
             seed=testbed.probing.seed,
             solver_options=solver_options,
             effort=effort,
         )
-        recipe = Recipe(testbed.profile, solver, solver_options, testbed.probing.seed, effort)
+        seed = testbed.probing.seed
+        recipe = Recipe(testbed.profile, solver, solver_options, seed, effort, testbed.cap)
         guard = None
         if to_open or others or any(value is not None for value in asked.values()):
             guard = Guard(testbed, recipe, others, best_effort, **asked)
@@ -216,6 +231,10 @@ class Controller:
     ) -> None:
         self.testbed, self.guard = testbed, guard
         self._designer, self._groups, self._select = designer, groups, select
+        self._meter = None
+        if testbed.profile.element_power_dbm is not None:
+            self._meter = EirpMeter(testbed)
+            self._meter.warn_of_uncapped()
 
     def improve(self) -> LoopResult:
         """Run one pass, and leave the best of the new design, the last one and their rivals."""
@@ -262,4 +281,5 @@ class Controller:
             applied="design" if verdict.kept else otherwise,
             exclusive=outcome.exclusive,
             mask=mask and mask.moved(outcome.sector_ids),
+            eirp=self._meter and self._meter.read(outcome.codebook, everyone),
         )

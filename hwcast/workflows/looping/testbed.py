@@ -22,6 +22,7 @@ from hwcast.model.errors import InputError, warn
 from hwcast.model.limits import MAX_SEED
 from hwcast.model.profile import Profile
 from hwcast.model.types import FloatArray
+from hwcast.solvers.radiation.eirp import EirpCap
 from hwcast.sounding import stored
 from hwcast.sounding.fitting.prior import Memory
 from hwcast.sounding.probing.campaign import Plan, Report
@@ -95,6 +96,8 @@ class Testbed(ABC):
         Why each station that is away is so.
     memory
         The latest estimate, from which the next measurement starts.
+    cap
+        Any limit on the EIRP of the rivals that it makes up.
     codebook, serving
         The design in place, if any, and the sector of `survey` that serves each station.
     """
@@ -105,6 +108,7 @@ class Testbed(ABC):
     names: tuple[str, ...]
     protected: tuple[str, ...] = ()
     unit: str | None = None
+    cap: EirpCap | None = None
     holds_one_beam = False
     is_exclusive = False
 

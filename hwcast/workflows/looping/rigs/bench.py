@@ -16,6 +16,7 @@ from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.scoring import power_db
 from hwcast.model.sector import Sector
 from hwcast.model.types import FloatArray
+from hwcast.solvers.base import Problem
 from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.sounding.probing.campaign import Plan, sound
 from hwcast.sounding.readings import Readings, Sweep, mean_db
@@ -165,10 +166,13 @@ class BenchTestbed(Testbed):
         for old in codebook.sectors:
             channels = csi.channels[list(old.users)]
             beam, azimuth_deg, elevation_deg = best_steered_beam(channels, self.profile, self.array)
+            if self.cap is not None:
+                problem = Problem(channels, self.profile)
+                beam = self.cap.enforce(problem, problem.solution(beam)).beam
             least_db = float(power_db(np.abs(channels[:, 0, 0] @ beam.weights).min() ** 2))
             sectors.append(Sector.from_beam(old.id, beam, old.users, min_snr_db=least_db))
             directions_deg.append([azimuth_deg, elevation_deg])
-        known = {k: v for k, v in codebook.provenance.items() if k in _OF_THE_CSI}
+        known = {k: v for k, v in codebook.provenance.items() if k in _SHARED}
         return Codebook.build(self.profile, sectors, **known, steered_deg=directions_deg)
 
     def _compare(self, beams: Mapping[int, Sector], turns: int) -> dict[str, list[Sweep]]:
@@ -202,7 +206,8 @@ class BenchTestbed(Testbed):
         return Codebook.build(self.profile, sectors, **codebook.provenance)
 
 
-_OF_THE_CSI = ("csi_sha256", "simulated", "level_unit")
+_SHARED = ("csi_sha256", "simulated", "level_unit", "max_eirp_dbm")
+"""What a steered beam's provenance has in common with the design's."""
 
 
 def _steered_id(place: int) -> int:
