@@ -23,6 +23,7 @@ from hwcast.model.schema import Schema
 from tools.reference_data import ROOT
 
 _PART = re.compile(r"(<!-- generated:([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_PROFILE_KEYS = hwcast.Profile.model_fields.keys() - {"array"}
 
 
 def commands() -> str:
@@ -66,13 +67,14 @@ def _flags(command: click.Command) -> Iterator[str]:
 
 
 def functions() -> str:
-    """The public functions, with their parameters' names and defaults."""
+    """The public functions, with their parameters; a profile's keys among them are left as dots."""
     lines = []
     for name in hwcast.__all__:
         if inspect.isfunction(function := getattr(hwcast, name)):
-            signature = inspect.signature(function)
-            bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-            shown = str(inspect.Signature(bare)).replace("=None", "")
+            given = inspect.signature(function).parameters
+            hidden = _PROFILE_KEYS if given.keys() >= _PROFILE_KEYS else set()
+            bare = [p.replace(annotation=p.empty) for p in given.values() if p.name not in hidden]
+            shown = str(inspect.Signature(bare))[:-1] + (", …)" if hidden else ")")
             lines.append(f"### {name}\n\n{_summary(function.__doc__)}\n\n`{name}{shown}`")
     return "\n\n".join(lines)
 
