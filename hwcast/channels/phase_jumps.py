@@ -1,4 +1,8 @@
-"""Steady phases from repeated readings that jump between two values."""
+"""Steady phases from repeated readings that jump between two values.
+
+A plain average of such readings is wrong. In the sample log of IMDEANetworksWNG/MikroTik-mD-Track,
+entries jump in pairs, and always the same way: the odd one by about 166°, the even one by -68°.
+"""
 
 from dataclasses import dataclass
 

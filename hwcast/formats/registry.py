@@ -22,7 +22,7 @@ PICKLE_REMEDY = (
     "hwcast never unpickles, since that can run code. Save the values as one numeric array, "
     "with numpy.save"
 )
-_LISTED = "docs/formats.md lists what hwcast reads"
+_LISTED = "docs/reference/formats.md lists what hwcast reads"
 _WRITTEN = "it is one that hwcast writes but does not read"
 _AS_TABLE = (
     "for --array, write each port's fields as a table with the columns theta_deg, phi_deg, "

@@ -25,7 +25,7 @@ Codes = tuple[tuple[int | None, ...], ...]
 
 
 class Sector(Schema):
-    """A beam, its sector ID and the users that it serves, as docs/formats.md lays them out."""
+    """A beam, its sector ID and the users that it serves, as in docs/reference/formats.md."""
 
     id: NonNegativeInt
     users: tuple[NonNegativeInt, ...] = ()

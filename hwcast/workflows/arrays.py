@@ -58,7 +58,7 @@ def load_array(
     Parameters
     ----------
     source
-        A file, a folder, or a list with a file per port; see docs/patterns.md. With none, the
+        A file, a folder, or a list with a file per port (docs/guide/patterns.md). With none, the
         profile's own model is returned.
     facing
         The files' axis that is boresight, such as "+z". By default it is found from the data.

@@ -74,7 +74,7 @@ def load_csi(
     array
         For ray traces, a response to use instead of the profile's built-in array.
     variable, layout, conjugate, tx_power_dbm, drop_silent, …
-        The flags of `hwcast convert`, which docs/channels.md explains.
+        The flags of `hwcast convert`, which docs/guide/channels.md explains.
     any_antennas
         Let the profile guide the choice of axes, but accept another count of antennas.
     """

@@ -1,4 +1,7 @@
-"""Interpolating element fields: take out the geometric phase, interpolate, and put it back."""
+"""Interpolating element fields: take out the geometric phase, interpolate, and put it back.
+
+Positions come from an index or the profile where they fit the data, and otherwise from the data.
+"""
 
 from collections.abc import Iterable
 

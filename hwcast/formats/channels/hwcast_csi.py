@@ -1,4 +1,14 @@
-"""hwcast's own CSI file: versioned HDF5, laid out as docs/channels.md describes."""
+"""hwcast's own CSI file: versioned HDF5.
+
+The attributes are `format`, `version` and `simulated`. Of the datasets, only the first is required:
+
+- `channels`: complex, (users, subcarriers, rx, tx).
+- `names` in UTF-8, and `azimuths_deg`: one per row.
+- `description`: one line on the channels' origin.
+- `metadata`: a JSON object, as text. It has `scale` while the channels are not scaled to SNR, and
+  `link_budget` once flags have scaled them.
+- `attachments/`: further arrays, such as a measurement's raw readings, under percent-encoded names.
+"""
 
 import json
 from typing import Any

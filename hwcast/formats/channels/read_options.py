@@ -19,7 +19,7 @@ _FOR_EVERY_FORMAT |= {"any_antennas", "file_per_user"}
 
 
 class ReadOptions(Schema):
-    """The fields are flags of the same names, which docs/channels.md explains."""
+    """The fields are flags of the same names, which docs/guide/channels.md explains."""
 
     variable: str | None = None
     layout: str | None = None

@@ -12,7 +12,12 @@ FORMAT_VERSION = 2
 
 
 def to_arrays(codebook: Codebook) -> dict[str, Any]:
-    """Return the arrays, strings and numbers that docs/export.md lists."""
+    """Return the arrays, strings and numbers by name. Indices count from 0.
+
+    `phases` and `gains` are (sectors, antennas, chains), with -1 for off. Each row of `users` is a
+    row of the CSI and the ID of the sector that serves it. `format` and `version` become attributes
+    in `h5`, and get the prefix `hwcast_` in `mat`.
+    """
     profile, sectors = codebook.profile, codebook.sectors
     beams = [sector.beam(profile) for sector in sectors]
     least = [np.nan if sector.min_snr_db is None else sector.min_snr_db for sector in sectors]

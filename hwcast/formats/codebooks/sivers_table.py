@@ -1,7 +1,8 @@
 """The transmit beam table of a Sivers EVK06002 or EVK02001, as the chip holds it at 0x0800.
 
-It is 64 rows of 16 big-endian words. A word is Q × 64 + I, with 6-bit offset-binary codes. The
-packing follows alphansahin/mmWaveSDR, and the codes pi-radio/piradiod.
+It is 64 rows of 16 big-endian words. A word is Q × 64 + I, with 6-bit offset-binary codes: a
+part v within ±1 is round(31.5 × (v + 1)), and off is (31, 31). Slot k of row r is at byte 32r + 2k.
+The packing follows alphansahin/mmWaveSDR, and the codes pi-radio/piradiod.
 """
 
 import numpy as np

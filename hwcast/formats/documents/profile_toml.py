@@ -164,7 +164,7 @@ def load_profile(
 ) -> Profile:
     """Return a profile given by name, path or value, with any of its fields changed.
 
-    docs/profiles.md explains the fields. None leaves one as it is.
+    docs/reference/profiles.md explains the fields. None leaves one as it is.
     """
     overrides = Profile.among(locals())
     if not isinstance(profile, Profile):

@@ -1,4 +1,14 @@
-"""The one reader of delimited text, however it was saved."""
+"""The one reader of delimited text, however it was saved.
+
+- Delimiters are commas, semicolons, tabs, `|` or spaces, with quoted cells and Excel's `sep=` line.
+- The decimal mark is a point or a comma, one throughout. A tab-separated file in which every number
+  looks like `1,234` could be either, and is refused.
+- A header may have any case, spacing and punctuation. It may be a comment, as NumPy writes it, may
+  repeat, and may have a row of units under it.
+- Titles, blank rows, empty margins, and comments after `#`, `%` or `//` are skipped.
+- A row with too few or too many cells is refused. A file cut inside its last number draws a warning
+  if that leaves the number much shorter than those above it.
+"""
 
 import os
 import re

@@ -1,7 +1,8 @@
 """The ns-3 WiGig module's numerical codebook: each sector's power gain over azimuth.
 
 The layout follows wigig-tools/wigig-module, `codebook-numerical.cc`. The gains are linear,
-although comments there call them dBi.
+although comments there call them dBi. Other files have their author's scale: that module's Talon
+sample peaks at 16 dB, apart from one stray value of 33 dB in sector 10 at 180°.
 """
 
 from typing import Any
