@@ -136,6 +136,9 @@ class Device(Equipment, ABC):
     def apply(self, beam: Setting) -> None:
         """Form this beam, and return once it radiates. Refuse bad codes before writing any."""
 
+    def confirm(self) -> None:
+        """After a beam's readings, raise `DeviceError` if it may not have lasted through them."""
+
     def default_profile(self) -> Profile | str | None:
         """Return the profile, or its name, for a user who gives none."""
         return None

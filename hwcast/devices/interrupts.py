@@ -56,7 +56,7 @@ class HeldInterrupts:
         if left <= 0:
             raise KeyboardInterrupt
         self.held = self.held or KeyboardInterrupt()
-        log.info(f"Still putting the router back; {left} more Ctrl-C will abandon that.")
+        log.info(f"Still putting the device back; {left} more Ctrl-C will abandon that.")
 
 
 def _terminate(number: int, _: object) -> None:

@@ -17,11 +17,13 @@ from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.url import host_url
 from hwcast.devices.watchdog import insisting
 from hwcast.formats.codebooks.sivers_table import PATHS, ROWS, words
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.profile import Profile
 from hwcast.model.schema import Schema
 
 PORT = 8080
+_PROFILE = "sivers-evk02001"
 _SUCCESS = "Successully executed"  # As the server spells it.
 _RADIO = {"tx": "RXen0_TXen1", "rx": "RXen1_TXen0"}
 _ECHO_WAIT_S = 0.3
@@ -114,7 +116,7 @@ class Sivers(Device):
         self.simulated = "hwcast-simulated" in server.ask("getFGPABitStreamFileName", "[ -~]+")
 
     def default_profile(self) -> str:
-        return "sivers-evk02001"
+        return _PROFILE
 
     def prepare(self, profile: Profile) -> None:
         check_fit(self.name, profile, PATHS)
@@ -128,6 +130,11 @@ class Sivers(Device):
             warn(
                 f"{self.name} is tuned to {tuned_ghz:g} GHz, but profile {profile.name} and its "
                 f"phase offsets are for {profile.carrier_ghz:g} GHz. hwcast does not retune it."
+            )
+        if self._options.mode == "rx" and profile.array == load_profile(_PROFILE).array:
+            warn(
+                f"The phase offsets of profile {profile.name} are those of the transmit paths. "
+                "Calibrate with mode=rx before steering a receive beam by angle."
             )
         self._profile = profile
 
@@ -151,6 +158,10 @@ class Sivers(Device):
         self._server.ask(f"setAWV{self._side} {self._options.row} {row}")
         self._server.ask(f"setBeamIndex{self._side} {self._options.row}")
         self._server.ask(f"setModeSiver {_RADIO[self._options.mode]}")
+
+    def confirm(self) -> None:
+        """Had the link dropped meanwhile, the stations would have read a radio that is off."""
+        self._server.ask("getModeSiver", _RADIO[self._options.mode])
 
     def put_back(self) -> bool:
         insisting(lambda: [self._server.ask(command) for command in self._undo])

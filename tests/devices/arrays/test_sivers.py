@@ -10,6 +10,7 @@ import hwcast
 from hwcast.formats.codebooks import sivers_table
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.sim.bench.servers import sivers
+from hwcast.workflows.looping.rigs.entries import read_logbook
 from tests.served_arrays import IDEAL, codebook, model, on_air, opened, served, setting, state
 
 PHASES = [0, 16, 32, 48, -1, *range(1, 56, 5)]
@@ -40,7 +41,8 @@ def test_a_pushed_row_is_the_exported_one():
 
 
 def test_receive_mode_uses_the_receive_table():
-    with kit() as rig, opened(rig, "&mode=rx") as device:
+    caution = pytest.warns(HwcastWarning, match="those of the transmit paths")
+    with kit() as rig, caution, opened(rig, "&mode=rx") as device:
         before = state(rig)[0]
         device.apply(setting(rig.panel.profile, PHASES))
         tables, rows = state(rig)
@@ -81,3 +83,18 @@ def test_another_frequency_draws_a_warning_and_other_hardware_is_refused():
             pass
         with pytest.raises(InputError, match="iq_bits = 6"), opened(rig, "", "bbox-one"):
             pass
+
+
+def test_a_reading_taken_as_the_link_drops_is_not_saved_as_a_probes(tmp_path):
+    with kit() as rig:
+        levels_db = [-40.0, -45.0, -50.0, -99.0]
+
+        def read():
+            if len(levels_db) == 1:
+                rig.inject("drop")
+            return levels_db.pop(0)
+
+        with pytest.raises(DeviceError, match="readings of 3 probes are saved"):
+            hwcast.measure(rig.device, [read], sweeps=1, save_readings=tmp_path / "log.jsonl")
+    roles = [entry.role for entry in read_logbook(tmp_path / "log.jsonl").entries]
+    assert roles == ["probe"] * 3 + ["trial"]

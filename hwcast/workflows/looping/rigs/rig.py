@@ -188,6 +188,7 @@ class Rig:
                 for name in names:
                     reading = self._call(self._stations[name], "reading", self._stations[name].read)
                     values[name].append(self._checked(name, reading))
+            self._call(self.device, "confirming its beam", self.device.confirm)
         except BaseException:
             if any(values.values()):
                 self.logbook.add(beam, values, "trial")
