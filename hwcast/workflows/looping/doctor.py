@@ -95,7 +95,8 @@ class _Examiner:
     def stations(self, sources: StationSources) -> None:
         opening = partial(self._connections.stations, None, sources)
         for station in self._try("station", "measuring", opening) or ():
-            self._own_checks(station, "measuring")
+            if not self._own_checks(station, "measuring"):
+                continue
             found = self._try(station.name, "measuring", partial(self._reading, station))
             if found is not None:
                 self.checks.append(Check(station.name, "ok", found, "measuring"))
@@ -118,13 +119,16 @@ class _Examiner:
             return "it answers, and hears nothing of the beam now applied"
         return f"it reads {value:.4g}" + f" {station.unit}" * isinstance(value, float)
 
-    def _own_checks(self, equipment: Equipment, purpose: str) -> None:
-        def collect() -> None:
+    def _own_checks(self, equipment: Equipment, purpose: str) -> bool:
+        """Return whether it answered throughout."""
+
+        def collect() -> bool:
             for check in equipment.checks():
                 self.checks.append(replace(check, needed_for=purpose or check.needed_for))
+            return True
 
         checking = partial(self._connections.call, equipment, "checking", collect)
-        self._try(equipment.name, purpose or "everything", checking)
+        return bool(self._try(equipment.name, purpose or "everything", checking))
 
     def _try(self, name: str, purpose: str, step: Callable[[], Outcome]) -> Outcome | None:
         try:

@@ -268,3 +268,9 @@ def test_a_router_refuses_an_instrument_and_says_what_to_do():
         with pytest.raises(InputError, match=r"cannot hold one beam.*push --exclusive"):
             hwcast.loop("sim://?stations=1", rig.stations, profile="talon")
         assert rig.endpoints["sta1"].faults.steps == 0
+
+
+def test_a_wrong_model_is_one_finding():
+    with bench("u2000") as (rig, _), pytest.warns(HwcastWarning, match="may not suit"):
+        checks = doctor(own_model(rig, "nrp"), timeout_s=0.3).checks
+    assert [check.status for check in checks] == ["ok", "failed"]

@@ -20,7 +20,13 @@ class Pna(Instrument):
     """Transmission, and then the port's reflection, which no beam changes."""
     selected = 0
 
+    def is_averaging(self) -> bool:
+        return True
+
     def command(self, header: str, argument: str) -> str | None:
+        if header == "AVER:CLE":
+            self._field = None
+            return None
         if header == "CALC:PAR:SEL":
             if (trace := argument.strip("'\"")) not in self.traces:
                 raise RefusedError('-224,"Illegal parameter value;No such trace"')

@@ -1,7 +1,8 @@
 """Power sensors and spectrum analysers that speak SCPI on a raw socket.
 
 Like real ones they answer nothing to a query that they refuse, and queue the reason. They start
-as someone else may have left them: running freely, in other units, and with an old error.
+as someone else may have left them: running freely, averaging, in other units, and with an old
+error.
 """
 
 import math
@@ -40,6 +41,7 @@ class Instrument:
         "UNIT:POW": ("W", "DBM"),
         "TRIG:SOUR": ("IMM", "BUS", "HOLD"),
         "FUNC": ('"POW:AVG"', '"XTIM:POW"'),
+        "AVER:TCON": ("MOV", "REP"),
         "CALC:MARK:MODE": ("OFF", "POS"),
         "FORM": ("ASC", "ASC,0", "REAL,32"),
     }
@@ -93,7 +95,13 @@ class Instrument:
 
     def finish(self) -> None:
         if self._pending:
-            self._field = self._pending.pop()
+            earlier, self._field = self._field, self._pending.pop()
+            if earlier and self._field and self.is_averaging():
+                self._field = (earlier + self._field) / 2
+
+    def is_averaging(self) -> bool:
+        """Whether earlier measurements linger in the next one."""
+        return self.settings.get("AVER:TCON") == "MOV"
 
     def level(self) -> str:
         """Return the last finished measurement, in the unit that is set."""
@@ -153,7 +161,7 @@ class U2000(Instrument):
 
 class Nrp(Instrument):
     identity = "ROHDE&SCHWARZ,NRP67SN"
-    initial: ClassVar = {"FUNC": '"XTIM:POW"', "FREQ": "+5.00000000E+07"}
+    initial: ClassVar = {"FUNC": '"XTIM:POW"', "AVER:TCON": "MOV", "FREQ": "+5.00000000E+07"}
 
     def command(self, header: str, argument: str) -> str | None:
         if header == "STAT:OPER:COND?":
