@@ -55,7 +55,10 @@ def to_registers(codebook: Codebook, device: str = DEVICE) -> dict[int, SectorRe
     crowded = []
     for sector in codebook.sectors:
         if sector.id >= SECTORS:
-            raise InputError(f"sector {sector.id}: a Talon has sectors 0 to {SECTORS - 1} only")
+            raise InputError(
+                f"sector {sector.id}: a Talon has sectors 0 to {SECTORS - 1} only; "
+                "'hwcast push --exclusive --select-sector ID' applies any one beam"
+            )
         if sector.registers is not None:
             table[sector.id] = sector.registers
             continue

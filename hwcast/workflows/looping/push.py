@@ -25,6 +25,8 @@ from hwcast.model.wording import counted
 from hwcast.workflows.looping.connect import Connections, connect
 from hwcast.workflows.looping.rigs.hold import chosen_sector, hold
 
+_SWEPT_ID = 10
+
 
 @dataclass(frozen=True)
 class PushResult:
@@ -121,6 +123,8 @@ def push(
         return PushResult(array.name, "", array.simulated, (sector.id,), {}, None, 0, ())
     make = book.profile.device if book.profile.device in talon_sectors.MAKES else None
     make = make or talon_sectors.DEVICE
+    if exclusive and not into and not isinstance(select, bool):
+        book, select = _alone(book, select)
     sectors = choices.moved_into(talon_sectors.to_registers(book, make), into)
     sector_id = choices.sector_to_select(sectors, select)
     beam = choices.exclusive_beam(sectors, sector_id) if exclusive else None
@@ -133,7 +137,11 @@ def push(
             warn(EXCLUSIVE_WARNING)
             locked = [] if sector_id is None else [sector_id]
             sectors = dict.fromkeys(sorted({*swept_sectors(router), *locked}), beam)
-        selected = {} if sector_id is None else dict.fromkeys(_stations(router), sector_id)
+        selected: dict[str, int] = {}
+        if sector_id is not None:  # An instrument hears every sector without associating.
+            selected = dict.fromkeys(
+                router.stations() if exclusive else _stations(router), sector_id
+            )
         commands = []
         if dry_run:
             Journal(router).warn_of_trouble()
@@ -212,6 +220,14 @@ def restore(
         journal=change.journal.path,
         unchanged=tuple(sorted(set(plan.unchanged) - undone.sectors.keys())),
     )
+
+
+def _alone(book: Codebook, sector_id: int) -> tuple[Codebook, int]:
+    """Return one sector of a codebook that may be too long for a router, under an ID that fits."""
+    sector = chosen_sector(book, sector_id)
+    if sector_id >= talon_sectors.SECTORS:
+        sector = sector.model_copy(update={"id": _SWEPT_ID})
+    return book.model_copy(update={"sectors": [sector]}), sector.id
 
 
 def _warn_of_guesses(book: Codebook, router: Router, left_to_sweeps: Iterable[int]) -> None:

@@ -3,11 +3,14 @@
 import pytest
 
 from hwcast.devices.links.shell import LinkLostError
+from hwcast.devices.wil6210.router import Router
+from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters
 from hwcast.sim.router.factory import SWEPT_SECTORS
 from hwcast.workflows.designing.design import design
 from hwcast.workflows.looping.loop import LoopResult, loop
+from hwcast.workflows.looping.probes import write_probes
 from hwcast.workflows.looping.push import push, restore
 from hwcast.workflows.looping.watch import watch
 from tests.air import world_with
@@ -46,6 +49,21 @@ def test_a_swept_sector_that_was_emptied_is_filled_too(open_bench):
     push(codebook_of(sectors), bench.url, exclusive=True, select=6)
     assert swept_values(bench) == {sectors[6]}
     assert bench.state()[0][40] == UNUSED
+
+
+@pytest.mark.parametrize("has_stations", [True, False])
+def test_any_of_more_probes_than_a_router_holds_can_be_applied(
+    open_bench, tmp_path, monkeypatch, has_stations
+):
+    bench, book = open_bench("sim"), write_probes(load_profile("talon"), tmp_path / "p.json")
+    if not has_stations:
+        monkeypatch.setattr(Router, "stations", lambda _: [])
+    for sector in (book.sectors[39], book.sectors[95]):
+        result = push(tmp_path / "p.json", bench.url, exclusive=True, select=sector.id)
+        expected = SectorRegisters.from_phases(sector.beam(book.profile).phases[:, 0])
+        locked = {bench.state()[0][n] for n in result.selected.values()}
+        assert swept_values(bench) | locked == {expected}
+        assert bool(locked) == has_stations
 
 
 def test_it_takes_one_beam_that_radiates(open_bench):
