@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwcast.formats.readings.values import Column, floors_db
+from hwcast.formats.readings.values import Column, common_unit, floors_db
 from hwcast.model.errors import InputError, log
 from hwcast.model.limits import MAX_USERS
 from hwcast.model.types import BoolArray, FloatArray, PathLike
@@ -27,7 +27,7 @@ class ReadingsTable:
     sent
         Where the table has a cell, filled or not.
     unit
-        "dBm" if the table says so, and otherwise "dB".
+        "dBm" if the table says so, "dBm/RE" for RSRP, and otherwise "dB".
     directions_deg
         Each station's (azimuth, elevation), if the table has such columns.
     """
@@ -99,6 +99,6 @@ def gathered(
         if (each[stations] != directions[rows]).any():
             raise InputError("gives a station several directions; give each its own name, or none")
         directions = each
-    unit = "dBm" if all(run.column.is_dbm for run in runs) else "dB"
+    unit = common_unit(run.column.unit for run in runs)
     phases = np.where(np.isnan(level_db), np.nan, phase_deg) if has_phases else None
     return ReadingsTable(tuple(order), level_db, phases, sent, unit, directions)

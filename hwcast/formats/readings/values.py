@@ -1,6 +1,7 @@
 """The values in a table of readings: levels in dB, linear powers or complex fields."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from hwcast.formats.tables.complex_columns import complex_columns
 from hwcast.formats.tables.table import Table
 from hwcast.formats.tables.table_numbers import looks_complex
-from hwcast.model.errors import InputError
+from hwcast.model.errors import InputError, warn
 from hwcast.model.types import ComplexArray, FloatArray
 
 MAX_LEVEL_DB = 300.0
@@ -26,7 +27,7 @@ class Column(NamedTuple):
     name: str
     level_db: FloatArray
     phase_deg: FloatArray
-    is_dbm: bool = False
+    unit: str = "dB"
 
 
 def read_columns(table: Table, used: list[int]) -> list[Column]:
@@ -79,8 +80,20 @@ def _levels(table: Table, index: int, has_dbm: bool) -> Column:
     values[(values < -MAX_LEVEL_DB) | ((values > 9e37) & (values < 1e38))] = np.nan
     for row in np.flatnonzero(values > MAX_LEVEL_DB)[:1]:
         raise table.fault(row, index, "is not a level in dB")
-    is_dbm = has_dbm or unit in ("dbm", *_MILLIWATTS) or "rsrp" in title
-    return Column(_name(table, index), values, np.full(len(values), np.nan), is_dbm)
+    is_dbm = has_dbm or unit in ("dbm", *_MILLIWATTS)
+    scale = "dBm/RE" if "rsrp" in title else "dBm" if is_dbm else "dB"
+    return Column(_name(table, index), values, np.full(len(values), np.nan), scale)
+
+
+def common_unit(units: Iterable[str]) -> str:
+    """Return the unit that all share, or else "dB"."""
+    found = set(units)
+    if {"dBm", "dBm/RE"} <= found:
+        warn(
+            "Some readings are RSRP, which is per resource element, and others are in dBm, so the "
+            "worst station may only be the one with the lowest scale."
+        )
+    return found.pop() if len(found) == 1 else "dB"
 
 
 def floors_db(level_db: FloatArray) -> list[float]:

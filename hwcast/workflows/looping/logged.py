@@ -19,6 +19,7 @@ from hwcast.formats.codebooks.plain.forming import assumed_profile, form
 from hwcast.formats.readings.beam_names import BeamNames
 from hwcast.formats.readings.gathering import ReadingsTable
 from hwcast.formats.readings.table import read_readings
+from hwcast.formats.readings.values import common_unit
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log, silence, warn
 from hwcast.model.files import naming
@@ -35,7 +36,7 @@ class Logged:
     Attributes
     ----------
     unit
-        "dBm" if the tables say so, and otherwise "dB".
+        "dBm" if the tables say so, "dBm/RE" for RSRP, and otherwise "dB".
     directions_deg
         Each station's (azimuth, elevation), if the tables have them, as a turntable's log does.
     rivals
@@ -91,7 +92,7 @@ def read_tables(
     return Logged(
         readings.part(used),
         profile,
-        "dBm" if all(table.unit == "dBm" for table in parsed) else "dB",
+        common_unit(table.unit for table in parsed),
         np.concatenate(directions) if len(directions) == len(parsed) else None,
         {reason: weights[used] for reason, weights in rivals.items()},
         isinstance(found, Codebook) and found.simulated,

@@ -83,7 +83,13 @@ def test_repeats_gaps_and_beams_that_were_never_sent(tmp_path):
     nan = np.nan
     np.testing.assert_equal(found.level_db, [[[nan, nan], [-70, -71]], [[-60, nan], [nan, nan]]])
     assert found.sent.sum(axis=2).tolist() == [[1, 2], [1, 0]]
-    assert found.unit == "dBm"
+    assert found.unit == "dBm/RE"
+
+
+def test_rsrp_beside_a_power_sensors_dbm_draws_a_warning(tmp_path):
+    table = text(["beam", "ue_rsrp", "horn_dbm"], (1, -90, -41), (2, -95, -47))
+    with pytest.warns(HwcastWarning, match="per resource element"):
+        assert read(tmp_path, table, BeamNames(2)).unit == "dB"
 
 
 @pytest.mark.parametrize(
