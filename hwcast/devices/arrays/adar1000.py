@@ -99,7 +99,10 @@ class Adar1000(Device):
 
     def default_profile(self) -> Profile:
         is_receiving = self._mode == "rx"
-        if [chip.lower() for chip in self._chips] == _PHASER_CHIPS and is_receiving:
+        chips = [chip.lower() for chip in self._chips]
+        if sorted(chips) == _PHASER_CHIPS and not is_receiving:
+            warn(f"{self.name} looks like a Phaser, whose array only receives: add &mode=rx.")
+        if chips == _PHASER_CHIPS and is_receiving:
             line = LinearArray(spacing_wavelengths=0.4915) if self._is_mapped else None
             return load_profile("phaser", array=line)
         profile = load_profile("adar1000-tx", antennas=len(self._channels))
@@ -121,8 +124,10 @@ class Adar1000(Device):
         if self._is_mapped and profile.array == load_profile("phaser").array:
             raise InputError(f"profile {profile.name} has the Phaser's wiring already; drop map=")
         chips = [chip.lower() for chip in self._chips]
-        is_wired_so = profile.device == "phaser" and chips == _PHASER_CHIPS
-        is_phaser = sorted(chips) == _PHASER_CHIPS and self._mode == "rx"
+        # An image without labels has them as adar1000_0 and adar1000_1.
+        is_wired_so = profile.device == "phaser" and chips == sorted(chips)
+        has_its_labels = sorted(chips) == _PHASER_CHIPS and self._mode == "rx"
+        is_phaser = has_its_labels or profile.device == "phaser"
         if is_phaser and not (is_wired_so or self._is_mapped):
             warn(
                 f"{self.name} looks like a Phaser, whose channels are not in the order of its "

@@ -5,7 +5,7 @@ The calls follow tmytek/tlkcore-examples. Channel c + 1 is element c, and each f
 
 import sys
 from collections.abc import Iterator
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.registry import import_extra
 from hwcast.devices.url import Url, host_url
 from hwcast.devices.watchdog import guarded, insisting
-from hwcast.model.errors import DeviceError, InputError, log
+from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.profile import Profile
 from hwcast.model.schema import Schema
 from hwcast.model.types import FloatArray
@@ -77,6 +77,7 @@ class BBox(Device):
         steps_db = profile.weight_set.gains_db
         if (steps_db % STEP_DB).any():
             raise InputError(f"{self.name} has gains in steps of {STEP_DB} dB; fix gain_steps_db")
+        self._warn_if_on_pins()
         self._call("setOperatingFreq", profile.carrier_ghz)
         self._carrier_ghz = profile.carrier_ghz
         least_db, self._full_db, spread_db = self._read_limits()
@@ -145,6 +146,16 @@ class BBox(Device):
             if before is None or before[channel] != is_off:
                 self._call("switchChannel", channel + 1, is_off)
         self._off = off
+
+    def _warn_if_on_pins(self) -> None:
+        """The vendor's sample program leaves a unit so. One that cannot tell is let through."""
+        with suppress(DeviceError, AttributeError):
+            if self._call("getFastParallelMode"):
+                warn(
+                    f"{self.name} is in fast beam steering mode, in which its SPI pins choose the "
+                    "beam, so hwcast's may not take effect. Leave that mode with tlkcore's "
+                    "setFastParallelMode(serial, False)."
+                )
 
     def _read_switches(self) -> list[bool]:
         return [bool(off) for off in self._numbers("getChannelSwitch", self._mode).ravel()]

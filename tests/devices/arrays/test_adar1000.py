@@ -202,6 +202,11 @@ def test_a_phaser_is_known_by_its_labels_and_a_wrong_wiring_draws_a_warning():
         swapped = rig.device.replace("BEAM0,BEAM1", "BEAM1,BEAM0")
         with pytest.warns(HwcastWarning, match="looks like a Phaser"):
             doctor(swapped, profile="phaser")
+        with pytest.warns(HwcastWarning, match="looks like a Phaser"):
+            doctor(rig.device.replace("BEAM0,BEAM1", "adar1000_1,adar1000_0"), profile="phaser")
+        with pytest.warns(HwcastWarning) as cautions:
+            doctor(rig.device.removesuffix("&mode=rx"))
+        assert "add &mode=rx" in str(cautions[0].message)
 
 
 def test_without_the_library_the_install_line_is_given(monkeypatch):

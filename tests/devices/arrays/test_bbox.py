@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from hwcast.model.errors import DeviceError, InputError
+from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.sim.bench.servers import tlkcore
 from hwcast.workflows.looping.doctor import doctor
 from tests.served_arrays import IDEAL, model, on_air, opened, served, setting, state
@@ -98,4 +98,11 @@ def test_without_tlkcore_its_licence_is_mentioned():
     with box() as rig:
         sys.modules["tlkcore"] = None
         with pytest.raises(InputError, match="TMYTEK's licence"), opened(rig):
+            pass
+
+
+def test_a_unit_left_in_fast_beam_steering_mode_draws_a_warning():
+    with box() as rig:
+        model(rig).is_on_pins = True
+        with pytest.warns(HwcastWarning, match="setFastParallelMode"), opened(rig):
             pass

@@ -39,7 +39,7 @@ class Unit:
     def __init__(self, endpoint: Endpoint) -> None:
         self._panel = endpoint.panel
         count = endpoint.panel.profile.antennas
-        self.mode, self._has_table = 1, False
+        self.mode, self._has_table, self.is_on_pins = 1, False, False
         self.off = np.zeros((2, count), dtype=np.int64)
         self.gains_db, self.phases_deg = np.full((2, count), _MOST_DB), np.zeros((2, count))
 
@@ -76,6 +76,8 @@ class Unit:
                     raise _Refused("ERROR_BF_CALI_PATH", f"no table for {carrier_ghz} GHz")
             case "getRFMode", []:
                 return self.mode
+            case "getFastParallelMode", []:
+                return self.is_on_pins
             case "getDR", [0 | 1]:
                 return [_COMMON_DB[0], _MOST_DB]
             case "getCOMDR", []:
