@@ -14,6 +14,7 @@ import click
 from hwcast.cli.options.common import FILE, json_option
 from hwcast.cli.output import note, say, say_table
 from hwcast.devices.url import PASSWORD_VARIABLE, parse_query
+from hwcast.model.errors import InputError
 from hwcast.sim.bench.servers.registry import ARRAYS, METERS
 from hwcast.sim.router.faults import KINDS, RIG_KINDS
 
@@ -60,6 +61,11 @@ def command() -> None:
     metavar="N",
     help="How many.  [default: 8, or one per --meter]",
 )
+@click.option(
+    "--sources",
+    is_flag=True,
+    help="With --rig: the stations are sources that one meter hears. Type a name to turn it on.",
+)
 @click.option("--seed", type=int, metavar="N", help="The seed of the hidden room.  [default: 0]")
 @click.option("--state", type=FILE, metavar="FILE", help="Keep the access point in this file.")
 @click.option("--air", metavar="NAME:VALUE,…", help="Change the air, as in loss:0.2,block:sta3@20.")
@@ -80,6 +86,7 @@ def serve(
     make: str | None,
     image: str | None,
     stations: int | None,
+    sources: bool,
     seed: int | None,
     state: Path | None,
     air: str | None,
@@ -92,7 +99,7 @@ def serve(
     addresses come on one line, so that a script can read it while this goes on running.
     """
     of_routers = {"--make": make, "--image": image, "--state": state, "--air": air}
-    of_rigs = {"--meter": meters, "--profile": profile, "--panel": panel}
+    of_rigs = {"--meter": meters, "--profile": profile, "--panel": panel, "--sources": sources}
     for flag, value in (of_routers if rig else of_rigs).items():
         if value:
             raise click.UsageError(f"{flag} {'cannot go with' if rig else 'needs'} --rig")
@@ -103,17 +110,31 @@ def serve(
             from hwcast.sim.bench.servers.rig import serve_rig
 
             settings = _panel_settings(panel or "", stations=stations, seed=seed)
+            settings = {"stations": 2} | settings if sources else settings
             served = stack.enter_context(serve_rig(rig, meters, profile, **settings))
             served.inject(",".join(faults))
-            _show_rig(served, as_json)
+            _show_rig(served, sources, as_json)
         else:
             from hwcast.workflows.looping.connect import serve_simulator
 
             routers = serve_simulator(state, stations, seed, ",".join(faults), air, make, image)
             _show_routers(stack.enter_context(routers), as_json)
         note("Serving until Ctrl-C.")
+        if rig and sources:
+            _switch_sources(served)
         while True:
             time.sleep(1)
+
+
+def _switch_sources(served: "ServedRig") -> None:
+    first = served.panel.names[0]
+    note(f"Source {first} is on. When hwcast asks for another, type its name here first.")
+    for line in sys.stdin or ():
+        try:
+            served.switch(line.strip())
+            note(f"Source {line.strip()} is on.")
+        except InputError as error:
+            note(str(error))
 
 
 def _panel_settings(query: str, **flags: int | None) -> dict[str, Any]:
@@ -133,14 +154,17 @@ def _show_routers(served: "Served", as_json: bool) -> None:
     say(f"  hwcast doctor --device '{served.ssh['ap']}'")
 
 
-def _show_rig(served: "ServedRig", as_json: bool) -> None:
+def _show_rig(served: "ServedRig", as_sources: bool, as_json: bool) -> None:
+    stations = served.stations[:1] if as_sources else served.stations
     words = ["hwcast", "loop", "--profile", served.profile, "--device", served.device]
-    words += [word for url in served.stations for word in ("--station", url)]
+    words += [word for url in stations for word in ("--station", url)]
+    if as_sources:
+        words += [word for name in served.panel.names for word in ("--source", name)]
     if as_json:
         keys = ("profile", "device", "stations", "environment")
         say(json.dumps({key: getattr(served, key) for key in keys} | {"command": words}))
         return
-    urls = zip(served.endpoints.items(), [served.device, *served.stations], strict=True)
+    urls = zip(served.endpoints.items(), [served.device, *stations], strict=False)
     say_table(("Simulated", "Kind", "URL"), [(n, each.kind, url) for (n, each), url in urls], "lll")
     say("\nIn another terminal:")
     for name, value in served.environment.items():

@@ -135,3 +135,14 @@ def test_sim_serve_prints_what_another_process_needs(kind):
         finally:
             server.terminate()
     assert (json.loads(said)["can_measure"], server.returncode) == (True, 0)
+
+
+@pytest.mark.slow
+def test_one_served_pluto_hears_each_source_in_turn():
+    with served("phaser", stations=2) as rig:
+        sources = {"sources": rig.panel.names, "switch": rig.switch}
+        csi = hwcast.measure(rig.device, rig.stations[:1], probes=48, sweeps=1, **sources)
+        with pytest.raises(hwcast.InputError, match="no source 'sta3'"):
+            rig.switch("sta3")
+    for found, truth in zip(csi.channels[:, 0, 0], rig.panel.channels, strict=True):
+        assert abs(np.vdot(found, truth)) / np.linalg.norm(found) / np.linalg.norm(truth) > 0.99

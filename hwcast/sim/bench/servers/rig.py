@@ -44,6 +44,13 @@ class ServedRig:
         """The variables that a client needs."""
         return {k: v for each in self.endpoints.values() for k, v in each.environment.items()}
 
+    def switch(self, source: str) -> None:
+        """For a receive array: have every meter hear this one of the panel's stations."""
+        if source not in self.panel.names:
+            raise InputError(f"there is no source {source!r}; {suggest(source, self.panel.names)}")
+        for endpoint in self.endpoints.values():
+            endpoint.station = self.panel.names.index(source)
+
     def inject(self, faults: str) -> None:
         """Add comma-separated faults, each [NAME:]KIND[@STEP][xCOUNT]. Steps count from now."""
         for text in faults.split(","):
