@@ -31,7 +31,7 @@ _ADDRESS = re.compile(
 
 
 class UrlOptions(Schema):
-    """The query of a device URL. docs/connections.md explains each option."""
+    """The query of a device URL. docs/guide/routers.md and simulators.md explain each option."""
 
     iface: str | None = None
     debugfs: str | None = None

@@ -22,7 +22,8 @@ FITTED_AMPLITUDES = (0.0, 0.0, 0.26, 0.97, 1.08, 0.66, 1.0, 1.0)
 """Each gain code's amplitude in a sector that has codes 2 to 4, fitted to the few such sectors of
 firmware 4.1.0.55 in seemoo-lab/talon-sector-patterns."""
 SWITCH_BITS = 0x30
-"""The top byte of `dtype_x16` in factory sectors that use both halves of the array."""
+"""The top byte of `dtype_x16` in factory sectors that use both halves of the array. Those that
+use only elements 0 to 15 have 0x10, and only 16 to 31 have 0x20."""
 
 Word = Annotated[int, Field(ge=0, le=0xFFFF_FFFF)]
 

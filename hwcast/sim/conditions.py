@@ -25,7 +25,30 @@ class Event(Schema):
 
 
 class Conditions(Schema):
-    """docs/measure.md explains each field."""
+    """The air of a simulated router. Only its noise and sweep rate follow real routers.
+
+    Attributes
+    ----------
+    noise_db
+        A reading's standard deviation, before rounding to 1/16 dB, or 1/4 dB in the old log.
+    floor_db, loss
+        Weaker frames are not decoded, and any frame is lost with this chance.
+    gain_error_db, phase_error_deg
+        Standard deviations of each element's own error.
+    sweeps_per_s
+        0 is an idle link, which sweeps only on reassociation. Time passes only while the access
+        point runs `sleep` or `iw`.
+    log
+        "new" is `sweep_info` on firmware 5.2.0.18, and "old" on 4.1.0.55. "none" is the stock
+        driver. Stock 5.2.0.18 gives noise ("stock") or zeros ("stock-blank"), and stock 4.1.0.55 a
+        read error ("stock-old"). "nonsense" is a driver and a firmware that do not match.
+    wpa_cli
+        Whether the supplicant has a control socket.
+    move_deg_per_s
+        Every station walks 15° to each side, and its reflection's phase turns.
+    block, jump, leave
+        A station's line of sight is 15 dB weaker; it is 25° towards the other side; it is gone.
+    """
 
     noise_db: float = Field(default=0.7, ge=0, le=10)
     floor_db: float = Field(default=-3.0, ge=-30, le=60)

@@ -1,4 +1,23 @@
-"""Recovered channels as CSI that carries its raw readings, so that recovery can be rerun."""
+"""Recovered channels as CSI that carries its raw readings, so that recovery can be rerun.
+
+The CSI's metadata:
+
+    readings            `format`, `version`, `stations`, and those `remembered` by a warm start
+    probes              their count
+    fit                 `heard`, `noise_db`, `error_db` and `poor`, by station
+    absent              why each missing station is left out
+    access_point, urls  the device's address, and each station's URL
+
+Its attachments:
+
+    readings_weights    (probes, elements): the complex weights sent
+    readings_level_db   (stations, probes, repeats), padded with NaN
+    readings_phase_deg  the same, for complex readings only
+    readings_missing    (stations, probes): how often the probe went unheard
+    memory_*            after a warm start, the earlier estimate
+
+Version 1 has phase indices in `readings_probes`, and levels in `readings_snr_db`.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -41,7 +60,7 @@ def to_csi(
     absent: Mapping[str, str],
     **metadata: Any,
 ) -> Csi:
-    """Wrap an estimate made from these readings and memory. docs/measure.md has the layout."""
+    """Wrap an estimate made from these readings and memory."""
     names = estimate.memory.names
     header = _Header(stations=readings.names, remembered=memory.names if memory else ())
     attachments: dict[str, NDArray[Any]] = {

@@ -8,6 +8,10 @@ A script is never typed as commands. It goes in three stages, each checked befor
 3. `eval` runs it. A script does its work only while it is due, and keeps its output. So this line
    can be repeated until the output arrives with the right MD5, and if it is mangled into running
    a leftover copy of an earlier script, that does nothing.
+
+With the echo, that puts ten times as many characters on the wire for 64 sectors as for one, which
+takes seconds at 115200 baud. Once the router is seen to boot nothing more is typed, since a key
+would stop the boot loader. A boot whose banner has already passed cannot be seen.
 """
 
 import contextlib

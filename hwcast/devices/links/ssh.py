@@ -1,4 +1,8 @@
-"""The SSH route, for Dropbear of 2017 as well as current servers."""
+"""The SSH route, for Dropbear of 2017 as well as current servers.
+
+It offers its own lists of algorithms, whatever ~/.ssh/config says. Scripts go on standard input,
+so neither SFTP nor a long command line is needed.
+"""
 
 import asyncio
 import concurrent.futures

@@ -12,7 +12,7 @@ from hwcast.model.errors import DeviceError
 MAC_PATTERN = r"[0-9a-f]{2}(?::[0-9a-f]{2}){5}"
 SIMULATOR_MARK = "/etc/hwcast-simulator"
 """A file that only hwcast's simulated routers have."""
-FLASH = "flash its make's research image (a Talon's is lede-ad7200; docs/push.md has the others)"
+FLASH = "flash its make's research image (a Talon's is lede-ad7200; see docs/guide/routers.md)"
 """Another make's image could ruin a router, so no remedy names one alone."""
 BOOT_ID = "/proc/sys/kernel/random/boot_id"
 DEBUGFS = "/sys/kernel/debug/ieee80211"

@@ -91,7 +91,10 @@ stalled=1; return {_SILENT}; }}; }}"""
 
 
 class MailboxRoute:
-    """Through the driver's debugfs files, where its kernel or `iw` refuses vendor commands."""
+    """Through the driver's debugfs files, where its kernel or `iw` refuses vendor commands.
+
+    That a new reply bears a new sequence number is inferred, and not confirmed on hardware.
+    """
 
     name = "debugfs wmi_send"
 

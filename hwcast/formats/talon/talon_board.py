@@ -2,7 +2,17 @@
 
 The file is the vendor's and holds other RF settings, so hwcast only ever patches a user's own
 copy, and changes nothing but sector bytes and the checksum. The layout follows
-Joanguitar/Adaptive-Codebook-Optimization (Palacios et al., MobiCom 2018).
+Joanguitar/Adaptive-Codebook-Optimization (Palacios et al., MobiCom 2018), which loaded patched
+files on hardware. It is little-endian, and 3,588 bytes long in both known versions:
+
+    0x008  the signature "0126"
+    0x010  CRC-32 of the whole file, with this field zeroed
+    0x014  format version 1, then the file's length
+    0x7c0  receive block: a 16-byte header and one sector, which hwcast leaves alone
+    0x7e8  transmit block: a 16-byte header and 64 sectors, whose words lie in `_WORD_ORDER`
+
+The blocks are found by their headers. A MikroTik's file has the same size and layout, so only its
+sectors can tell it from a Talon's.
 """
 
 import struct

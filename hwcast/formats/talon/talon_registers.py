@@ -1,4 +1,8 @@
-"""A Talon AD7200's sectors as CSV: a row per sector, with its six register words in hex."""
+"""A Talon AD7200's sectors as CSV: a row per sector, with its six register words in hex.
+
+On reading, the columns may come in any order, and the words may instead be all decimal, or all
+eight hexadecimal digits without 0x.
+"""
 
 import re
 

@@ -12,7 +12,23 @@ Order = Literal["right", "reversed", "mirrored", "flipped", "transposed", "serpe
 
 
 class PanelSettings(Schema):
-    """docs/simulator.md explains each field."""
+    """The room, the unit's flaws and its meters. docs/guide/simulators.md has the usual fields.
+
+    Attributes
+    ----------
+    seed
+        Chooses the unit, the room and the noise.
+    snr_spread_db
+        A user's SNR from one element lies within this much of `snr_db`.
+    order
+        "mirrored" swaps left and right, and "flipped" is upside down.
+    offsets
+        Add the profile's own offsets. Without them, a unit stays the same once it is calibrated.
+    thermal
+        Add the receiver's noise to each reading, besides `noise_db`.
+    noise_dbm
+        The noise level on the readings' scale.
+    """
 
     seed: NonNegativeInt = 0
 

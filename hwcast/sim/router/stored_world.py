@@ -25,7 +25,11 @@ MAX_BYTES = 2**25
 
 
 class State(Schema):
-    """The file's content; docs/simulator.md describes each field.
+    """The JSON file's content, after `format` and `version`.
+
+    `seed` and `stations` give the room. The rest is the access point: its transmit `sectors`, the
+    sector locked for each station, and its `files` in hexadecimal. The air is not kept. Each new
+    file gets a random `mac`, and so a journal of its own.
 
     Version 1 lacks `make` and `image`, and was always what they default to.
     """

@@ -27,7 +27,22 @@ _LOCK_WAIT_S = 0.25
 
 
 class Record(Schema):
-    """A journal's content; docs/push.md describes each field."""
+    """A journal's content, after `format` and `version`. Its file is named by `router`.
+
+    The file goes when nothing is left to undo. A sector that is found already as it was before
+    stays on record, in case that is another account's push.
+
+    Attributes
+    ----------
+    router, url, boot_id
+        The router's address, and its URL and boot ID at the last change.
+    finished, unfinished
+        What completed changes replaced, and what a running or interrupted one did. Version 1 lacks
+        their `written` values: a push that was not persisted is put back with a warning, unless
+        the radio holds the board file's value, which is left.
+    locks
+        The sector locked for each station.
+    """
 
     router: Mac
     url: str = ""

@@ -2,6 +2,8 @@
 
 One rule gives that: the earlier value of a thing is in the journal, on disk, before the router
 is asked to change it, and leaves the journal only after it has been put back and read back.
+
+Requests go in batches, so through `iw` a push takes as many round trips for 64 sectors as for one.
 """
 
 from collections.abc import Collection, Iterable, Mapping
