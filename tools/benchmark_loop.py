@@ -180,16 +180,15 @@ def plot(found: Losses, rooms: int, path: Path) -> None:
         for (method, counts), (colour, style) in zip(CURVES.items(), styles, strict=True):
             levels = [np.percentile(found[method, count], percentile) for count in counts]
             axes.plot(counts, levels, style, color=colour, label=method, markersize=5)
-        goals = [(count, db) for (count, p), db in TARGETS_DB.items() if p == percentile]
-        axes.plot(*zip(*goals, strict=True), "k_", markersize=14, mew=2, label="target")
-        axes.set(xlabel="Probes", yscale="log", xticks=[32, 48, 64, 96, 128, 156])
+        axes.set_yscale("symlog", linthresh=0.2, linscale=0.4)  # A median can be 0.
+        axes.set(xlabel="Probes", xticks=[32, 48, 64, 96, 128, 156], ylim=(-0.02, 20))
         axes.set_title("Median" if percentile == 50 else "90th percentile")
-        ticks = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20]
+        ticks = [0, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20]
         axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.minorticks_off()
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("Worst-station loss against perfect CSI (dB)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.suptitle(f"{rooms} simulated rooms of 8 stations, on the measured Talon array")
     figure.savefig(path, dpi=110)
 
