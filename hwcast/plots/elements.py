@@ -6,6 +6,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
@@ -51,7 +52,7 @@ def draw_phases(panel: SubFigure, scene: Scene) -> None:
             colour = tuple(scale.to_rgba(np.array([phase]))[0])
             entries.append(Patch(facecolor=colour, edgecolor=style.BASELINE, label=f"{phase:g}°"))
     else:
-        panel.colorbar(scale, ax=faces, label="Phase (°)", ticks=range(0, 361, 90), pad=0.02)
+        _colour_bar(panel, faces, scale, "Phase (°)").set_ticks(range(0, 361, 90))
     tapered = not analog or is_tapered(codebook)
     panel.suptitle("Element phases" + ("; a mark's width is its amplitude" if tapered else ""))
     style.legend(panel, entries + _off_key(sizes), 5)
@@ -65,7 +66,7 @@ def draw_gains(panel: SubFigure, scene: Scene) -> None:
     limits = Normalize(np.clip(gains_db.min(), -GAIN_RANGE_DB, -1), max(gains_db.max(), 0))
     scale = ScalarMappable(limits, mpl.colormaps["cividis"])
     faces = _draw_elements(panel, scene, gains_db, np.sign(drive), scale)
-    panel.colorbar(scale, ax=faces, label="Gain (dB)", pad=0.02)
+    _colour_bar(panel, faces, scale, "Gain (dB)")
     panel.suptitle("Element gains, against full drive")
     style.legend(panel, _off_key(drive))
 
@@ -80,6 +81,13 @@ def _drive(codebook: Codebook) -> FloatArray:
     """Return (sectors, elements) amplitudes: 0 for off, and 1 at full drive."""
     profile, beams = codebook.profile, [s.beam(codebook.profile) for s in codebook.sectors]
     return np.array([np.abs(profile.weight_set.drive(beam)) * beam.active for beam in beams])
+
+
+def _colour_bar(panel: SubFigure, faces: list[Axes], scale: ScalarMappable, label: str) -> Colorbar:
+    """Attach it to the last face: one at the panel's edge would pull square faces off centre."""
+    if faces[-1].get_aspect() == "auto":
+        return panel.colorbar(scale, ax=faces, label=label, pad=0.02)
+    return panel.colorbar(scale, cax=faces[-1].inset_axes((1.05, 0, 0.05, 1)), label=label)
 
 
 def _off_key(sizes: FloatArray) -> list[Artist]:
