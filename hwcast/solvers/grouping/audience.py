@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -116,7 +117,7 @@ class Cells(Audience):
         return replace(self, channels=self.channels[rows], corners=corners.reshape(len(users), -1))
 
     def least(self, per_row: FloatArray) -> FloatArray:
-        return np.asarray(per_row[self.corners].min(axis=1))
+        return np.asarray(reduce(np.minimum, per_row[self.corners.T]))
 
 
 class Candidate(NamedTuple):

@@ -48,11 +48,14 @@ def group(
     count: int,
     openings: Sequence[Sequence[IntArray]] = (),
     start: Sequence[Beam] = (),
+    goal: float = np.inf,
+    is_brief: bool = False,
 ) -> Grouping:
     """Return `count` beams, at most one per user, each user being with its best.
 
     `openings` are splits worth trying first. The worst user does no worse than under `start`,
-    if that has at most `count` beams.
+    if that has at most `count` beams. A first split that gives it `goal` is returned as it is.
+    A search that `is_brief` only moves the borders of its first split.
     """
     users = designer.audience.users
     history: list[tuple[int, float]] = []
@@ -74,7 +77,8 @@ def group(
     runs_per_try = count * (OPENING_ROUNDS + 1)
     tries = max(round(designer.budget(OPENING_RUNS * share) / runs_per_try), 1)
     relief = designer.budget(RELIEF_RUNS * share) if count > 1 else 0
-    designer.planned = designer.runs + (tries + bool(given)) * runs_per_try + relief + 2 * count
+    later = relief // 2 + count if is_brief else relief + 2 * count
+    designer.planned = designer.runs + (tries + bool(given)) * runs_per_try + later
     best = None
     if given:
         best = note(alternate(designer, Split.of(_exactly(count, given)), OPENING_ROUNDS))
@@ -86,9 +90,15 @@ def group(
         split = Split.of(designer.design([(members, None) for members in groups]))
         if best is None:
             note(split)
-        split = alternate(designer, split, OPENING_ROUNDS)
+        split = alternate(designer, split, OPENING_ROUNDS, goal)
         best = note(split if best is None or split.beats(best) else best)
     assert best is not None
+    if best.worst >= goal:
+        return settled(best, history)
+    if is_brief:
+        best = note(relieve(designer, best, relief // 2))
+        best = note(Split.of(designer.design(best.jobs())))
+        return settled(note(reuse_idle(designer, best)), history)
     for _ in range(2):
         last_run = designer.runs + relief // 2
         best = note(relieve(designer, best, relief // 8))

@@ -105,7 +105,7 @@ def _share(
         return []
     targets = np.minimum(ceilings - min(SLACK_DB, loss_db), levels[place])
     with designer.focused(audience.lowered(targets).select(users)):
-        found = group(designer, count, [tiles(places, count, loads[place])])
+        found = group(designer, count, [tiles(places, count, loads[place])], is_brief=True)
     return [designer.score(beam) for beam in found.beams]
 
 

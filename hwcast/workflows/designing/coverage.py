@@ -19,7 +19,7 @@ from hwcast.model.types import ComplexArray, PathLike
 from hwcast.solvers.baselines.sweep import ceilings_db
 from hwcast.solvers.grouping.audience import Audience, Cells, Designer
 from hwcast.solvers.grouping.max_min import Grouping
-from hwcast.solvers.grouping.spare import raise_the_rest
+from hwcast.solvers.grouping.spare import WORST_SLACK_DB, raise_the_rest
 from hwcast.solvers.progress import Report, stage
 from hwcast.solvers.radiation.eirp import EirpCap
 from hwcast.solvers.recipe import Recipe
@@ -188,4 +188,9 @@ def _plan(
     def raise_rest(designer: Designer, found: Grouping) -> Grouping:
         return found if objective == "loss" else raise_the_rest(designer, found, own_db, places)
 
-    return several_beams(audience, recipe, count, start, report, quantity, openings, raise_rest)
+    # No beam passes this, so the search can turn to the other directions as soon as it is near.
+    bound_db = max(audience.ceilings().min(), own_db.min()) if objective == "gain" else np.inf
+    goal_db = bound_db - WORST_SLACK_DB
+    return several_beams(
+        audience, recipe, count, start, report, quantity, openings, raise_rest, goal_db
+    )

@@ -56,11 +56,12 @@ def several_beams(
     quantity: history.Quantity = "min_snr_db",
     openings: Sequence[Sequence[IntArray]] = (),
     raise_rest: Callable[[Designer, Grouping], Grouping] = raise_next_worst,
+    goal_db: float = np.inf,
 ) -> Plan:
-    """Design `count` beams that give the worst user the most, and then the next worst."""
+    """Design `count` beams that give the worst user the most, or `goal_db`, and then the rest."""
     recipe.rehearse(audience.channels)
     designer = Designer(audience, recipe, stage(report, 0, 60))
-    found = group(designer, count, openings, start)
+    found = group(designer, count, openings, start, goal_db - designer.audience.scale_db)
     designer.begin(stage(report, 60, 100 if recipe.is_default else 80), designer.runs)
     found = raise_rest(designer, found)
     designer.begin(stage(report, 80, 100), count)
