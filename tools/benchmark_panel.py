@@ -2,8 +2,8 @@
 
     python -m tools.benchmark_panel [--rooms 50] [--first-seed 1000] [--jobs N]
 
-Each room is `SimulatedPanel` with its defaults, which docs/measure.md describes. hwcast is told
-only the profile, and every loss is that of the codes that reach the panel.
+Each room is `SimulatedPanel` with the defaults of `PanelSettings`. hwcast is told only
+the profile, and every loss is that of the codes that reach the panel.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """`exec:COMMAND`: a user's own program as a device, as stations or as both.
 
-It is sent one JSON object per line, and answers each with one. docs/rigs.md has the protocol.
+It is sent one JSON object per line, and answers each with one. docs/guide/loop.md has the protocol.
 """
 
 import cmath

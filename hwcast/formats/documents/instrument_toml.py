@@ -1,4 +1,4 @@
-"""An instrument's SCPI commands as TOML. docs/instruments.md explains each key."""
+"""An instrument's SCPI commands as TOML. docs/guide/hardware.md explains each key."""
 
 import re
 from collections.abc import Mapping

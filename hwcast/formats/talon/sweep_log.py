@@ -3,6 +3,10 @@
 The file is a ring of the last 256 frames, oldest first, under a line of counters. The frame
 counter rises by one for each entry, so it numbers the entries: that is how readings taken after a
 sector was rewritten are told from older ones, and how overlapping dumps are joined.
+
+The forms of firmware 4.1.0.55 and 5.2.0.18 are both read. Sweeps that the access point starts and
+those that it answers are told apart, and both count as readings. An empty log proves nothing about
+the firmware: stock 5.2.0.18 can give one.
 """
 
 import re

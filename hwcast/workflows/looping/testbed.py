@@ -40,7 +40,7 @@ LEAST_WARM_PROBES = 24
 
 
 class Probing(RigSettings):
-    """How to measure. These are the flags of `hwcast measure`; docs/measure.md explains them."""
+    """How to measure. These are the flags of `hwcast measure`; docs/guide/loop.md has more."""
 
     probes: int = Field(default=96, ge=2, le=MAX_PROBES)
     max_probes: int | None = Field(default=None, le=MAX_PROBES)

@@ -1,4 +1,10 @@
-"""The entries of a logbook: a beam and its readings. docs/rigs.md has the file's layout."""
+"""The entries of a logbook: a beam and its readings.
+
+The file holds JSON lines. A header starts each measurement, and the last is the one resumed. It has
+`format`, `version`, `profile` and the fields of `Header`. Each beam's line has its `role`,
+`session` and `time_s`; `phases` and `gains` by chain; `digital` as [re, im]; and `readings` by
+station, each in dB, as [re, im], or null for not heard. A router's are written after each round.
+"""
 
 import json
 import math

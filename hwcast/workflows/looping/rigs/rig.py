@@ -27,7 +27,7 @@ from hwcast.workflows.looping.rigs.series import Series, reference_schedule, sid
 
 
 class RigSettings(Schema):
-    """How to read a rig. These are flags of `hwcast measure`; docs/rigs.md explains them."""
+    """How to read a rig. These are flags of `hwcast measure`; docs/guide/loop.md has more."""
 
     sweeps: int = Field(default=3, ge=1, le=100)
     settle_s: float | None = Field(default=None, ge=0, le=3600)
