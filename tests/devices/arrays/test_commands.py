@@ -57,9 +57,9 @@ def test_loop_leaves_nearly_the_best_beam_on_the_array(cli, kind):
 
         rig.panel.apply_settings = noting
         cli("loop", *flags(rig), *QUICK)
-        if kind == "sivers":  # Its radio goes off as hwcast leaves.
-            levels_db = [level_db for level_db in levels_db if level_db > -100]
-    assert levels_db[-1] > full_drive_db(rig)[0] - 0.3
+    # A Sivers's radio goes off as hwcast leaves.
+    left_db = [level_db for level_db in levels_db if level_db > -100 or kind != "sivers"][-1]
+    assert left_db > full_drive_db(rig)[0] - 0.3
 
 
 @pytest.mark.slow
