@@ -1,5 +1,6 @@
 """From a file's axes and two field components to hwcast's axes and one."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +13,8 @@ from hwcast.model.errors import InputError, log, warn
 from hwcast.model.schema import suggest
 from hwcast.model.types import ComplexArray, FloatArray
 
-FACINGS = {
-    "+x": ("+y", "+z"),
-    "+z": ("+x", "+y"),
-    "+y": ("-x", "+z"),
-    "-x": ("-y", "+z"),
-    "-z": ("-x", "+y"),
-    "-y": ("+x", "+z"),
-}
-"""For each boresight, the file's axis that azimuth runs towards, and the one that is up."""
+FACINGS = {"+x": "+z", "+z": "+y", "+y": "+z", "-x": "+z", "-z": "+y", "-y": "+z"}
+"""For each boresight, the file's axis that is up unless another is named."""
 _LUDWIG = {
     "vertical": (0, 1),
     "horizontal": (1, 0),
@@ -40,14 +34,17 @@ def oriented(
 ) -> Patterns:
     """Return one component in hwcast's axes. What is not given is found, and reported."""
     if facing is None:
-        facing = patterns.facing or _find_facing(patterns, source)
+        ahead, up = patterns.facing or _find_facing(patterns, source), None
         how = "found from the data; --facing changes it"
     else:
-        facing, how = _checked_facing(facing), "as given"
+        (ahead, up), how = _checked_facing(facing), "as given"
+    if up is None:
+        up = "-x" if ahead[1] == "z" and _lies_along_y(patterns) else FACINGS[ahead]
+    facing = ahead if up == FACINGS[ahead] else f"{ahead},{up}"
+    frame = np.array([_axis(ahead), np.cross(_axis(up), _axis(ahead)), _axis(up)])
     if patterns.facing is None or facing != "+x":
-        across, up = FACINGS[facing]
-        log.info(f"{source}: faces {facing} ({how}). Azimuth runs towards {across}, up is {up}.")
-    frame = np.array([_axis(name) for name in (facing, *FACINGS[facing])])
+        across = _name(frame[1])
+        log.info(f"{source}: faces {ahead} ({how}). Azimuth runs towards {across}, up is {up}.")
     fields, polarisation = _one_component(patterns, frame, facing, polarisation, source)
     x, y, z = frame @ patterns.points.T
     positions = patterns.positions_wavelengths
@@ -67,12 +64,32 @@ def _axis(name: str) -> FloatArray:
     return np.asarray(np.eye(3)["xyz".index(name[1])] * (-1 if name[0] == "-" else 1))
 
 
-def _checked_facing(facing: str) -> str:
-    name = str(facing).strip().lower().replace("−", "-")
-    name = f"+{name}" if len(name) == 1 else name
-    if name not in FACINGS:
-        raise InputError(f"--facing takes one of {', '.join(sorted(FACINGS))}, not {facing!r}")
-    return name
+def _name(axis: FloatArray) -> str:
+    return next(name for name in FACINGS if _axis(name) @ axis > 0.5)
+
+
+def _checked_facing(facing: str) -> tuple[str, str | None]:
+    """Return boresight, and the axis that is up if that is named too."""
+    text = str(facing).strip().lower().replace("−", "-")
+    given = re.fullmatch(r"([-+]?)([xyz])(?: *, *([-+]?)(?!\2)([xyz]))?", text)
+    if not given:
+        raise InputError(
+            f"--facing takes one of {', '.join(sorted(FACINGS))}, or that and the axis that is "
+            f"up, such as +z,-x; not {facing!r}"
+        )
+    return (given[1] or "+") + given[2], given[4] and (given[3] or "+") + given[4]
+
+
+def _lies_along_y(patterns: Patterns) -> bool:
+    """Whether it is a cut in the yz plane, or a line along y: only there could it be steered."""
+    in_yz, in_xz = (np.flatnonzero(np.abs(patterns.points[:, axis]) < 1e-3) for axis in (0, 1))
+    if len(in_yz) == len(patterns.points):
+        return True
+    if (positions := patterns.positions_wavelengths) is not None:
+        return bool(np.ptp(positions[:, 0]) < 0.2 < np.ptp(positions[:, 1]))
+    if patterns.elements == 1 or min(len(in_yz), len(in_xz)) < 3:
+        return False
+    return patterns.towards(in_xz).likeness() > 0.9 > patterns.towards(in_yz).likeness()
 
 
 def _find_facing(patterns: Patterns, source: str) -> str:
@@ -111,7 +128,7 @@ def _one_component(
             raise InputError("holds one field component, so --polarisation has nothing to choose")
         return patterns.fields[0], patterns.polarisation
     mixes = _mixes(patterns, frame)
-    axes = dict(zip((name[1] for name in FACINGS[facing]), ("horizontal", "vertical"), strict=True))
+    axes = {_name(frame[1])[1]: "horizontal", _name(frame[2])[1]: "vertical"}
     weights = patterns.solid_angles * (np.maximum(patterns.points @ frame[0], 0) + 1e-9)
     step = max(patterns.fields.size // 2**18, 1) | 1
     some = np.nan_to_num(patterns.fields[:, ::step])
@@ -122,7 +139,10 @@ def _one_component(
         for name, mix in mixes.items()
     }
     if wanted is None:
-        name = next(name for name, share in shares.items() if share >= max(shares.values()) - 1e-3)
+        # Around their pole θ and φ turn a full circle, so they suit only a field that does too.
+        fit = {n: share for n, share in shares.items() if n not in SPHERICAL or share > _EVEN}
+        fit = fit or shares
+        name = next(name for name, share in fit.items() if share >= max(fit.values()) - 1e-3)
     elif (name := axes.get(str(wanted).lower(), str(wanted).lower())) not in mixes:
         choices = [*mixes, *axes] if patterns.components == SPHERICAL else list(mixes)
         raise InputError(
@@ -132,7 +152,13 @@ def _one_component(
     how = "as given" if wanted else "the strongest; --polarisation changes it"
     text = f"{source}: {name} polarisation{along} holds {shares[name]:.0%} of the power ({how})."
     if shares[name] < _MOSTLY:
-        warn(f"{text} The rest is left out, and gains are relative to this part.")
+        text += " The rest is left out, and gains are relative to this part."
+        if crossed := patterns.elements - len(patterns.polarised_alike):
+            text += (
+                f" {crossed} of its {patterns.elements} ports are polarised across the first; "
+                "for beams in one polarisation, name only that one's files."
+            )
+        warn(text)
     else:
         log.info(text)
     return np.einsum("ad,adn->dn", mixes[name], patterns.fields), name

@@ -1,6 +1,6 @@
 """Element patterns as a file gives them, before they are turned to face +x."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from hwcast.channels.sampled.mesh import unit_vectors
 from hwcast.model.errors import InputError
 from hwcast.model.limits import MAX_ANTENNAS
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.types import ComplexArray, FloatArray, IntArray
 
 MAX_DIRECTIONS = 300_000
 MAX_VALUES = 2**24 + 2**20
@@ -28,7 +28,7 @@ class Patterns:
     components
         Their names, or nothing for a single one.
     facing
-        The axis that is boresight, or None if the file leaves that open.
+        The axis that is boresight, as `--facing` takes it, or None if the file leaves that open.
     origins_m
         (elements, 3): the point that each pattern's phase is referred to, if the file says.
     axes
@@ -87,6 +87,24 @@ class Patterns:
         if np.ptp(np.abs(np.sin(np.radians(self.azimuths_deg)))) < 1e-6:  # One vertical cut
             return np.ones(len(self.points))
         return np.asarray(np.abs(np.cos(np.radians(self.elevations_deg))) + 1e-3)
+
+    @cached_property
+    def polarised_alike(self) -> IntArray:
+        """The elements whose polarisation is nearer the first one's than across it."""
+        fields = np.nan_to_num(self.fields[:, :: len(self.points) // _COMPARED_DIRECTIONS | 1])
+        fields = fields / max(np.abs(fields).max(), 1e-300)
+        shared = np.abs(np.einsum("ad,adn->dn", fields[:, :, 0].conj(), fields)) ** 2
+        powers = np.sum(np.abs(fields) ** 2, axis=0)
+        return np.flatnonzero(shared.sum(axis=0) >= 0.5 * powers[:, 0] @ powers)
+
+    def towards(self, rows: IntArray) -> "Patterns":
+        """Return the patterns in some of their directions."""
+        return replace(
+            self,
+            azimuths_deg=self.azimuths_deg[rows],
+            elevations_deg=self.elevations_deg[rows],
+            fields=self.fields[:, rows],
+        )
 
     def likeness(self, positions_wavelengths: FloatArray | None = None) -> float:
         """Return 1 if the patterns differ only by constants and these positions' phases, or less.

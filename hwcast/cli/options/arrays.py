@@ -12,7 +12,8 @@ from hwcast.workflows.arrays import ArrayFiles
 facing_option = click.option(
     "--facing",
     metavar="AXIS",
-    help="The patterns' axis that is boresight, such as +z.  [default: found from the data]",
+    help="The patterns' axis that is boresight, such as +z; +z,-x also names the one that is up.  "
+    "[default: found from the data]",
 )
 polarisation_option = click.option(
     "--polarisation",

@@ -9,13 +9,15 @@ from hwcast.model.profile import Profile
 from hwcast.model.states import EVERY_ELEMENT, StateTable
 from hwcast.model.types import PathLike
 
+MAX_CELLS = 2**23
+"""Over 1.6 million rows of five columns."""
 _COLUMNS = ("element", "gain", "phase", "gain_db", "phase_deg")
 _USUAL_LEVEL_DB = 3.0
 
 
 def read_states(path: PathLike) -> StateTable:
     """Read a row per state. A row with an empty `element` cell holds for every element."""
-    table = read_table(path, _COLUMNS)
+    table = read_table(path, _COLUMNS, MAX_CELLS)
     codes = {"phase": _codes(table, table.column("phase", "phase_code", "phase_index"))}
     if (column := table.find("gain", "gain_code", "gain_index")) is not None:
         codes["gain"] = _codes(table, column)

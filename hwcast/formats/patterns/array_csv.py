@@ -7,16 +7,17 @@ magnitudes are powers.
 import os
 import re
 from dataclasses import replace
+from itertools import compress, islice
 
 import numpy as np
 
 from hwcast.channels.sampled.patterns import MAX_DIRECTIONS, SPHERICAL, Patterns, check_size
 from hwcast.formats.patterns import names
 from hwcast.formats.patterns.request import PatternRequest
-from hwcast.formats.tables.complex_columns import ComplexColumn, complex_columns, in_element_order
+from hwcast.formats.patterns.table_values import read_values
 from hwcast.formats.tables.table import MAX_BYTES, Table, parse_table
-from hwcast.formats.tables.table_numbers import looks_complex, looks_numeric
-from hwcast.formats.tables.table_rows import text_blocks
+from hwcast.formats.tables.table_numbers import looks_numeric
+from hwcast.formats.tables.table_rows import plain_columns, text_blocks
 from hwcast.model.errors import InputError, log, silence
 from hwcast.model.files import read_text
 from hwcast.model.types import ComplexArray, FloatArray, PathLike
@@ -32,6 +33,7 @@ _BLOCK = re.compile(
 )
 _TALON_ELEMENTS = 32
 _SMALL_BYTES = 2**22
+_TOO_LONG = "has over {:,} directions, hwcast's limit. Export a coarser grid"
 _ROW = re.compile(r"^[ \t\",;|]*[-+−.0-9]", re.M)
 
 
@@ -54,8 +56,9 @@ def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
         role: names.in_degrees(table.numbers(roles[role]), table.headers[roles[role]], path)
         for role in names.direction_roles(roles)
     }
-    azimuths, elevations, facing = names.directions(angles, path)
-    fields, components, form = _values(table, set(roles.values()))
+    fields, components, form = read_values(table, set(roles.values()))
+    is_spherical = components == SPHERICAL
+    azimuths, elevations, facing = names.directions(angles, path, is_spherical=is_spherical)
     if "element" in roles:
         azimuths, elevations, fields = _widened(
             table, roles["element"], azimuths, elevations, fields
@@ -75,6 +78,7 @@ def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
         components,
         facing,
         frequency_hz=frequency_hz,
+        is_simulated=any("retheta" in name for name in table.headers),  # HFSS's name for Eθ
         is_gain=form != "other" and not components,
         has_phase=form in ("fields", "phases"),
     )
@@ -87,22 +91,43 @@ def read_fields(path: PathLike) -> tuple[FloatArray, ComplexArray]:
 
 
 def _check_length(path: PathLike) -> None:
-    """Refuse a table with a row per direction as soon as it has too many."""
+    """Refuse a table as soon as it has too many directions or elements."""
+    if os.path.getsize(path) > MAX_BYTES:
+        return  # Reading refuses it at once.
     try:
         with silence():
-            head = parse_table(next(text_blocks(path)), path, _EXPECTED)
-            if {"frequency", "element"} & _roles(head).keys():
-                return
+            roles = _roles(head := parse_table(next(text_blocks(path)), path, _EXPECTED))
     except InputError:  # The whole file gives the better message.
+        return
+    if {"frequency", "element"} & roles.keys():
+        _check_long(path, head, roles)
         return
     rows = -head.lines[0]  # Titles may start with a digit.
     for block in text_blocks(path):
         if "freq" in block.lower() and _BLOCK.search(block):
             return
         if (rows := rows + len(_ROW.findall(block))) > MAX_DIRECTIONS:
-            raise InputError(
-                f"has over {MAX_DIRECTIONS:,} directions, hwcast's limit. Export a coarser grid"
-            )
+            raise InputError(_TOO_LONG.format(MAX_DIRECTIONS))
+
+
+def _check_long(path: PathLike, head: Table, roles: dict[str, int]) -> None:
+    """Count the distinct directions and elements at the first row's frequency."""
+    first = head.rows[0][roles["frequency"]] if "frequency" in roles else None
+    directions: set[tuple[str, ...]] = set()
+    elements: set[str] = set()
+    for block in islice(text_blocks(path), 1, None):
+        if len(columns := plain_columns(block, head.delimiter)) != head.width:
+            continue
+        kept = [True] * len(columns[0])
+        if first is not None:
+            kept = [cell.strip(' "') == first for cell in columns[roles["frequency"]]]
+        angles = (columns[roles[role]] for role in names.direction_roles(roles))
+        directions.update(compress(zip(*angles, strict=True), kept))
+        if "element" in roles:
+            elements.update(compress(columns[roles["element"]], kept))
+        if len(directions) > MAX_DIRECTIONS:
+            raise InputError(_TOO_LONG.format(MAX_DIRECTIONS))
+        check_size(len(directions) or 1, len(elements) or 1)
 
 
 def _chosen_block(text: str, request: PatternRequest) -> tuple[str, float | None]:
@@ -139,77 +164,6 @@ def _roles(table: Table) -> dict[str, int]:
             f"{names.DIRECTION_NAMES}"
         )
     return {role: found[role] for role in (*used, "frequency", "element") if role in found}
-
-
-def _values(table: Table, skip: set[int]) -> tuple[ComplexArray, tuple[str, ...], str]:
-    """Return (components, rows, columns) values, the components' names, and what the values are.
-
-    That is "fields", "phases", "gains", or "other" for real numbers that are neither.
-    """
-    # Remarks are harmless, but another column of numbers, such as a distance, may part the rows.
-    remarks = [n for n in range(table.width) if not any(looks_numeric(r[n]) for r in table.rows)]
-    skip = skip | {n for n in remarks if not any(map(str.isdigit, table.headers[n]))}
-    table = _with_phase_units(table, complex_columns(table, skip))
-    columns = complex_columns(table, skip)
-    if not columns:
-        raise InputError("has angles but no values; add columns such as re0, im0, re1, im1")
-    check_size(1, (len(columns) + 1) // 2)
-    parts = {part for column in columns for part in column.parts}
-    cells = (row[column.first] for column in columns for row in table.rows)
-    if parts <= {"magnitude", "complex"} and not any(map(looks_complex, cells)):
-        return _without_phase(table, columns)
-    kinds = [names.component_of(table.headers[column.first]) for column in columns]
-    components = SPHERICAL if set(kinds) == set(SPHERICAL) else ()
-    groups = [[c for c, k in zip(columns, kinds, strict=True) if k == name] for name in components]
-    groups = [in_element_order(group) for group in groups or [columns]]
-    if len(groups[0]) != len(groups[-1]):
-        raise InputError("should have both a theta and a phi component for each element")
-    check_size(1, len(groups[0]))
-    read = _phasors if parts == {"phase"} else _fields
-    fields = np.array([np.stack([read(table, c) for c in group], axis=1) for group in groups])
-    if odd := [column for column in columns if column.form != columns[0].form]:
-        raise InputError(
-            f"column {table.headers[odd[0].first]!r} is not written like "
-            f"{table.headers[columns[0].first]!r}; remove the columns that hold no element's field"
-        )
-    return fields, components, "phases" if parts == {"phase"} else "fields"
-
-
-def _with_phase_units(table: Table, columns: list[ComplexColumn]) -> Table:
-    phases = [column.parts["phase"] for column in columns if "phase" in column.parts]
-    bare = [index for index, unit in phases if unit is None]
-    if not bare:
-        return table
-    values = np.array([table.numbers(index, gaps=True) for index in bare])
-    unit = names.phase_unit(values, table.headers[bare[0]], table.source)
-    return table.with_headers(
-        f"{h}_{unit}" if n in bare else h for n, h in enumerate(table.headers)
-    )
-
-
-def _fields(table: Table, column: ComplexColumn) -> ComplexArray:
-    fields = column.read(table, gaps=True)
-    for row in np.flatnonzero(np.isinf(fields) | (np.abs(fields) > 1e100))[:1]:
-        raise table.fault(row, column.first, "belongs to a value beyond 1e100")
-    return np.where(np.isnan(fields), np.nan, fields)
-
-
-def _phasors(table: Table, column: ComplexColumn) -> ComplexArray:
-    index, unit = column.parts["phase"]
-    phases = table.numbers(index, gaps=True)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.exp(1j * (np.radians(phases) if unit == "deg" else phases)))
-
-
-def _without_phase(
-    table: Table, columns: list[ComplexColumn]
-) -> tuple[ComplexArray, tuple[str, ...], str]:
-    values = np.stack([table.numbers(column.first, gaps=True) for column in columns], axis=1)[None]
-    units = {unit for column in columns for _, unit in column.parts.values()}
-    if units == {"db"}:
-        return 10 ** (values.clip(max=1000) / 20) + 0j, (), "gains"
-    is_field = all(re.search("mag|abs|amp", table.headers[column.first]) for column in columns)
-    return values.clip(-1e99, 1e99) + 0j, (), "gains" if is_field else "other"
 
 
 def _widened(

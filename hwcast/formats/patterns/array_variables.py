@@ -59,7 +59,9 @@ def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
     if frequencies is not None and len(frequencies) > 1:
         chosen = (len(frequencies), int(np.argmax(frequencies == frequency_hz)))
     grids, layouts = _layouts(values, list(angles.values()), chosen)
-    azimuths, elevations, facing = names.directions(dict(zip(used, grids, strict=True)), path)
+    azimuths, elevations, facing = names.directions(
+        dict(zip(used, grids, strict=True)), path, is_spherical=components == SPHERICAL
+    )
     readings = [
         Patterns(
             azimuths,
@@ -111,7 +113,13 @@ def _values(
     )
     found = fields or phases or magnitudes or largest
     by_component = {names.component_of(_short(v)): v for v in found}
-    components = SPHERICAL if fields and set(by_component) == set(SPHERICAL) else ()
+    components = names.components_among(by_component) if len(fields) == 2 else ()
+    if _are_ports(fields):
+        check_declared_size(fields[0].name, (len(fields), *fields[0].shape))
+        fields.sort(key=lambda variable: names.natural(variable.name))
+        log.info(f"{path}: its elements are {fields[0].name} to {fields[-1].name}.")
+        ports = [variable.read().squeeze() for variable in fields]
+        return np.stack(ports, axis=-1).astype(np.complex128)[None], (), True
     if len(found) != (len(components) or 1) or found[0].shape != found[-1].shape:
         listed = ", ".join(variable.summary for variable in (found or variables)[:6]) or "none"
         raise InputError(
@@ -124,19 +132,36 @@ def _values(
             chosen = [by_component[name] for name in components] or fields
             return np.array([v.read().squeeze() for v in chosen], np.complex128), components, True
         if not phases:
-            return _amplitudes(found[0])[None].astype(np.complex128), (), False
+            return _amplitudes(found[0], path)[None].astype(np.complex128), (), False
         turns, name = _real(phases[0]), _short(phases[0])
         if (names.named(name).unit or names.phase_unit(turns, name, path)) == "deg":
             turns = np.radians(turns)
         paired = [v for v in magnitudes if v.shape == phases[0].shape and v is not phases[0]]
         if not paired:
             log.info(f"{path}: holds phases alone, so all elements are taken to be equally strong.")
-        return (np.exp(1j * turns) * (_amplitudes(paired[0]) if paired else 1))[None], (), True
+        return (
+            (np.exp(1j * turns) * (_amplitudes(paired[0], path) if paired else 1))[None],
+            (),
+            True,
+        )
 
 
-def _amplitudes(variable: Variable) -> FloatArray:
-    values = _real(variable)
-    if re.search("db[im]?$", _short(variable), re.I):
+def _are_ports(variables: Sequence[Variable]) -> bool:
+    """Whether they are alike but for a number in their names, which a frequency's would skip."""
+    numbers = [re.findall("[0-9]{1,9}", variable.name)[-1:] for variable in variables]
+    stems = {(re.sub("[0-9]+", "", variable.name), variable.shape) for variable in variables}
+    if len(variables) < 2 or len(stems) > 1 or not all(numbers):
+        return False
+    found = sorted(int(number) for [number] in numbers)
+    return found[0] <= 1 and found == list(range(found[0], found[0] + len(found)))
+
+
+def _amplitudes(variable: Variable, path: PathLike) -> FloatArray:
+    values, name = _real(variable), _short(variable)
+    if re.search("db[im]?$", name, re.I):
+        return 10 ** (values / 20)
+    if (values < 0).any() and any(map(_MAGNITUDE.fullmatch, names.words_of(name))):
+        log.info(f"{path}: {name!r} has negative values, so it is read as dB.")
         return 10 ** (values / 20)
     if (values < 0).any():
         raise InputError(

@@ -1,7 +1,7 @@
 """The names that people give to a pattern's columns and variables, and their units."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,17 @@ _UNIT_OF = {
 _FILLERS = re.compile(
     r"angles?|ang|range|grid|axis|val(ue)?s|vec|list|no|num(ber)?|id|idx|index|in"
 )
+_COMPONENTS = {
+    "theta": re.compile(r"(?:r?e|f)?(?:theta|θ)|eth"),
+    "phi": re.compile(r"(?:r?e|f)?(?:phi|φ)|eph"),
+    "co": re.compile(r"e?co(?:pol(?:ar)?)?"),
+    "cross": re.compile(r"e?cross(?:pol(?:ar)?)?|e?cx|xpol"),
+    "vertical": re.compile(r"ev|vpol|vert(?:i|ical)?"),
+    "horizontal": re.compile(r"eh|hpol|horiz(?:ontal)?"),
+    "rhcp": re.compile(r"(?:r?e)?rhcp"),
+    "lhcp": re.compile(r"(?:r?e)?lhcp"),
+}
+_PAIRS = (("theta", "phi"), ("co", "cross"), ("vertical", "horizontal"), ("rhcp", "lhcp"))
 DIRECTION_NAMES = "azimuth_deg and elevation_deg, or theta_deg and phi_deg"
 
 
@@ -62,11 +73,15 @@ def named(name: str) -> Named:
 
 
 def component_of(name: str) -> str | None:
-    """Return "theta" or "phi" for a name such as `Etheta`, `E_phi` or `rETheta`."""
-    for word in words_of(name):
-        if found := re.fullmatch(r"(?:r?e|f)?(?:(theta|θ)|phi|φ)|e(?:(th)|ph)", word):
-            return "theta" if found[1] or found[2] else "phi"
-    return None
+    """Return the field component that a name such as `E_phi`, `rETheta` or `xpol` holds."""
+    words = words_of(name)
+    kinds = (kind for word in words for kind, form in _COMPONENTS.items() if form.fullmatch(word))
+    return next(kinds, None)
+
+
+def components_among(kinds: Collection[str | None]) -> tuple[str, ...]:
+    """Return a pair of components that are both there, or nothing."""
+    return next((pair for pair in _PAIRS if all(kind in kinds for kind in pair)), ())
 
 
 def direction_roles(roles: Mapping[str, object]) -> tuple[str, ...]:
@@ -84,13 +99,19 @@ def in_degrees(angles: FloatArray, name: str, source: PathLike) -> FloatArray:
     if not (np.abs(angles) <= 720).all():
         raise InputError(f"{name!r} must hold angles within ±720°, and no gaps")
     if unit is None and np.abs(angles).max() < 6.3 and (angles % 0.25).any():
-        warn(f"{source}: {name!r} has no unit, and is read as radians; name it {name}_deg if not.")
-        unit = "rad"
+        unit, text = "rad", f"{source}: {name!r} has no unit, and is read as radians"
+        if np.abs(np.abs(angles).max() / np.pi - [0.5, 1, 2]).min() > 1e-4:
+            warn(f"{text}; name it {name}_deg if not.")
     return np.degrees(angles) if unit == "rad" else angles
 
 
-def directions(angles: Mapping[str, FloatArray], source: PathLike) -> Directions:
-    """Turn angles in degrees, by the roles that `direction_roles` chose, into directions."""
+def directions(
+    angles: Mapping[str, FloatArray], source: PathLike, *, is_spherical: bool = False
+) -> Directions:
+    """Turn angles in degrees, by the roles that `direction_roles` chose, into directions.
+
+    `is_spherical` says that the values are Eθ and Eφ, beside which chambers call θ elevation.
+    """
     first, *others = angles.values()
     if not others:
         if "theta" in angles and first.min() >= 0 and first.max() > 90:
@@ -101,14 +122,12 @@ def directions(angles: Mapping[str, FloatArray], source: PathLike) -> Directions
         if "azimuth" not in angles:
             log.info(f"{source}: its one angle is read as azimuth, from boresight.")
         return Directions(first, np.zeros(len(first)), "+x")
+    if "theta" not in angles and is_spherical and np.abs(angles["elevation"]).max() > 90.5:
+        warn(f"{source}: its elevations pass 90°, so they are read as theta, from the +z axis.")
+        return Directions(first, 90 - angles["elevation"], None)
     if "theta" not in angles:
         return Directions(first, angles["elevation"], "+x")
     theta, phi = angles["theta"], angles["phi" if "phi" in angles else "azimuth"]
-    if theta.min() < 0 and phi.min() < 0 and max(np.ptp(theta), np.ptp(phi)) < 180:
-        warn(
-            f"{source}: theta is read from the +z axis, and phi around it. If they are azimuth "
-            "and elevation, name them so."
-        )
     return Directions(phi, 90 - theta, None)
 
 

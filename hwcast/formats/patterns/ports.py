@@ -5,12 +5,14 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hwcast.channels.sampled.patterns import Patterns, check_size
+from hwcast.formats.patterns.angles import with_true_angles
 from hwcast.formats.patterns.joining import joined, with_one_origin
 from hwcast.formats.patterns.names import natural
 from hwcast.formats.patterns.request import PatternRequest
@@ -59,7 +61,7 @@ def find_ports(paths: Sequence[PathLike]) -> list[Port]:
         if not kind:
             for file in files[:1]:
                 reader(file, "array")
-            raise InputError("holds no element patterns; docs/patterns.md lists what hwcast reads")
+            raise InputError("holds no element patterns; docs/guide/patterns.md lists the formats")
         skipped = [file for file in files if kinds[file] != kind]
         files = [file for file in files if kinds[file] == kind]
         if skipped and kind != "hfss-index":
@@ -76,7 +78,7 @@ def files_behind(paths: Sequence[PathLike]) -> list[Path]:
     """Return every file that reading these paths may touch."""
     files = [file for path in paths for file in _files_in(Path(path))]
     if any(_kind(file) in ("hfss-index", "hfss-ffd") for file in files[:1]):
-        beside = _files_in(files[0].parent)
+        beside = [*_files_in(files[0].parent), *files[0].parent.glob("*/*.[fF][fF][dD]")]
         files += [f for f in beside if f.suffix.lower() == ".ffd" or _is_index(f)]
     return files
 
@@ -96,6 +98,8 @@ def read_ports(ports: Sequence[Port], request: PatternRequest, source: str) -> P
     if frequencies := [part.frequency_hz for part in parts if part.frequency_hz]:
         chosen = request.nearest(frequencies)
         parts = [part for part in parts if abs((part.frequency_hz or chosen) / chosen - 1) < 1e-6]
+        if others := len(ports) - len(parts):
+            log.info(f"{source}: left out {others} of its files, which lack {chosen / 1e9:g} GHz.")
         carrier = request.carrier_hz or chosen
         if abs(chosen / carrier - 1) > 0.02:
             warn(
@@ -104,7 +108,7 @@ def read_ports(ports: Sequence[Port], request: PatternRequest, source: str) -> P
             )
         else:
             log.info(f"{source}: read at {chosen / 1e9:g} GHz.")
-    patterns = joined(parts)
+    patterns = with_true_angles(joined(parts), source)
     if len(patterns.ports) > 1:
         names = (
             patterns.ports
@@ -132,10 +136,15 @@ def _read_port(module: Any, port: Port, request: PatternRequest) -> Patterns:
 
 def _check_origin(patterns: Patterns, first: Port, source: str) -> None:
     """Patterns that are alike in phase too are each referred to their own element."""
+    is_bare = first.origin_m is None and recognise(first.path)[0] == "hfss-ffd"
+    if 1 < len(alike := patterns.polarised_alike) < patterns.elements:
+        patterns = replace(patterns, fields=patterns.fields[:, :, alike])
     if patterns.likeness() < 0.4 + 0.6 / patterns.elements:  # Two neighbours are alike anyway.
+        if is_bare and patterns.elements > 1:
+            log.info(f"{source}: has no index, and its phases suggest one origin for all ports.")
         return
     fault = "its patterns are alike in phase, as if each were referred to its own element"
-    if first.origin_m is None and recognise(first.path)[0] == "hfss-ffd":
+    if is_bare:
         raise InputError(
             f"{fault}, and no index gives their positions. Put HFSS's index beside them: the "
             "header 'Source Name  File Name  X  Y  Z', and a line for each port, in metres"
@@ -144,16 +153,18 @@ def _check_origin(patterns: Patterns, first: Port, source: str) -> None:
 
 
 def _indexed(files: list[Path]) -> list[Port]:
-    """Give `.ffd` files their positions, from an index beside them that lists them all."""
-    for file in _files_in(files[0].parent):
+    """Give `.ffd` files their positions, from an index beside or above them that lists them all."""
+    folder = files[0].parent
+    above = folder.absolute().parent.glob("*.[xX][mM][lL]")
+    for file in chain(_files_in(folder), above):
         if _is_index(file):
             try:
-                listed = {port.path: port for port in read_index(file)}
+                listed = {port.path.absolute(): port for port in read_index(file)}
             except InputError as error:
                 log.info(str(error))
                 continue
-            if all(path in listed for path in files):
-                return [listed[path] for path in files]
+            if all(path.absolute() in listed for path in files):
+                return [listed[path.absolute()]._replace(path=path) for path in files]
     return list(map(Port, files))
 
 

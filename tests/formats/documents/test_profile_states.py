@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from hwcast.channels.arrays import profile_array
+from hwcast.formats.documents import states_csv
 from hwcast.formats.documents.profile_toml import builtin_paths, load_profile, write_profile
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import HwcastWarning, InputError
@@ -83,3 +84,12 @@ def test_a_table_on_another_scale_draws_a_warning(rows, message, tmp_path):
 def test_going_digital_says_what_is_dropped():
     with pytest.warns(HwcastWarning, match="gain_steps_db of profile steps no"):
         assert hardware("steps").override(rf_chains=4).weight_set.is_ideal
+
+
+def test_an_oversize_table_is_refused_before_it_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(states_csv, "MAX_CELLS", 20)
+    monkeypatch.delattr("hwcast.formats.tables.table.read_text")
+    path = tmp_path / "states.csv"
+    path.write_text("phase,gain_db,phase_deg\n" + "".join(f"{n},0,{n}\n" for n in range(8)))
+    with pytest.raises(InputError, match="over 20 cells"):
+        states_csv.read_states(path)

@@ -75,3 +75,20 @@ def test_too_many_directions_are_refused_before_the_table_is_read(tmp_path, monk
     monkeypatch.delattr(array_csv, "read_text")
     with pytest.raises(InputError, match="over 10 directions"):
         read_fields(save(tmp_path / "a.csv", "\n".join(["az_deg,re0,im0", *rows, *rows])))
+
+
+@pytest.mark.parametrize(
+    ("column", "row", "message"),
+    [("element", "{0},5", "elements"), ("element", "1,{0}", "over 5,000"), ("f", "28,{0}", "over")],
+)
+def test_long_tables_too_are_refused_before_they_are_read(
+    column, row, message, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(array_csv, "MAX_DIRECTIONS", 5_000)
+    monkeypatch.setattr(array_csv, "_SMALL_BYTES", 0)
+    monkeypatch.setattr("hwcast.formats.tables.table_rows._BLOCK_CHARACTERS", 1_000)
+    monkeypatch.delattr(array_csv, "read_text")
+    rows = "".join(f"{row.format(n / 100)},1,0\n" for n in range(6_000))
+    path = save(tmp_path / "a.csv", f"{column},az_deg,re,im\n{rows}")
+    with pytest.raises(InputError, match=message):
+        array_csv.read_patterns(path, PatternRequest(28e9))

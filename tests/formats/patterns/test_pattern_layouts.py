@@ -69,6 +69,11 @@ TABLES = {
     ),
     "frequencies": {"Freq [MHz]": [24e3 + 0 * AZ, 28e3 + 0 * AZ], "az": [AZ, AZ], "el": [EL, EL]}
     | wide(np.array([panel(AZ, EL, 24), FIELDS])),
+    "as pandas saves it": {"": np.arange(AZ.size), "az": AZ, "el": EL, "range_m": 3 + 0 * AZ}
+    | wide(),
+    "co and cross": {"az": AZ, "el": EL}
+    | wide(0.01j * FIELDS.conj(), **{"xpol{}": lambda fields: fields})
+    | wide(**{"copol{}": lambda fields: fields}),
     "two components": {"Phi[deg]": AZ, "Theta[deg]": 90 - EL}
     | wide(**{"re(rETheta{})": np.real, "im(rETheta{})": np.imag})
     | wide(0 * FIELDS, **{"re(rEPhi{})": np.real, "im(rEPhi{})": np.imag}),
@@ -120,6 +125,14 @@ VARIABLES = {
         "mag_db": 0 * FIELDS.real,
         "phase": degrees(FIELDS),
     },
+    "unnamed decibels": {
+        "az": AZIMUTHS,
+        "el": ELEVATIONS,
+        "magPattern": -3 + 0 * FIELDS.real,
+        "phasePattern": degrees(FIELDS),
+    },
+    "a variable per port": {"az": AZIMUTHS, "el": ELEVATIONS}
+    | {f"E{n + 1}": FIELDS[..., n] for n in reversed(range(6))},
     "components": {"phi": AZIMUTHS, "theta": 90 - ELEVATIONS, "Etheta": FIELDS, "Ephi": 0 * FIELDS},
     "frequencies": {
         "az": AZIMUTHS,
@@ -158,6 +171,13 @@ def test_units_may_have_a_row_of_their_own(tmp_path, unit, scale):
     assert_panel(save(tmp_path / "a.csv", f"{header}\n{units}\n{rows}"))
 
 
+@pytest.mark.parametrize(("across", "up"), [("theta", "phi"), ("phi", "theta")])
+def test_theta_and_phi_may_be_azimuth_and_elevation(across, up, tmp_path):
+    path = save(tmp_path / "a.csv", table({across: AZ, up: EL} | wide()))
+    with pytest.warns(HwcastWarning, match=f"no pole.*{across} is read as azimuth"):
+        assert_panel(path)
+
+
 def test_guessed_units_are_warned_of(tmp_path):
     path = save(tmp_path / "a.csv", table({"az": np.radians(AZ), "el_deg": EL} | wide()))
     with pytest.warns(HwcastWarning, match="'az' has no unit, and is read as radians"):
@@ -168,6 +188,7 @@ def test_guessed_units_are_warned_of(tmp_path):
     ("text", "message"),
     [
         ("az,element,re,im,distance\n0,1,1,1,3\n5,1,1,1,3\n", "'distance' is not written like"),
+        ("Theta [deg],re(rEPhi) [V] - Phi='0deg'\n0,1\n5,1\n", "a column per curve"),
         ("theta,re0,im0\n0,1,1\n180,1,1\n", "theta alone"),
         ("az,ant1,ant2\n0,10,20\n5,30,40\n", "no phase"),
     ],

@@ -16,6 +16,7 @@ from hwcast.model.files import read_text
 from hwcast.model.types import PathLike
 
 _COLUMNS = 6
+_LOWEST_HZ = 1e6
 _MAX_HEADER_VALUES = 50_000
 
 
@@ -24,6 +25,8 @@ def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
     header, blocks = _sections(read_text(path, MAX_BYTES))
     values, frequencies = header[1:], None
     origin, z_axis, x_axis = np.zeros(3), np.eye(3)[2], np.eye(3)[0]
+    if len(values) in (1, 4):  # Shorter headers end in the frequency, and give no frame.
+        values = [*origin, *z_axis, *x_axis, 0, 0, 0, values[-1]]
     if len(values) % 4 == 2:  # Version 2 has one frequency, and no count.
         promised, *values = values
         if len(values) != 9 + 4 * promised:
@@ -53,10 +56,11 @@ def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
     )
 
 
-def _sections(text: str) -> tuple[list[float], list[tuple[int, Block]]]:
+def _sections(text: str) -> tuple[list[float], list[tuple[int | None, Block]]]:
     """Return the header's numbers, and each block of rows with the count that it should have."""
     values: list[float] = []
-    blocks: list[tuple[int, Block]] = []
+    blocks: list[tuple[int | None, Block]] = []
+    count = None
     for _, section in labelled(text, ["//"])[1:]:
         for line in section.lines():
             if line.content[0].isalpha() and len(values) < 2:
@@ -65,11 +69,12 @@ def _sections(text: str) -> tuple[list[float], list[tuple[int, Block]]]:
             elif len(line.cells()) < _COLUMNS and len(values) < _MAX_HEADER_VALUES:
                 values += line.numbers()
             else:
-                if not blocks:
-                    header, values = values[:-2], values[-2:]
+                if not blocks:  # Some writers leave out the counts, so the frequency comes last.
+                    end = len(values) - 2 * all(value < _LOWEST_HZ for value in values[-1:])
+                    header, values = values[:end], values[end:]
                 if len(values) == 2 and all(0 < count < 1e9 for count in values):
                     count, values = int(values[0] * values[1]), []
-                elif values or not blocks:
+                elif values:
                     raise line.fault("should follow the counts of phi and theta")
                 blocks.append((count, Block(text, line.start, section.stop)))
                 break

@@ -74,12 +74,17 @@ def _solutions(text: str) -> list[_Solution]:
                 value = Block(text, label.start + len(key) + 2, label.stop)
                 solutions[-1].keys[key.strip().lower()] = value
             elif not solutions[-1].columns:
-                solutions[-1].columns = re.findall(r"[a-z][^\s\",;']*", key.lower())
+                solutions[-1].columns = _column_names(key.lower())
         if next(block.lines(), None):
             solutions[-1].rows.append(block)
     if not solutions[-1].rows:
         raise InputError("has a block with no rows; is it cut short?")
     return solutions
+
+
+def _column_names(line: str) -> list[str]:
+    """Split at anything but the space in a name such as "Realised Gain(Total)"."""
+    return re.findall(r"(?:reali[sz]ed )?[a-z][^\s\",;']*", line)
 
 
 def _port(solution: _Solution, frequency_hz: float, is_named: bool) -> Patterns:

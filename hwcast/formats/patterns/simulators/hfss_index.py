@@ -17,6 +17,7 @@ from hwcast.model.limits import MAX_ANTENNAS
 
 MAX_BYTES = 2**24
 _HEADER = re.compile(r"source\W{0,9}name\W+file\W{0,9}name[^\n]*", re.I)
+_Entry = tuple[str, str, tuple[float, ...]]
 
 
 class Port(NamedTuple):
@@ -36,7 +37,7 @@ def recognises(sample: Sample) -> bool:
 
 
 def read_index(path: Path) -> list[Port]:
-    """Return the ports in the index's order. Their files are looked for beside it."""
+    """Return the ports in the index's order. Their files lie beside it, or in one folder there."""
     with naming(path):
         text = read_text(path, MAX_BYTES)
         try:
@@ -56,19 +57,27 @@ def read_index(path: Path) -> list[Port]:
             ) from None
         if not 1 <= len(entries) <= MAX_ANTENNAS:
             raise InputError(f"lists {len(entries):,} ports; an array needs 1 to {MAX_ANTENNAS:,}")
-        beside = {file.name.lower(): file for file in path.parent.iterdir()}
-        ports = []
-        for name, file_name, origin in entries:
-            wanted = re.split(r"[/\\]", file_name)[-1].lower().removesuffix(".ffd") + ".ffd"
-            if wanted not in beside:
-                raise InputError(
-                    f"lists {wanted[:80]!r}, which is not in its folder; copy it there"
-                )
-            ports.append(Port(beside[wanted], name, origin))
-        return ports
+        return [
+            Port(file, name, origin)
+            for (name, _, origin), file in zip(entries, _listed_files(path, entries), strict=True)
+        ]
 
 
-def _entries(text: str) -> list[tuple[str, str, tuple[float, ...]]]:
+def _listed_files(index: Path, entries: list[_Entry]) -> list[Path]:
+    paths = [re.split(r"[/\\]", file_name.lower()) for _, file_name, _ in entries]
+    wanted = [parts[-1].removesuffix(".ffd") + ".ffd" for parts in paths]
+    beside = {file.name.lower(): file for file in index.parent.iterdir()}
+    if wanted[0] not in beside:
+        below = [f.parent for f in index.parent.glob("*/*") if f.name.lower() == wanted[0]]
+        named = [folder for folder in below if [folder.name.lower()] == paths[0][-2:-1]]
+        if len(folders := named or below) == 1:
+            beside = {file.name.lower(): file for file in folders[0].iterdir()}
+    if missing := [name for name in wanted if name not in beside]:
+        raise InputError(f"lists {missing[0][:80]!r}, which is not in its folder; copy it there")
+    return [beside[name] for name in wanted]
+
+
+def _entries(text: str) -> list[_Entry]:
     if text.lstrip().startswith("{"):
         sources = json.loads(text)["element_pattern"].items()
         return [(name, str(s["file_name"]), _position(s["location"])) for name, s in sources]
