@@ -114,7 +114,8 @@ def _fields(table: Table, column: ComplexColumn, scales: list[float]) -> Complex
         raise table.fault(row, column.first, "belongs to a value beyond 1e100")
     scale = {part: scales[index] for part, (index, _) in column.parts.items()}
     size = scale.get("magnitude", scale.get("complex", 1.0))
-    fields = fields.real * scale.get("real", size) + 1j * fields.imag * scale.get("imaginary", size)
+    fields.real *= scale.get("real", size)
+    fields.imag *= scale.get("imaginary", size)
     return np.where(np.isnan(fields), np.nan, fields)
 
 
