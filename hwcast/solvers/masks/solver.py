@@ -6,6 +6,7 @@ Only a beam that was measured against the whole task, between grid points too, i
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,7 @@ SAFE_DB = 0.005
 MENDINGS = 10
 TRIES = 4
 """Further starts, where hardware is coarse or the limits have not been met."""
+NARROW_DB = 1.0
 TINY_STARTS = 16
 MOVES = 8_000
 COARSE_WORK = 2e7
@@ -52,7 +54,19 @@ def solve(
             if attempt >= effort and best[0].excess_db <= 0 and not is_coarse(task.profile):
                 break
             best = _best(best, _attempt(task, start, attempt, effort, rng))
+        # Aiming well past a limit gives up gain for depth, which can close a narrow miss.
+        for attempt in range(TRIES):
+            if 0 < best[0].excess_db < NARROW_DB:
+                found = _attempt(_harder(task, 3 + 2 * attempt), start, attempt, effort, rng)
+                best = _best(best, (_measured(Watch(task), beam) for _, beam in found))
     return best
+
+
+def _harder(task: Task, by_db: float) -> Task:
+    limits = (
+        replace(one, below_db=one.below_db + by_db * (not one.is_firm)) for one in task.limits
+    )
+    return replace(task, limits=tuple(limits))
 
 
 def is_met(task: Task, beam: Beam) -> bool:

@@ -15,12 +15,13 @@ from hwcast.solvers.masks.zones import Sky, Zone
 from hwcast.solvers.progress import Report
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import DEFAULT_SOLVER, EFFORT_RANGE
-from hwcast.workflows.masking.mask import Mask
+from hwcast.workflows.masking.mask import DEEPEST_DB, Mask
 from hwcast.workflows.masking.served import Served, Sweep
 
 PASSES = 30
 FREE_PASSES = 8
 """Those in which a sweep's sectors are designed afresh, for the shares that they have then."""
+EASINGS = 8
 SLACK = 0.98
 """Sectors allow for the worst user of another to sink this far while that one is mended."""
 BORDER_DB = 0.6
@@ -61,15 +62,26 @@ class Holder:
         duties_of: Callable[[list[Beam]], list[Duty]],
         report: Report | None = None,
         is_close: bool = False,
-        moves: bool = False,
     ) -> tuple[list[Beam], bool]:
-        """Return the new beams, and whether they meet the mask. `is_close` is as in `solve`.
+        """Return the new beams, and whether they meet the mask. `is_close` is as in `solve`."""
+        beams, excess_db = self._passes(beams, duties_of, report, is_close, moves=False)
+        return beams, excess_db <= 0
+
+    def _passes(
+        self,
+        beams: Sequence[Beam],
+        duties_of: Callable[[list[Beam]], list[Duty]],
+        report: Report | None,
+        is_close: bool,
+        moves: bool,
+    ) -> tuple[list[Beam], float]:
+        """Return the new beams, and by how much the worst misses the mask.
 
         A leak counts against the worst user of any sector, so one beam's change can undo
         another's. The passes go on until one changes nothing. Where each pass also `moves` the
         duties, the first few design afresh, since mending a large change costs gain.
         """
-        from hwcast.solvers.masks.solver import is_met, solve
+        from hwcast.solvers.masks.solver import NARROW_DB, is_met, solve
 
         beams, recipe = list(beams), self.recipe
         for turn in range(PASSES):
@@ -90,16 +102,33 @@ class Holder:
                 if standing.excess_db <= 0:
                     least[index] = self._least(duties[index], beam)
                 excess_db = max(excess_db, standing.excess_db)
+                if moves and NARROW_DB <= excess_db < DEEPEST_DB:  # An easier mask comes next.
+                    return beams, excess_db
                 if report is not None and not turn:
                     report(done + 1, len(beams))
-            may_pass = moves and turn < 2 and excess_db < 1  # Other borders may suit it.
+            may_pass = moves and turn < 2 and excess_db < NARROW_DB  # Other borders may suit it.
             if (excess_db > 0 and not may_pass) or not changed or len(beams) == 1:
-                return beams, excess_db <= 0
-        return beams, False
+                return beams, excess_db
+        return beams, BORDER_DB
 
     def hold_sweep(
         self, beams: Sequence[Beam], sweep: Sweep, by_loss: bool, report: Report | None
     ) -> list[Beam]:
+        """Return sectors that meet the mask or, failing that, an easier one.
+
+        Sectors that strain after a mask out of reach lose their shares, and then miss it by far.
+        """
+        holder = self
+        for _ in range(EASINGS):
+            held, excess_db = holder._settle(beams, sweep, by_loss, report)
+            if not 0 < excess_db < DEEPEST_DB:
+                break
+            holder = replace(holder, mask=holder.mask.eased(excess_db + BORDER_DB))
+        return held
+
+    def _settle(
+        self, beams: Sequence[Beam], sweep: Sweep, by_loss: bool, report: Report | None
+    ) -> tuple[list[Beam], float]:
         """Borders move as beams change, so in the end a sector keeps to its strictest share."""
         lobes = reach = sweep.shares(np.array([beam.weights for beam in beams]))
         passes = 0
@@ -112,7 +141,7 @@ class Holder:
             served = map(sweep.served, lobes, reach)
             return [(part, _levelled(part.channels) if by_loss else None) for part in served]
 
-        return self.hold(beams, duties_of, report, moves=True)[0]
+        return self._passes(beams, duties_of, report, is_close=False, moves=True)
 
     def compile(self) -> None:
         """Search once for nothing, so that no compiling comes between probing and trial."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, Self, TypeAlias
@@ -98,6 +98,12 @@ class Mask:
         channels = self.protected.channels
         rows = channels.reshape(len(channels), -1, channels.shape[3])
         return np.asarray(rows / math.sqrt(channels.shape[1]))
+
+    def eased(self, by_db: float) -> Self:
+        leak_db, sidelobe_db = (
+            None if asked is None else asked - by_db for asked in (self.leak_db, self.sidelobe_db)
+        )
+        return replace(self, leak_db=leak_db, sidelobe_db=sidelobe_db)
 
     def arguments(self) -> dict[str, Any]:
         """Return this mask as the arguments of `design`."""

@@ -250,3 +250,11 @@ def test_tabulated_patterns_hold_a_mask_between_their_samples():
     angles = np.vstack([[15, 5], dense.outside(np.array([15.0, 5]), 1.5, 42)])
     user, *others = db(array.response(*angles.T, quiet=True) @ drives(codebook)[0])
     assert user - max(others) >= 18
+
+
+@pytest.mark.slow
+def test_a_sweep_that_misses_its_mask_holds_an_easier_one():
+    options = {"sectors": 6, "sidelobe_db": 45, "mainlobe_deg": 12, "effort": 0.3}
+    with pytest.warns(HwcastWarning, match="not met"):
+        codebook = hwcast.cover((-60, 60), LINE, best_effort=True, **options)
+    assert codebook.provenance["mask"]["reached_db"]["sidelobe"] > 20
