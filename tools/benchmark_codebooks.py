@@ -1,4 +1,4 @@
-"""Measure sweeps, groups, robust beams and their speed, for docs/codebooks.md.
+"""Measure sweeps, groups, robust beams and their speed.
 
     python -m tools.benchmark_codebooks [coverage] [groups] [movement] [speed]
 

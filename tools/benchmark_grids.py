@@ -1,4 +1,4 @@
-"""Beam grids for a 5G panel, and what a large panel costs, for docs/codebooks.md.
+"""Beam grids for a 5G panel, and what a large panel costs.
 
     python -m tools.benchmark_grids
 

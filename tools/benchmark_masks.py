@@ -1,4 +1,4 @@
-"""Masks on a 5G panel against successive cone programs, for docs/masks.md.
+"""Masks on a 5G panel against successive cone programs.
 
     python -m tools.benchmark_masks [CASES]
 

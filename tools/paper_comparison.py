@@ -1,5 +1,5 @@
 """Set the results of the three shipped studies beside the paper's: the tables and plots of
-docs/paper.md. First run `hwcast study paper-fig1`, and so on.
+docs/evidence/paper.md. First run `hwcast study paper-fig1`, and so on.
 """
 
 import argparse

@@ -74,7 +74,7 @@ class Plot(Schema):
 
 
 class Study(Schema):
-    """A Monte Carlo grid. docs/studies.md explains each field."""
+    """A Monte Carlo grid. docs/guide/studies.md explains each field."""
 
     name: str
     description: str = ""

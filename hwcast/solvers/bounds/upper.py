@@ -1,4 +1,18 @@
-"""Proven upper bounds on the least SNR that any beam on given hardware can reach."""
+"""Proven upper bounds on the least SNR that any beam on given hardware can reach.
+
+`certificate` has the proof. The problem enters it as follows:
+
+- Rₖ is the mean over user k's subcarriers.
+- A constant-modulus combiner gives |wᴴy|² ≤ Σ |yᵣ|² / (N_rx pᵣ), for any shares p that sum to 1.
+  The shares are searched too.
+- Antennas that are on, and on one chain, have equal power. With n on in an analog array each has
+  1/n, and ranges of n are bounded apart.
+- Within a chain, xⱼ/xᵢ is one of the phases or zero, so each entry of Z counts at the best phase,
+  not at its modulus. Under an element limit, only a row's `max_active` − 1 largest count.
+- Under per-element power, no element exceeds its strongest state, and the norm may be below 1.
+- Gain steps and measured states count as continuous, and a fully wired hybrid as a digital array.
+- A user's best sector gives it no more than all sectors together, nor than a beam of its own.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -20,7 +20,10 @@ MAX_PAIRS = 40
 
 
 class Packet(Schema):
-    """What is sent. The defaults are 802.11ad's largest MSDU, and its preamble, header and SIFS."""
+    """What is sent. The defaults are 802.11ad's largest MSDU, and its preamble, header and SIFS.
+
+    For the single-carrier PHY, those three take 1.89, 0.58 and 3 µs.
+    """
 
     packet_bytes: int = Field(default=7920, ge=1, le=10**9)
     overhead_us: float = Field(default=5.5, ge=0, le=1e9)

@@ -1,6 +1,22 @@
 """SDR-C, the paper's baseline (its Appendix B): relax F, m and w in turn, then draw candidates.
 
-docs/bounds.md explains each choice that the appendix leaves open.
+Where the appendix is silent or does not apply:
+
+- Each user's constraint is normalised, so neither units nor path loss reach SCS.
+- Solutions are singular, so they are factored by eigendecomposition, not by Cholesky's method.
+- The relaxation for F drops the power limit, so each candidate is scored at unit power. A chain
+  whose weight is zero, as all but one are at first, gets random phases.
+- m is the best of N_rand Gaussian draws, in coordinates that make FᴴF the identity. In a hybrid,
+  the m that F was chosen for competes too.
+- Each user keeps the best of N_rand roundings of its combiner, or the one that it had.
+- An alternation can make things worse, so the best feasible point of all steps is returned.
+- A digital transmitter skips the step for F, and an analog one the step for m. With subarrays,
+  m starts with every chain on.
+- Under an element limit, the diagonal is at most 1 and sums to the limit. Candidates keep their
+  strongest elements, and a digital array is solved again on its strongest antennas.
+- With many users, constraints join in batches until none is violated.
+- An inaccurate solution is used, with a warning. If SCS fails, it is retried once with cautious
+  settings, and then that step draws blindly, with a warning. The provenance counts each outcome.
 """
 
 from collections import Counter

@@ -31,7 +31,7 @@ Nulls: TypeAlias = Sequence[Direction] | float
 
 @dataclass(frozen=True, eq=False)
 class Mask:
-    """docs/masks.md explains the fields. `nulls_deg` is (directions, 2)."""
+    """docs/guide/design.md explains the fields. `nulls_deg` is (directions, 2)."""
 
     array: ArrayResponse
     protected: Csi | None

@@ -1,4 +1,9 @@
-"""Expanding a study into its cells, and checking all that can be checked before any runs."""
+"""Expanding a study into its cells, and checking all that can be checked before any runs.
+
+A cell's key covers its hardware, channels, solver settings, seed and hwcast's version, so it runs
+again when any of them changes. Realization n has the same seed in every setup. The files of a CSI
+folder are realizations in order of name, and all are read and checked first.
+"""
 
 import glob
 import hashlib
