@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from hwcast.model.errors import InputError
 from hwcast.model.limits import check_csi_size
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
-from hwcast.model.wording import counted
+from hwcast.model.wording import counted, listed
 
 # Squares and sums of magnitudes in this range stay well inside float64.
 _MAGNITUDE_RANGE = (1e-100, 1e100)
@@ -142,8 +142,7 @@ class Csi:
     def label(self, rows: Sequence[int] | IntArray) -> str:
         """Name some rows for a message, such as "users 3, 7"."""
         names = list(dict.fromkeys(self.names[row] for row in rows))
-        more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
-        return f"user{'s' if len(names) > 1 else ''} {', '.join(names[:10])}{more}"
+        return f"user{'s' if len(names) > 1 else ''} {listed(names, 10)}"
 
     def select(self, rows: Sequence[int] | IntArray) -> Self:
         """Return only these rows, which keep their names. Attachments are left behind."""

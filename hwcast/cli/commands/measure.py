@@ -28,6 +28,7 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.files import check_output, fresh_path
 from hwcast.model.profile import Profile
+from hwcast.model.wording import counted
 from hwcast.workflows.arrays import ArrayFiles, array_inputs
 
 _LIVE: tuple[str, ...] = (
@@ -200,7 +201,7 @@ def _check_flags(source: str) -> None:
 
 def _say_fits(csi: Csi) -> None:
     probes, label = csi.metadata["probes"], ", simulated" * csi.simulated
-    output.say(f"Channels of {devices.name_stations(csi.users)} from {probes} probes{label}")
+    output.say(f"Channels of {counted(csi.users, 'station')} from {probes} probes{label}")
     output.say()
     rows = [
         (

@@ -9,6 +9,7 @@ from hwcast.cli.options import devices
 from hwcast.cli.options.common import FILE, json_option
 from hwcast.cli.output import note, say, say_json
 from hwcast.devices.links.shell import Login
+from hwcast.model.wording import counted
 
 
 def _sector_ids(context: click.Context, option: click.Parameter, text: str | None) -> list[int]:
@@ -89,7 +90,7 @@ def command(
     else:
         say(f"Wrote {devices.name_sectors(result.sectors)} to {router}; the read-back matches.")
         for sector_id in set(result.selected.values()):
-            say(f"Locked sector {sector_id} for {devices.name_stations(len(result.selected))}.")
+            say(f"Locked sector {sector_id} for {counted(len(result.selected), 'station')}.")
         if result.board:
             say(f"Patched {result.board}, which the router loads at every start.")
         else:

@@ -8,6 +8,7 @@ from hwcast.cli.options import devices
 from hwcast.cli.options.common import json_option
 from hwcast.cli.output import say, say_json
 from hwcast.devices.links.shell import Login
+from hwcast.model.wording import counted
 
 
 @click.command()
@@ -38,7 +39,7 @@ def command(device: str, force: bool, break_lock: bool, login: Login, as_json: b
         if result.unchanged:
             say(f"Already as before: {devices.name_sectors(result.unchanged)}.")
         if result.unlocked:
-            say(f"Unlocked the sector for {devices.name_stations(len(result.unlocked))}.")
+            say(f"Unlocked the sector for {counted(len(result.unlocked), 'station')}.")
         for path in result.boards:
             say(f"Restored {path}.")
     devices.note_if_forgetful(device)

@@ -98,7 +98,3 @@ def name_sectors(sector_ids: Iterable[int]) -> str:
 
 def name_router(mac: str, simulated: bool) -> str:
     return f"{'simulated ' if simulated else ''}router {mac}"
-
-
-def name_stations(count: int) -> str:
-    return f"{count} station{'' if count == 1 else 's'}"

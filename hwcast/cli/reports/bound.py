@@ -8,6 +8,7 @@ import click
 
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
+from hwcast.model.wording import counted
 
 bound_option = click.option(
     "--bound",
@@ -31,7 +32,7 @@ def bound_report(codebook: Codebook, csi: Csi) -> tuple[str, dict[str, Any]]:
         lines = [f"{limit}; this one gives its worst user no signal."]
     if part := result.weakest_sector:
         lines.append(
-            f"For the {part.users:,} user{'s' * (part.users > 1)} of sector {part.sector}, the "
+            f"For the {counted(part.users, 'user')} of sector {part.sector}, the "
             f"weakest, no beam can exceed {_rounded_up(part.bound_db)} {unit}."
         )
     if result.omissions:

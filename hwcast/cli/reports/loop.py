@@ -10,6 +10,7 @@ from hwcast.cli.options.probing import say_absent
 from hwcast.cli.reports.eirp import peaks_report
 from hwcast.cli.reports.mask import mask_json, say_mask
 from hwcast.formats.talon.talon_sectors import MAKES
+from hwcast.model.wording import counted
 from hwcast.workflows.looping.loop import LoopResult
 from hwcast.workflows.looping.watch import Check
 
@@ -42,7 +43,7 @@ def say_result(result: LoopResult) -> None:
     if aim:
         device = result.router + " (simulated)" * csi.simulated
     scale = f"Levels in {csi.level_unit}, as read" if csi.level_unit else "SNRs in dB"
-    count = devices.name_stations(csi.users)
+    count = counted(csi.users, "station")
     output.say(f"Measured {count} of {device} with {csi.metadata['probes']} probes. {scale}:")
     output.say()
     columns: dict[str, list[object]] = {"Station": [station.name for station in stations]}
@@ -88,7 +89,7 @@ def say_result(result: LoopResult) -> None:
     if result.exclusive:
         output.say(f"It fills every swept sector: {devices.name_sectors(result.exclusive)}.")
     if result.selected:
-        output.say(f"Locked it for {devices.name_stations(len(result.selected))}.")
+        output.say(f"Locked it for {counted(len(result.selected), 'station')}.")
     if result.kept and result.codebook.profile.device in MAKES:
         devices.note_group_frames(bool(result.exclusive))
 

@@ -13,7 +13,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.profile import Profile
 from hwcast.model.rates import GROUP_MCS
-from hwcast.model.wording import counted
+from hwcast.model.wording import counted, listed
 from hwcast.workflows.evaluating.evaluate import Evaluation, SteeredBaseline, UserResult
 
 MAX_ROWS = 200
@@ -134,11 +134,6 @@ def link_columns(profile: Profile, users: list[UserResult]) -> Columns:
     if profile.rate_table is None:
         return {"Shannon rate (Mbit/s)": rates}
     return {"MCS": ["none" if u.mcs is None else u.mcs for u in users], "Rate (Mbit/s)": rates}
-
-
-def listed(names: list[str], most: int) -> str:
-    """Join names with commas, counting those beyond the first `most`."""
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def direction(azimuth_deg: float, elevation_deg: float) -> str:

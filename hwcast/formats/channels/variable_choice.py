@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from hwcast.channels.layouts import AmbiguousInput
 from hwcast.formats.containers.variables import Variable, from_parts, stack
 from hwcast.model.errors import InputError, log
+from hwcast.model.wording import listed
 
 _REAL_NAMES = (
     (r"(.*?)[._/]?(real|Real|REAL)()", "imag"),
@@ -55,7 +56,7 @@ def choose_variable(
     fitting = [variable for variable in arrays if antennas in variable.shape] or arrays
     if len(fitting) > 1:
         raise AmbiguousInput(
-            f"holds several arrays that could be the channels: {listed(fitting)}. "
+            f"holds several arrays that could be the channels: {summaries(fitting)}. "
             "Name one with --variable, or one per user with a pattern such as 'ue*'"
         )
     log.info(f"Reading {fitting[0].summary}, the file's only plausible array.")
@@ -77,15 +78,16 @@ def _named(variables: Sequence[Variable], wanted: str) -> Variable:
     if len(found) == 1:
         return found[0]
     if found:
-        raise InputError(f"has several arrays named {wanted!r}: {listed(found)}. Give a full name")
-    raise InputError(f"has no numeric array {wanted!r}; it holds {listed(variables) or 'none'}")
+        raise InputError(
+            f"has several arrays named {wanted!r}: {summaries(found)}. Give a full name"
+        )
+    raise InputError(f"has no numeric array {wanted!r}; it holds {summaries(variables) or 'none'}")
 
 
 def _natural_order(variable: Variable) -> list[str]:
     return [piece.zfill(20) for piece in re.split("([0-9]+)", variable.name)]
 
 
-def listed(variables: Sequence[Variable]) -> str:
+def summaries(variables: Sequence[Variable]) -> str:
     """Name arrays in a message."""
-    more = f" and {len(variables) - 12:,} more" if len(variables) > 12 else ""
-    return ", ".join(variable.summary for variable in variables[:12]) + more
+    return listed((variable.summary for variable in variables), 12)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hwcast.channels.layouts import AmbiguousInput
-from hwcast.formats.channels.variable_choice import listed
+from hwcast.formats.channels.variable_choice import summaries
 from hwcast.formats.codebooks.plain.table import BEAM_COLUMNS, BEAM_WORDS
 from hwcast.formats.containers import opening
 from hwcast.formats.readings.beam_names import UNIT, BeamNames, beam_number, unknown_beam
@@ -115,7 +115,7 @@ def _from_array(path: PathLike, beams: BeamNames) -> Table:
         if len(found) != 1 or not 0 < math.prod(found[0].shape) <= MAX_CELLS:
             raise InputError(
                 f"must hold one matrix with a row or a column for each of {beams.total} beams, of "
-                f"up to {MAX_CELLS:,} readings; it holds {listed(variables) or 'none'}"
+                f"up to {MAX_CELLS:,} readings; it holds {summaries(variables) or 'none'}"
             )
         values = np.atleast_2d(found[0].read()).tolist()
     rows = [["" if value != value else str(value) for value in row] for row in values]

@@ -8,6 +8,7 @@ from hwcast.formats.talon import talon_vendor as vendor
 from hwcast.model.codebook import Codebook
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.version import VERSION
+from hwcast.model.wording import counted
 
 _WORDS_BYTES = 8 * len(vendor.WORD_TYPES)
 """The six words, each behind its attribute header, end both a write and the reply to a read."""
@@ -96,7 +97,7 @@ def encode(codebook: Codebook) -> str:
     write = vendor.write_sector(0, next(iter(sectors.values())))
     header = write.payload[:-_WORDS_BYTES]
     fields = {
-        "COUNT": f"{len(sectors)} sector{'s' if len(sectors) > 1 else ''}",
+        "COUNT": counted(len(sectors), "sector"),
         "VERSION": VERSION,
         "SIMULATED": "\n# The beams come from simulated channels." if codebook.simulated else "",
         "INTERFACE": vendor.USUAL_INTERFACE,

@@ -12,6 +12,7 @@ import numpy as np
 
 from hwcast.model.array_model import ArrayModel
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.wording import listed
 from hwcast.sounding.calibration.direction import Fields
 from hwcast.sounding.calibration.orders import Order, common_orders, located
 
@@ -158,9 +159,3 @@ def _unexplained(spread: float, strays: IntArray) -> str:
         "angles, the spacing and the carrier. More directions may show the order, and five or more "
         "give a response for --array, which needs no model."
     )
-
-
-def listed(elements: IntArray, most: int = 16) -> str:
-    """Name some elements by number."""
-    more = f" and {len(elements) - most} more" if len(elements) > most else ""
-    return ", ".join(map(str, elements[:most])) + more

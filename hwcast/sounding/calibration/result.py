@@ -11,8 +11,9 @@ from hwcast.model.array_model import FittedArray
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.wording import listed
 from hwcast.sounding.calibration.direction import Fields, fit_direction
-from hwcast.sounding.calibration.layout import Layout, check_layout, listed
+from hwcast.sounding.calibration.layout import Layout, check_layout
 from hwcast.sounding.calibration.offsets import DB_PER_NEPER, Offsets, find_offsets
 from hwcast.sounding.readings import Readings, mean_db
 from hwcast.sounding.recovery import one_thread

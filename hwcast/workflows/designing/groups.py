@@ -8,6 +8,7 @@ from hwcast.model.beam import Beam
 from hwcast.model.errors import warn
 from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
+from hwcast.model.wording import counted
 from hwcast.solvers.progress import Report, stage
 from hwcast.solvers.recipe import Recipe
 from hwcast.workflows.designing.cautions import floor_db
@@ -35,7 +36,7 @@ def plan_groups(
     if count > len(users):
         warn(
             f"{count} sectors were asked for, but there {'are' if len(users) > 1 else 'is'} only "
-            f"{len(users)} user{'s' * (len(users) > 1)} to serve, so each has a sector of its own."
+            f"{counted(len(users), 'user')} to serve, so each has a sector of its own."
         )
     audience = demands.with_margins(users, stage(report, 5, 10))
     if not start:  # Several beams then never do worse than one.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwcast.channels.layouts import AmbiguousInput
-from hwcast.formats.channels.variable_choice import choose_variable, listed
+from hwcast.formats.channels.variable_choice import choose_variable, summaries
 from hwcast.formats.codebooks.plain.beams import (
     MAX_WEIGHTS,
     BeamOptions,
@@ -81,7 +81,7 @@ def _chosen(variables: list[Variable], profile: Profile | None, options: BeamOpt
         found = [v for v in found if _BEAM_NAMES.search(v.name)] or found
     if len(found) != 1:
         raise AmbiguousInput(
-            f"holds {listed(found) or 'no numeric array'}; name the array of beams with "
+            f"holds {summaries(found) or 'no numeric array'}; name the array of beams with "
             "--beam-variable"
         )
     log.info(f"Reading {found[0].summary} as the beams.")
