@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from hwcast.model.array_model import ArrayModel, LinearArray, element_counts
@@ -17,9 +18,10 @@ from hwcast.model.limits import (
     MAX_RX_ANTENNAS,
     MAX_STATES,
 )
+from hwcast.model.rounding import nearest_beam
 from hwcast.model.schema import Schema
 from hwcast.model.states import GainDb, StateTable
-from hwcast.model.types import BoolArray
+from hwcast.model.types import BoolArray, ComplexArray
 from hwcast.model.weight_set import WeightSet
 
 PowerRule: TypeAlias = Literal["total", "per-element"]
@@ -157,6 +159,13 @@ class Profile(Schema):
     def weight_set(self) -> WeightSet:
         """What the elements can radiate, and the power rule."""
         return WeightSet(self)
+
+    def nearest(self, weights: ArrayLike) -> ComplexArray:
+        """Round any x to one that this hardware forms, for a solver function to return.
+
+        Under per-element power, x's scale counts. A fully wired hybrid must return F and m instead.
+        """
+        return nearest_beam(self.weight_set, weights).beam.weights
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update, deep=deep)

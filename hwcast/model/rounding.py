@@ -153,8 +153,9 @@ def formed_beam(
         beam, distance = nearest_beam(weight_set, x)
         if profile.wiring == "full" and 1 < profile.rf_chains < profile.antennas:
             hint = "; give a hybrid beam as its parts, F and m"
-        elif weight_set.per_element:
-            hint = f"; full drive is |x| = {weight_set.full_drive:.6g}"
+        else:
+            hint = f"; full drive is |x| = {weight_set.full_drive:.6g}" * weight_set.per_element
+            hint += "; profile.nearest(x) rounds it"
     else:
         network, m, x = _parts(weight_set, weights, digital)
         # Each chain's column has a scale of its own, which m can take over.

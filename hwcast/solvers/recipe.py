@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hwcast.model.beam import Beam
-from hwcast.model.errors import log
+from hwcast.model.errors import log, warn
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray
 from hwcast.solvers.base import Problem, Solution
@@ -77,4 +77,12 @@ class Recipe:
         return self.solver in (DEFAULT_SOLVER, "default")
 
     def _limited(self, problem: Problem, solution: Solution) -> Solution:
-        return solution if self.cap is None else self.cap.enforce(problem, solution)
+        if self.cap is None:
+            return solution
+        limited = self.cap.enforce(problem, solution)
+        if limited is not solution and self.is_own:
+            warn(
+                f"A beam of solver {find(self.solver).name} exceeds the cap on EIRP, so hwcast "
+                "changed it. The figures are not those of the function's own result."
+            )
+        return limited

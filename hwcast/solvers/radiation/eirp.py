@@ -70,6 +70,9 @@ class EirpCap:
     def _survey(self) -> Survey:
         return Survey(self.array)
 
+    def allows(self, beam: Beam) -> bool:
+        return self._excess_db(beam.weights) <= 0
+
     def enforce(self, problem: Problem, solution: Solution) -> Solution:
         """Return the solution if it is within the cap, or else the best found near it that is.
 

@@ -11,7 +11,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
-from hwcast.model.errors import InputError, warn
+from hwcast.model.errors import InputError, log, warn
 from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.sector import Sector
 from hwcast.model.states import StateTable
@@ -114,6 +114,10 @@ def cover(
     provenance, origins = recipe.provenance(), starting_beams(start, hardware, count)
     mask = Mask.of(hardware, response, protect, null, leak_db, sidelobe_db, mainlobe_deg)
     masking = mask and (Holder(mask, recipe), Sweep(region, mask, count))
+    if mask is not None and mask.protected is not None:
+        log.info(
+            "For the leak, the range is taken to be as near as the nearest protected receiver."
+        )
     fewest = count * (2 if region.is_flat else DIRECTIONS_PER_SECTOR)
     grid = grid_over(region, response, fewest, max(MAX_ENTRIES // hardware.antennas, 4 * count))
     fields = response.response(*grid.points, quiet=True)

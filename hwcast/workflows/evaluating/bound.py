@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
+from hwcast.formats.documents.profile_toml import builtin_paths
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
-from hwcast.model.errors import warn
+from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.registers import FITTED_AMPLITUDES
 from hwcast.model.scoring import power_db
@@ -68,6 +69,10 @@ def bound(
 
     The arguments are those of `evaluate`. For plain weights, `profile` names the hardware.
     """
+    if isinstance(csi, Profile) or (isinstance(csi, str) and csi in builtin_paths()):
+        raise InputError(
+            "bound takes beams and then channels, as in bound(design(csi, profile), csi)"
+        )
     codebook = load_codebook(codebook, profile)
     loaded = load_csi(csi, codebook.profile, array=array)
     profile, result = _covering_profile(codebook), evaluate(codebook, loaded)

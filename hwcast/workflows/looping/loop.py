@@ -281,5 +281,5 @@ class Controller:
             applied="design" if verdict.kept else otherwise,
             exclusive=outcome.exclusive,
             mask=mask and mask.moved(outcome.sector_ids),
-            eirp=self._meter and self._meter.read(outcome.codebook, everyone),
+            eirp=self._meter.read(outcome.codebook, everyone) if self._meter else None,
         )

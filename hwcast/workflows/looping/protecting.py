@@ -245,6 +245,7 @@ class Guard:
             channels, heard = protected.channels.copy(), np.isfinite(levels_db)
             rows = channels[own, 0, 0]
             others = nudged(profile, beam, rows[heard], 10 ** (levels_db[heard] / 20), self._rng)
+            others = [one for one in others if testbed.cap is None or testbed.cap.allows(one)]
             if not others:
                 break
             later, weights = testbed.read(others), np.array([b.weights for b in [beam, *others]])

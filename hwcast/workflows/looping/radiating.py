@@ -63,4 +63,4 @@ class EirpMeter:
             parts = np.array_split(probes, -(-len(probes) // BEAMS_AT_ONCE))
             probes_dbm = self._power_dbm + float(max(self._survey.peaks_db(p).max() for p in parts))
         cap = self._testbed.cap
-        return LoopEirp(tuple(peaks_dbm.tolist()), probes_dbm, cap and float(cap.max_eirp_dbm))
+        return LoopEirp(tuple(peaks_dbm.tolist()), probes_dbm, cap.max_eirp_dbm if cap else None)

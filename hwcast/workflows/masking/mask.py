@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,7 +54,10 @@ class Mask:
         """Check the arguments of `design`. There is no mask if none is given."""
         if isinstance(null, str):
             raise InputError(f"null is a list of azimuths or (azimuth, elevation), not {null!r}")
-        nulls = as_pairs([] if null is None else [null] if isinstance(null, int | float) else null)
+        lone = isinstance(null, Real)  # NumPy's numbers too.
+        nulls = as_pairs(
+            [] if null is None else cast(Sequence[Direction], [null] if lone else null)
+        )
         array.response(*nulls.T)  # Warns of directions in which the array is not known.
         protected = None if protect is None else load_csi(protect, profile, array=array)
         if protected is not None or len(nulls):

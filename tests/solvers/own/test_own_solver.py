@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hwcast
+from tests import hardware as chips
 from tests import own_rig
 from tests.problems import hardware, rayleigh
 
@@ -182,3 +183,27 @@ def test_the_loop_applies_the_functions_beam():
     result = hwcast.loop(panel, panel.readers, solver=mine, **own_rig.QUICK)
     assert result.kept
     assert abs(panel.applied[-1].weights.conj() @ beams[-1]) == pytest.approx(8)
+
+
+@pytest.mark.parametrize("power", chips.POWERS)
+@pytest.mark.parametrize("kind", chips.KINDS)
+def test_the_profile_rounds_any_beam_to_one_that_is_accepted(kind, power):
+    profile, h = chips.hardware(kind, power, antennas=6, levels=8), CHANNELS[:, 0, 0]
+    for free in 0.4 * rayleigh(1, 5, 6):
+        x = profile.nearest(free)
+        codebook = hwcast.design(h, profile, solver=lambda *_, x=x: x)
+        assert np.allclose(abs(h @ codebook.weights[0]), abs(h @ x))
+    with pytest.raises(hwcast.InputError, match=r"profile\.nearest"):
+        hwcast.design(h, profile, solver=lambda *_: free)
+
+
+def test_a_beam_that_a_cap_changes_is_not_passed_off_as_the_functions():
+    profile = hardware(6, element_power_dbm=0)
+    designed(np.ones(6), profile, max_eirp_dbm=15.6)  # 20 log 6 = 15.56
+    with pytest.warns(hwcast.HwcastWarning, match="hwcast changed it"):
+        designed(np.ones(6), profile, max_eirp_dbm=14)
+
+
+def test_bound_called_like_design_shows_its_order():
+    with pytest.raises(hwcast.InputError, match="beams and then channels"):
+        hwcast.bound(CHANNELS[:, 0, 0], "paper")

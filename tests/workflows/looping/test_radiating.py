@@ -7,6 +7,7 @@ import pytest
 
 import hwcast
 from hwcast.cli.reports.loop import result_json, say_result
+from hwcast.workflows.looping.rigs.bench import BenchTestbed
 from tests.hardware import hardware
 from tests.own_rig import QUICK, Panel
 
@@ -70,3 +71,15 @@ def test_a_cap_that_cannot_hold_is_refused_before_any_probe(options, cause):
     with pytest.raises(hwcast.InputError, match=cause):
         run(panel := FixedDrive(), max_eirp_dbm=5, **options)
     assert not panel.applied
+
+
+def test_the_beams_that_correct_a_null_keep_the_cap_too(monkeypatch):
+    read, sent = BenchTestbed.read, []
+    monkeypatch.setattr(
+        BenchTestbed, "read", lambda self, beams: sent.extend(beams) or read(self, beams)
+    )
+    options = {"protect": "s1", "leak_db": 45, "best_effort": True, "max_probes": 100}
+    with warnings.catch_warnings(action="ignore"):
+        run(FixedDrive(noise_db=1), "phases", max_eirp_dbm=22, **options)
+    assert len(sent) > 3
+    assert max(map(eirp_dbm, sent)) + 10 * np.log10(8) <= 22

@@ -258,3 +258,9 @@ def test_a_sweep_that_misses_its_mask_holds_an_easier_one():
     with pytest.warns(HwcastWarning, match="not met"):
         codebook = hwcast.cover((-60, 60), LINE, best_effort=True, **options)
     assert codebook.provenance["mask"]["reached_db"]["sidelobe"] > 20
+
+
+def test_a_lone_null_may_be_a_numpy_number():
+    codebook = hwcast.design(at(0), LINE, null=np.int64(20), effort=0.1)
+    served_db, null_db = db(line([0, 20]) @ drives(codebook)[0])
+    assert served_db - null_db >= 30
