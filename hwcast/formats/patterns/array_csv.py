@@ -6,7 +6,7 @@ magnitudes are powers.
 
 import os
 import re
-from dataclasses import replace
+from contextlib import suppress
 from itertools import compress, islice
 
 import numpy as np
@@ -15,12 +15,13 @@ from hwcast.channels.sampled.patterns import MAX_DIRECTIONS, SPHERICAL, Patterns
 from hwcast.formats.patterns import names
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.formats.patterns.table_values import read_values
+from hwcast.formats.tables.plain_table import plain_table
 from hwcast.formats.tables.table import MAX_BYTES, Table, parse_table
 from hwcast.formats.tables.table_numbers import looks_numeric
 from hwcast.formats.tables.table_rows import plain_columns, text_blocks
 from hwcast.model.errors import InputError, log, silence
 from hwcast.model.files import read_text
-from hwcast.model.types import ComplexArray, FloatArray, PathLike
+from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
 
 _EXPECTED = [
     f"{name}{unit}"
@@ -42,16 +43,22 @@ def read_patterns(path: PathLike, request: PatternRequest) -> Patterns:
     if os.path.getsize(path) > _SMALL_BYTES:
         _check_length(path)
     text, frequency_hz = _chosen_block(read_text(path, MAX_BYTES), request)
-    table = parse_table(text, path, _EXPECTED)
+    with suppress(InputError):  # Only the full reader can name the line.
+        if plain := plain_table(text, path, _EXPECTED, lambda head: _roles(head).get("element")):
+            return _patterns(plain, frequency_hz, request)
+    if len(text) > _SMALL_BYTES:
+        log.info(f"Reading {len(text) / 1e6:,.0f} MB of patterns; 'hwcast convert' saves them.")
+    return _patterns(parse_table(text, path, _EXPECTED), frequency_hz, request)
+
+
+def _patterns(table: Table, frequency_hz: float | None, request: PatternRequest) -> Patterns:
+    path = table.source
     roles = _roles(table)
     if "frequency" in roles:
         unit = names.named(table.headers[roles["frequency"]]).unit
         frequencies = request.in_hertz(table.numbers(roles["frequency"]), unit)
         frequency_hz = request.nearest(frequencies)
-        rows = np.flatnonzero(frequencies == frequency_hz).tolist()
-        table = replace(
-            table, rows=[table.rows[n] for n in rows], lines=[table.lines[n] for n in rows]
-        )
+        table = table.only(np.flatnonzero(frequencies == frequency_hz))
     angles = {
         role: names.in_degrees(table.numbers(roles[role]), table.headers[roles[role]], path)
         for role in names.direction_roles(roles)
@@ -132,7 +139,8 @@ def _check_long(path: PathLike, head: Table, roles: dict[str, int]) -> None:
 
 def _chosen_block(text: str, request: PatternRequest) -> tuple[str, float | None]:
     """Blank the blocks that a line such as `# Frequency 28 GHz` gives to another frequency."""
-    labels = list(_BLOCK.finditer(text))
+    last = max(text.rfind("q"), text.rfind("Q"))  # Finding a letter is far quicker.
+    labels = list(_BLOCK.finditer(text, 0, text.find("\n", max(last, 0)) % (len(text) + 1)))
     if not labels or not all(looks_numeric(label[1]) for label in labels):
         return text, None
     frequencies = [
@@ -179,16 +187,22 @@ def _widened(
     if "" in labels:
         raise table.fault(labels.index(""), column, "names no element")
     elements = {name: n for n, name in enumerate(sorted(set(labels), key=names.natural))}
-    seen: dict[tuple[float, float, str], int] = {}
-    places: dict[tuple[float, float, int], int] = {}
-    rows = []
-    for key in zip(azimuths.tolist(), elevations.tolist(), labels, strict=True):
-        seen[key] = seen.get(key, -1) + 1
-        rows.append(places.setdefault((key[0], key[1], seen[key]), len(places)))
-    check_size(len(places), len(elements))
-    if len(elements) > 1 and 3 * len(rows) < len(places) * len(elements) + len(places):
+    element = np.array([elements[label] for label in labels])
+    direction = _numbered(azimuths + 1j * elevations)[1]
+    keys = direction * len(elements) + element
+    order = np.argsort(keys, kind="stable")
+    repeat = np.empty_like(order)
+    repeat[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    firsts, rows = _numbered(direction * len(keys) + repeat)
+    check_size(len(firsts), len(elements))
+    if len(elements) > 1 and 3 * len(rows) < len(firsts) * len(elements) + len(firsts):
         raise InputError("its elements share too few directions; give all the same angles")
-    fields = np.full((len(values), len(places), len(elements)), np.nan + 0j)
-    fields[:, rows, [elements[label] for label in labels]] = values[:, :, 0]
-    azimuths, elevations, _ = np.array(list(places)).T
-    return azimuths, elevations, fields
+    fields = np.full((len(values), len(firsts), len(elements)), np.nan + 0j)
+    fields[:, rows, element] = values[:, :, 0]
+    return azimuths[firsts], elevations[firsts], fields
+
+
+def _numbered(keys: ComplexArray | IntArray) -> tuple[IntArray, IntArray]:
+    """Return where each distinct key first stands, in order, and each key's place among those."""
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+    return np.sort(firsts), np.argsort(np.argsort(firsts))[groups]

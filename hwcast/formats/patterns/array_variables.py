@@ -129,6 +129,7 @@ def _values(
     check_declared_size(found[0].name, found[0].shape)
     with np.errstate(all="ignore"):
         if fields:
+            log.info(f"{path}: its values are read as fields, as they are, and not as powers.")
             chosen = [by_component[name] for name in components] or fields
             return np.array([v.read().squeeze() for v in chosen], np.complex128), components, True
         if not phases:

@@ -16,6 +16,7 @@ _VOLTS = re.compile(r"\s*[\[(]([fpnuµμmk]?)V(?:/m|_per_meter)?[\])]\s*$")
 _PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _COUNTER = re.compile(r"|unnamed_0|row|time|time_s|timestamp")
 _DERIVED = re.compile(r"total|gain|dir|axial")
+_PART = re.compile(r"(?<![a-z])(?:re|real|im|imag|[iq]|mag|abs|amp|ph|phase)(?![a-z])")
 _CURVE = re.compile(r" - .*(?:Phi|Theta|Freq)='")
 
 
@@ -91,9 +92,9 @@ def _is_real_part(name: str) -> bool:
 def _is_setting(table: Table, index: int) -> bool:
     """Whether a column repeats one real number, and is not named like a part of a value."""
     first, name = table.rows[0][index], table.headers[index]
-    if looks_complex(first) or any(row[index] != first for row in table.rows):
+    if looks_complex(first) or _PART.search(name) or table.rows[-1][index] != first:
         return False
-    return not re.search(r"(?<![a-z])(?:re|real|im|imag|[iq]|mag|abs|amp|ph|phase)(?![a-z])", name)
+    return len(set(table.texts(index))) == 1
 
 
 def _with_phase_units(table: Table, columns: list[ComplexColumn]) -> Table:

@@ -37,7 +37,7 @@ from hwcast.formats.tables.table_rows import split_rows, text_blocks
 from hwcast.formats.tables.units_row import with_units_joined
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.files import naming, read_text
-from hwcast.model.types import ComplexArray, FloatArray, PathLike
+from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
 
 MAX_BYTES = 2**28
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
@@ -80,6 +80,11 @@ class Table:
         """Return the same rows under other column names."""
         titles = tuple(names)
         return replace(self, headers=tuple(map(plain_name, titles)), titles=titles)
+
+    def only(self, rows: IntArray) -> "Table":
+        """Return some of the rows."""
+        kept = rows.tolist()
+        return replace(self, rows=[self.rows[n] for n in kept], lines=[self.lines[n] for n in kept])
 
     def find_all(self, *names: str) -> list[int]:
         """Return the columns that have one of these names."""

@@ -92,3 +92,31 @@ def test_long_tables_too_are_refused_before_they_are_read(
     path = save(tmp_path / "a.csv", f"{column},az_deg,re,im\n{rows}")
     with pytest.raises(InputError, match=message):
         array_csv.read_patterns(path, PatternRequest(28e9))
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t", "  "])
+def test_large_plain_tables_read_as_small_ones_do(delimiter, tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    rows = [
+        [ghz, f"P{port}", az, 3, *rng.normal(size=2).round(4)]
+        for ghz in (24, 28)
+        for az in [*range(-150, 150), 0, 5]
+        for port in (2, 10, 1)
+    ]
+    rows[1000][4] = "nan"
+    lines = [delimiter.join(map(str, rows[n])) for n in rng.permutation(len(rows))]
+    header = delimiter.join(["f_ghz", "port", "az", "el", "re", "im"])
+    path = save(tmp_path / "a.csv", "\n".join(["# A chamber", header, *lines, ""]))
+    with monkeypatch.context() as patch:
+        patch.delattr(array_csv, "parse_table")
+        quick = array_csv.read_patterns(path, PatternRequest(28e9))
+    with monkeypatch.context() as patch:
+        patch.setattr(array_csv, "plain_table", lambda *_: None)
+        full = array_csv.read_patterns(path, PatternRequest(28e9))
+    np.testing.assert_array_equal(quick.fields, full.fields)
+    np.testing.assert_array_equal(quick.azimuths_deg, full.azimuths_deg)
+    assert quick.fields.shape == (1, 302, 3)
+    assert quick.fields[0, quick.azimuths_deg == 149, 2] == complex(*rows[-8][4:])
+    save(path, path.read_text() + delimiter.join(["28", "P1", "nan", "3", "1", "1\n"]))
+    with pytest.raises(InputError, match=f"line {len(rows) + 3}, column az"):
+        array_csv.read_patterns(path, PatternRequest(28e9))
