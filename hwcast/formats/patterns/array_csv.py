@@ -7,7 +7,7 @@ magnitudes are powers.
 import os
 import re
 from contextlib import suppress
-from itertools import compress, islice
+from itertools import accumulate, compress, islice
 
 import numpy as np
 
@@ -101,6 +101,9 @@ def _check_length(path: PathLike) -> None:
     """Refuse a table as soon as it has too many directions or elements."""
     if os.path.getsize(path) > MAX_BYTES:
         return  # Reading refuses it at once.
+    lines = accumulate(block.count("\n") for block in text_blocks(path))
+    if all(count <= MAX_DIRECTIONS for count in lines):
+        return
     try:
         with silence():
             roles = _roles(head := parse_table(next(text_blocks(path)), path, _EXPECTED))

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -20,7 +21,7 @@ from hwcast.formats.patterns.simulators.hfss_index import Port, read_index
 from hwcast.formats.registry import reader, recognise
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming
+from hwcast.model.files import naming, read_head
 from hwcast.model.limits import MAX_ANTENNAS
 from hwcast.model.types import PathLike
 
@@ -56,7 +57,7 @@ def find_ports(paths: Sequence[PathLike]) -> list[Port]:
     if len(paths) == 1 and files == [Path(paths[0])]:
         kind = recognise(files[0])[0]
     else:
-        kinds = {file: recognise(file)[0] if file in paths else _kind(file) for file in files}
+        kinds = _kinds(files, paths)
         kind = next((kind for kind in _PORT_FORMATS if kind in kinds.values()), "")
         if not kind:
             for file in files[:1]:
@@ -181,6 +182,21 @@ def _files_in(path: Path) -> list[Path]:
     if not os.path.lexists(path) and re.search(r"[*?]", str(path)):
         return list(map(Path, glob.glob(str(path).replace("[", "[[]")))) or [path]
     return [path]
+
+
+def _kinds(files: list[Path], named: Sequence[PathLike]) -> dict[Path, str]:
+    """Name each file's format. Tables are the last to be tried, so one header answers for all."""
+    kinds, header = {}, b""
+    for file in files:
+        with suppress(InputError):
+            if header and os.path.isfile(file) and read_head(file, len(header)) == header:
+                kinds[file] = "array-response"
+                continue
+        kinds[file] = recognise(file)[0] if file in named else _kind(file)
+        if kinds[file] == "array-response":
+            line = read_head(file, 2**10).partition(b"\n")[0]
+            header = line if line.count(b",") + line.count(b"\t") > 1 else b""
+    return kinds
 
 
 def _kind(file: Path) -> str:

@@ -12,8 +12,8 @@ from hwcast.formats.tables.table_numbers import looks_complex, looks_numeric
 from hwcast.model.errors import InputError, log
 from hwcast.model.types import ComplexArray
 
-_VOLTS = re.compile(r"\s*[\[(]([fpnuµμmk]?)V(?:/m|_per_meter)?[\])]\s*$")
-_PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
+_VOLTS = re.compile(r"\s*[\[(]([fpnuµμmk]?) ?V(?:/m|_per_meter)?[\])]\s*$", re.I)
+_PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _COUNTER = re.compile(r"|unnamed_0|row|time|time_s|timestamp")
 _DERIVED = re.compile(r"total|gain|dir|axial")
 _PART = re.compile(r"(?<![a-z])(?:re|real|im|imag|[iq]|mag|abs|amp|ph|phase)(?![a-z])")
@@ -32,8 +32,9 @@ def read_values(table: Table, skip: set[int]) -> tuple[ComplexArray, tuple[str, 
         )
     # HFSS picks a unit for each column of each report.
     volts = [_VOLTS.search(title) for title in table.titles]
-    scales = [10.0 ** _PREFIXES[unit[1] if unit else ""] for unit in volts]
-    table = table.with_headers(_VOLTS.sub("", title) for title in table.titles)
+    scales = [10.0 ** _PREFIXES[unit[1].casefold() if unit else ""] for unit in volts]
+    titles = (_VOLTS.sub("", title) for title in table.titles)
+    table = table.with_headers(re.sub("(?i)(real|imaginary)part", r" \1", t) for t in titles)
     skip = skip | _asides(table, skip)
     table = _with_phase_units(table, complex_columns(table, skip))
     columns = complex_columns(table, skip)

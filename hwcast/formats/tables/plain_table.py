@@ -12,8 +12,8 @@ from hwcast.formats.tables.table_rows import SPACES, block_rows
 from hwcast.model.errors import InputError, silence
 from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
 
-_HEAD_CHARACTERS = 2**13
-_HEAD_LINES = 20
+_HEAD_CHARACTERS = 2**11
+_HEAD_LINES = 8
 
 
 @dataclass(frozen=True)

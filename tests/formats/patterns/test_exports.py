@@ -89,14 +89,14 @@ def hfss_report(e, port):
         "dB(GainTotal) []": np.linalg.norm(e, axis=1),
         f"mag(rETheta) [{unit}]": abs(e[:, 0]) * size,
         "ang_deg(rETheta) [deg]": np.angle(e[:, 0], deg=True),
-        "mag(rEPhi) [uV]": abs(e[:, 1]) * 1e6,
+        "MAG(REPHI) [UV]": abs(e[:, 1]) * 1e6,
         "ang_deg(rEPhi) [deg]": np.angle(e[:, 1], deg=True),
     }
 
 
 def chamber(e, port):
     return {"Azimuth": np.radians(PHI), "Elevation": np.radians(THETA)} | {
-        f"{name} {part} part": values
+        f"{name}{part}part": values
         for name, field in zip(("ETheta", "EPhi"), e.T, strict=True)
         for part, values in (("Real", field.real), ("Imaginary", field.imag))
     }
