@@ -15,7 +15,7 @@ from hwcast import plots
 from hwcast.cli import output
 from hwcast.cli.options import devices, probing
 from hwcast.cli.options.beams import BEAM_FLAGS, beam_options, floor_option, named_profile
-from hwcast.cli.options.common import FILE, json_option, profile_options, seed_option
+from hwcast.cli.options.common import FILE, json_option, output_option, profile_options, seed_option
 from hwcast.devices.links.shell import Login
 from hwcast.model.errors import DeviceError, InputError
 from hwcast.model.files import fresh_path
@@ -67,13 +67,8 @@ TURN_TIMEOUT_S = 600
 @floor_option
 @profile_options
 @devices.login_options
-@click.option(
-    "-o",
-    "--output",
-    "path",
-    type=FILE,
-    metavar="FILE",
-    help="Where to write the profile.  [default: calibrated.toml, or a fresh name if that exists]",
+@output_option(
+    "Where to write the profile.  [default: calibrated.toml, or a fresh name if that exists]"
 )
 @click.option(
     "--response",

@@ -12,7 +12,7 @@ from hwcast.cli.options.arrays import (
     polarisation_option,
 )
 from hwcast.cli.options.channels import (
-    output_option,
+    csi_output_option,
     profile_if_named,
     reading_options,
 )
@@ -32,7 +32,7 @@ from hwcast.workflows.convert import convert
 @facing_option
 @polarisation_option
 @reading_options
-@output_option
+@csi_output_option
 @json_option
 def command(
     sources: tuple[Path, ...],

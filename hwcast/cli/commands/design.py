@@ -11,9 +11,9 @@ from hwcast.cli import output
 from hwcast.cli.options.beams import beam_flags, beam_options
 from hwcast.cli.options.channels import ChannelFlags, channel_options
 from hwcast.cli.options.common import (
-    FILE,
     SolverFlags,
     json_option,
+    output_option,
     profile_options,
     seed_option,
     solver_options,
@@ -58,13 +58,8 @@ LONG_WORK = 50_000
 @channel_options
 @solver_options
 @seed_option
-@click.option(
-    "-o",
-    "--output",
-    "path",
-    type=FILE,
-    metavar="FILE",
-    help="Where to write the codebook.  [default: codebook.json, or a fresh name if that exists]",
+@output_option(
+    "Where to write the codebook.  [default: codebook.json, or a fresh name if that exists]"
 )
 @baseline_option
 @beam_options

@@ -10,7 +10,7 @@ from hwcast.cli import output
 from hwcast.cli.options import devices
 from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.beams import BEAM_FLAGS, beam_options, floor_option, named_profile
-from hwcast.cli.options.common import FILE, json_option, profile_options
+from hwcast.cli.options.common import FILE, json_option, output_option, profile_options
 from hwcast.cli.options.probing import (
     device_help,
     device_profile,
@@ -85,14 +85,7 @@ _NOT_FOR = {
 @profile_options
 @array_option
 @devices.login_options
-@click.option(
-    "-o",
-    "--output",
-    "path",
-    type=FILE,
-    metavar="FILE",
-    help="Where to write the CSI.  [default: csi.h5, or a fresh name if that exists]",
-)
+@output_option("Where to write the CSI.  [default: csi.h5, or a fresh name if that exists]")
 @json_option
 def command(
     device: str | None,

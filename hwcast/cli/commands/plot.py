@@ -10,7 +10,7 @@ from hwcast.channels.directions import Region
 from hwcast.cli import output
 from hwcast.cli.options.beams import beam_flags, codebook_options
 from hwcast.cli.options.channels import ChannelFlags, channel_options
-from hwcast.cli.options.common import FILE, json_option, seed_option
+from hwcast.cli.options.common import FILE, json_option, output_option, seed_option
 from hwcast.cli.reports.showing import baseline_option, region_options
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.errors import InputError, log
@@ -22,13 +22,8 @@ from hwcast.workflows.evaluating.evaluate import designed_room
 
 @click.command("plot")
 @click.argument("source", metavar="CODEBOOK", type=FILE)
-@click.option(
-    "-o",
-    "--output",
-    "path",
-    type=FILE,
-    metavar="FILE",
-    help="A .png, .svg or .pdf file.  [default: the codebook's name as .png, or a fresh name]",
+@output_option(
+    "A .png, .svg or .pdf file.  [default: the codebook's name as .png, or a fresh name]"
 )
 @click.option(
     "--kind",

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from hwcast.cli import output
-from hwcast.cli.options.common import FILE, json_option, profile_options, seed_option
+from hwcast.cli.options.common import json_option, output_option, profile_options, seed_option
 from hwcast.formats.codebooks.plain.beams import MAX_BEAMS
 from hwcast.model.profile import Profile
 
@@ -22,14 +22,9 @@ from hwcast.model.profile import Profile
 @click.option(
     "--codes", is_flag=True, help="In a .csv table, give codes instead of degrees and dB."
 )
-@click.option(
-    "-o",
-    "--output",
-    "path",
-    type=FILE,
+@output_option(
+    "A .csv table with a row per beam; .json, .npz, .mat or .h5; or .npy complex weights.",
     required=True,
-    metavar="FILE",
-    help="A .csv table with a row per beam; .json, .npz, .mat or .h5; or .npy complex weights.",
 )
 @json_option
 def command(

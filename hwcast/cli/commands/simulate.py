@@ -6,7 +6,7 @@ import click
 
 from hwcast.channels.simulated import PAPER_PATHS, ROOM_USERS, Direction
 from hwcast.cli.options.arrays import array_option
-from hwcast.cli.options.channels import angles_option, output_option
+from hwcast.cli.options.channels import angles_option, csi_output_option
 from hwcast.cli.options.common import json_option, profile_options, seed_option
 from hwcast.cli.reports.description import say_written
 from hwcast.model.files import check_output
@@ -36,7 +36,7 @@ from hwcast.workflows.simulate import MODELS, simulate
     help="The SNR that one average element gives a user.  [default: the profile's]",
 )
 @seed_option
-@output_option
+@csi_output_option
 @json_option
 def command(
     profile: Profile,

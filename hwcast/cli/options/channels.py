@@ -16,7 +16,7 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.layouts import PRESETS
 from hwcast.channels.simulated import Direction
 from hwcast.cli.options.arrays import array_option
-from hwcast.cli.options.common import FILE, option_group
+from hwcast.cli.options.common import FILE, option_group, output_option
 from hwcast.formats.channels.read_options import flag_of
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
@@ -79,14 +79,8 @@ angles_option = click.option(
     help="Simulate one line-of-sight user in each direction, in degrees.",
 )
 
-output_option = click.option(
-    "-o",
-    "--output",
-    "path",
-    type=FILE,
-    required=True,
-    metavar="FILE",
-    help="The file to write: .h5, which keeps everything, or .csv, .npy, .npz or .mat.",
+csi_output_option = output_option(
+    "The file to write: .h5, which keeps everything, or .csv, .npy, .npz or .mat.", required=True
 )
 _READING: dict[str, dict[str, Any]] = {
     "file_per_user": {"is_flag": True, "help": "Each file, or each in a folder, is one user."},

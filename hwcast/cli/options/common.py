@@ -33,6 +33,13 @@ seed_option = click.option(
 )
 
 
+def output_option(text: str, *, required: bool = False) -> Decorator:
+    """Return `-o FILE` with this help. The command gets `path`."""
+    return click.option(
+        "-o", "--output", "path", type=FILE, required=required, metavar="FILE", help=text
+    )
+
+
 def option_group(target: str, build: Callable[..., Any], *options: Decorator) -> Decorator:
     """Bundle `options`: the command gets one argument, `target`, made by `build` from them."""
     names = list(inspect.signature(build).parameters)
