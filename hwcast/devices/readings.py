@@ -8,8 +8,7 @@ import numpy as np
 
 from hwcast.devices.contracts import Reading
 from hwcast.model.errors import DeviceError
-
-MAX_LEVEL_DB = 300.0
+from hwcast.model.limits import MAX_LEVEL_DB
 
 
 def checked_reading(name: str, reading: Any) -> Reading:

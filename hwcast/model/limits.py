@@ -12,6 +12,8 @@ MAX_STATES = 2**24
 """elements × gain codes × phase codes."""
 MAX_CSI_ENTRIES = 2**26
 """users × subcarriers × rx × tx; 1 GiB as complex128."""
+MAX_LEVEL_DB = 300.0
+"""The largest size of a reading, from a station or a table."""
 MAX_SEED = 2**63 - 1
 
 

@@ -1,15 +1,13 @@
 """Recovering each station's complex channel from its readings, and checking the result."""
 
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.errors import InputError
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.sounding.fitting.found import held_out_errors_db
 from hwcast.sounding.fitting.likelihood import Observed
 from hwcast.sounding.fitting.prior import Memory
@@ -84,7 +82,7 @@ def recover(
     beams, observed = readings.probes / size, Observed.of(readings)
     seen = total - held_out_count(total) if check else total
     error_db, limit_db = np.full((2, len(names)), np.nan)
-    with one_thread():
+    with one_blas_thread():
         fitter: Panel | Retrieval
         if array is not None and array.has_elevation:
             fitter = Panel(array, names, memory)
@@ -105,16 +103,6 @@ def recover(
     covariance = found.covariance * scale[..., None] ** 2
     posterior = Memory(names, found.channels * scale, covariance, *found.elements)
     return Estimate(posterior, error_db, heard, noise_db, (error_db > limit_db) | too_few)
-
-
-def one_thread() -> Any:
-    """Keep BLAS on one thread: the matrices are small, and results must not vary with cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
 
 
 def _check_size(readings: Readings) -> None:

@@ -21,7 +21,7 @@ from hwcast.formats.channels.read_options import Request
 from hwcast.formats.containers.hdf5_access import (
     as_text,
     attribute,
-    is_hdf5,
+    has_format,
     open_hdf5,
     read_dataset,
 )
@@ -39,11 +39,7 @@ OPTIONS = ()
 
 
 def recognises(sample: Sample) -> bool:
-    """Whether this is HDF5, with the attribute that names this format."""
-    if not is_hdf5(sample.head):
-        return False
-    with open_hdf5(sample.path) as file:
-        return bool(attribute(file, "format") == FORMAT)
+    return has_format(sample, FORMAT)
 
 
 def read_channels(path: PathLike, request: Request) -> Csi:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwcast.formats.containers.variables import MAX_VALUES, check_declared_size, reading
+from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
 from hwcast.model.files import read_head
 from hwcast.model.types import PathLike
@@ -51,6 +52,14 @@ def open_hdf5(path: PathLike) -> Iterator[Any]:
             if kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT):
                 raise InputError(f"{as_text(name)!r} is an external link; {_REMEDY}")
         yield file
+
+
+def has_format(sample: Sample, name: str) -> bool:
+    """Whether this is HDF5, with the attribute that names one of hwcast's own formats."""
+    if not is_hdf5(sample.head):
+        return False
+    with open_hdf5(sample.path) as file:
+        return bool(attribute(file, "format") == name)
 
 
 def read_dataset(dataset: Any) -> NDArray[Any]:

@@ -3,7 +3,12 @@
 import numpy as np
 
 from hwcast.channels.sampled.patterns import Patterns, check_size
-from hwcast.formats.containers.hdf5_access import attribute, is_hdf5, open_hdf5, read_dataset
+from hwcast.formats.containers.hdf5_access import (
+    attribute,
+    has_format,
+    open_hdf5,
+    read_dataset,
+)
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
@@ -16,11 +21,7 @@ FORMAT_VERSION = 1
 
 
 def recognises(sample: Sample) -> bool:
-    """Whether this is HDF5, with the attribute that names this format."""
-    if not is_hdf5(sample.head):
-        return False
-    with open_hdf5(sample.path) as file:
-        return bool(attribute(file, "format") == FORMAT)
+    return has_format(sample, FORMAT)
 
 
 def write_patterns(patterns: Patterns, path: PathLike) -> None:

@@ -11,9 +11,9 @@ from hwcast.formats.tables.complex_columns import complex_columns
 from hwcast.formats.tables.table import Table
 from hwcast.formats.tables.table_numbers import looks_complex
 from hwcast.model.errors import InputError, warn
+from hwcast.model.limits import MAX_LEVEL_DB
 from hwcast.model.types import ComplexArray, FloatArray
 
-MAX_LEVEL_DB = 300.0
 _HAS_PHASE = re.compile("(?<![a-z])(im|imag|imaginary|q|phase|ph|arg|deg|rad)(?![a-z])")
 _UNIT = re.compile(r"(?:^|[ _(\[]+)(dbm|db|dbfs|mw|w)[)\]]?$", re.I)
 _QUANTITY = re.compile(r"(?:^|[ _]+)(?:rssi?|rsrp|snr|power|level|reading|value)$", re.I)

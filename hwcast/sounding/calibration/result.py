@@ -12,11 +12,11 @@ from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.types import ComplexArray, FloatArray
 from hwcast.model.wording import listed
+from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.sounding.calibration.direction import Fields, fit_direction
 from hwcast.sounding.calibration.layout import Layout, check_layout
 from hwcast.sounding.calibration.offsets import DB_PER_NEPER, Offsets, find_offsets
 from hwcast.sounding.readings import Readings, mean_db
-from hwcast.sounding.recovery import one_thread
 
 Direction = tuple[float, float]
 FRONT_DEG = 60.0
@@ -60,7 +60,7 @@ def calibration_of(
     report: Callable[[int, int], None] | None = None,
 ) -> Calibration:
     """Calibrate from readings with a station per direction. Offsets already there are replaced."""
-    with one_thread():
+    with one_blas_thread():
         found = _fit_each(profile_array(profile), readings, directions_deg, report)
     directions, fits = [directions_deg[n] for n in found], list(found.values())
     azimuths_deg, elevations_deg = np.array(directions).T

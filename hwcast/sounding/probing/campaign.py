@@ -11,6 +11,7 @@ from hwcast.model.beam import Beam
 from hwcast.model.errors import DeviceError, log
 from hwcast.model.profile import Profile
 from hwcast.model.types import IntArray
+from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.sounding.fitting.prior import Memory
 from hwcast.sounding.probing.adaptive import adaptive_probes
 from hwcast.sounding.probing.probes import as_beams, probe_source, searching_probes
@@ -20,7 +21,6 @@ from hwcast.sounding.recovery import (
     Estimate,
     held_out_count,
     least_probes,
-    one_thread,
     recover,
 )
 
@@ -146,7 +146,7 @@ def _next_probes(
         probes[: chosen.start] = searching_probes(profile, array, chosen.start, rng)
     else:  # Those that check the fit stay random, and so do half while it is in doubt.
         chosen = slice(0, max(0, size - max(held_out, size // 2 if estimate.poor.any() else 0)))
-    with one_thread():
+    with one_blas_thread():
         probes[chosen] = adaptive_probes(
             profile, estimate.memory, readings.hearing(), len(probes[chosen]), rng, plan.groups
         )

@@ -12,9 +12,10 @@ from pydantic import Field
 from hwcast.devices.contracts import Device, Setting, Station
 from hwcast.devices.interrupts import HeldInterrupts, endings_raised
 from hwcast.devices.links.shell import Login
-from hwcast.devices.readings import MAX_LEVEL_DB, checked_reading
+from hwcast.devices.readings import checked_reading
 from hwcast.model.beam import Beam
 from hwcast.model.errors import DeviceError, InputError, log, warn
+from hwcast.model.limits import MAX_LEVEL_DB
 from hwcast.model.profile import Profile
 from hwcast.model.schema import Schema
 from hwcast.model.types import FloatArray, PathLike
