@@ -50,7 +50,6 @@ class Stop(StrEnum):
     """Why a solver stopped."""
 
     BUDGET = "budget"
-    CONVERGED = "converged"
     OPTIMAL = "optimal"
 
 

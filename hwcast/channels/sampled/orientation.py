@@ -24,7 +24,6 @@ _LUDWIG = {
     "lhcp": (1, -1j),
 }
 """What each takes of the horizontal and the vertical field, by Ludwig's third definition."""
-POLARISATIONS = (*_LUDWIG, *SPHERICAL, "x", "y", "z")
 _EVEN = 0.85
 _MOSTLY = 0.7
 
