@@ -126,9 +126,22 @@ def directions(
         warn(f"{source}: its elevations pass 90°, so they are read as theta, from the +z axis.")
         return Directions(first, 90 - angles["elevation"], None)
     if "theta" not in angles:
-        return Directions(first, angles["elevation"], "+x")
+        return Directions(first, angles["elevation"], _facing(first, angles["elevation"], source))
     theta, phi = angles["theta"], angles["phi" if "phi" in angles else "azimuth"]
     return Directions(phi, 90 - theta, None)
+
+
+def _facing(azimuths: FloatArray, elevations: FloatArray, source: PathLike) -> str | None:
+    """Boresight is at 0°, unless the samples are a cap around a pole."""
+    if np.abs(elevations).max() > 90.5:
+        warn(
+            f"{source}: its elevations pass 90°, and are read as going over the pole. If they "
+            "run from the +z axis, name them theta."
+        )
+    ring = np.unique(azimuths % 360)
+    is_round = np.diff(ring, append=ring[0] + 360).max() <= 90
+    is_cap = elevations.min() * elevations.max() >= 0 and np.abs(elevations).max() >= 75
+    return None if is_round and is_cap else "+x"
 
 
 def phase_unit(phases: FloatArray, name: str, source: PathLike) -> str:

@@ -147,3 +147,20 @@ def test_cst_plots_of_other_quantities_named_by_their_frequency(quantity, unit, 
                 tmp_path / f"{port}_{name}.txt", np.transpose(rows), header=header, comments=""
             )
     assert_right(hwcast.load_array(profile(2), tmp_path, polarisation="y"), PAIR, "+z")
+
+
+def test_azimuths_around_the_zenith_face_it(tmp_path):
+    azimuths, elevations = np.arange(0, 360, 10), np.arange(30, 91, 10)
+    turn, tilt = np.radians(np.meshgrid(azimuths, elevations, indexing="ij"))
+    column, row = np.divmod(np.arange(4), 2)
+    paths = np.multiply.outer(column, np.cos(turn)) + np.multiply.outer(row, np.sin(turn))
+    phases = np.pi * paths * np.cos(tilt)
+    np.savez(tmp_path / "a.npz", azim_range=azimuths, elev_range=elevations, phase_rad=phases)
+    fields = hwcast.load_array(profile(4), tmp_path / "a.npz").response([30, 0], [0, 30])
+    np.testing.assert_allclose(fields / fields[:, :1], 1j ** np.array([column, row]), atol=0.01)
+
+
+def test_elevations_beyond_the_pole_are_warned_of(tmp_path):
+    columns = {"az": PHI, "el": THETA, "phase0_deg": 0 * PHI, "phase1_deg": 0 * PHI}
+    with pytest.warns(HwcastWarning, match="going over the pole"):
+        inspect(save(tmp_path / "a.csv", table(columns)))
