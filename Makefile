@@ -22,8 +22,8 @@ examples: .venv/ready
 	$(BIN)/python -m tools.run_examples
 
 benchmark: .venv/ready
-	$(BIN)/python -m tools.benchmark_design
-	$(BIN)/python -m tools.benchmark_scaling
+	$(BIN)/python -m tools.benchmark_design; first=$$?; echo; \
+	$(BIN)/python -m tools.benchmark_scaling && exit $$first
 
 .venv/ready: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -2,10 +2,12 @@
 
     python -m tools.benchmark_design [--seeds N]
 
-Run it on a quiet machine. It exits with 1 if a target is missed.
+Run it on a quiet machine. Without the reference data it simulates its cases. It exits with 1 if
+a target is missed.
 """
 
 import argparse
+import sys
 from functools import partial
 from typing import NamedTuple
 
@@ -13,7 +15,7 @@ import numpy as np
 
 import hwcast
 from hwcast.cli.output import say_table
-from tools.benchmark_cases import Case, families, least_snr, timed, verdict
+from tools.benchmark_cases import FAMILIES, Case, cases_of, least_snr, origin, timed, verdict
 from tools.plain_lb_gdm import XI, Limits, plain_lb_gdm
 
 MAX_LOSS_DB = {"talon-k8": 0.2, "talon-k32": 0.2}
@@ -64,11 +66,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5, help="baseline runs per case, from 2")
     seeds = max(parser.parse_args().seeds, 2)
-    rows, checks = [], []
-    for family, cases in families().items():
+    rows, checks, speedups = [], [], {}
+    print(origin(), end="\n\n", flush=True)
+    for family in FAMILIES:
+        print(f"Measuring {family}", file=sys.stderr)
+        cases = cases_of(family)
         plain = run("plain", cases, seeds)
         compiled, default = run("lb-gdm", cases, 5 * seeds), run("refine", cases, 5 * seeds)
         alike = run("lb-gdm", cases, 5 * seeds, xi=XI)
+        speedups[family] = plain.time_s / default.time_s
         for name, runs in (
             (f"plain NumPy, ξ = {XI:g}", plain),
             (f"lb-gdm, ξ = {XI:g}", alike),
@@ -81,7 +87,7 @@ def main() -> None:
         for what, value, targets, sign in (
             ("default: loss (dB)", default.loss_db, MAX_LOSS_DB, -1),
             ("default: share of the ceiling", default.share, MIN_SHARE, 1),
-            ("default: speed-up", plain.time_s / default.time_s, MIN_SPEEDUP, 1),
+            ("default: speed-up", speedups[family], MIN_SPEEDUP, 1),
             ("lb-gdm: speed-up", plain.time_s / compiled.time_s, MIN_LB_GDM_SPEEDUP, 1),
             ("default over lb-gdm: SNR", default.share / compiled.share, MIN_GAIN_OVER_LB_GDM, 1),
         ):
@@ -94,7 +100,12 @@ def main() -> None:
         checks.append((family, what, f"{apart:.2f}", f"≤ {MAX_STANDARD_ERRORS}", verdict(met)))
     headers = ("Family", "Solver", "Share of best known", "Loss (dB)", "Time (ms)", "Speed-up")
     say_table(headers, rows, "llrrrr")
-    print()
+    least, *_, most = sorted(speedups, key=speedups.__getitem__)
+    print(
+        f"\nThe default solver is {speedups[least]:.0f} ({least}) to {speedups[most]:.0f} ({most}) "
+        f"times as fast as LB-GDM in plain NumPy; the median of the {len(speedups)} families is "
+        f"{np.median(list(speedups.values())):.0f}.\n"
+    )
     say_table(("Family", "Figure", "Measured", "Target", ""), checks, "llrrl")
     raise SystemExit(any(check[-1] != verdict(True) for check in checks))
 

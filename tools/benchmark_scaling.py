@@ -2,7 +2,7 @@
 
     python -m tools.benchmark_scaling [--limits]
 
-Run it on a quiet Linux machine. It exits with 1 if a target is missed.
+Run it on a quiet Linux or macOS machine. It exits with 1 if a target is missed.
 """
 
 import argparse
@@ -42,7 +42,7 @@ def run_process(arguments: list[str], folder: str) -> float:
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"python {' '.join(arguments)} failed")
-    return usage.ru_maxrss * 1024 / 1e6
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def start_up() -> bool:

@@ -10,7 +10,7 @@ from hwcast.solvers.refine.ascent_kernel import Freedom
 from hwcast.solvers.refine.factor import factor, nearest_rows
 from hwcast.solvers.registry import solve
 from tests.problems import brute_snr, enumerated_optimum, every_vector, hardware, rayleigh
-from tools.benchmark_cases import families
+from tools.benchmark_cases import FAMILIES, cases_of
 
 
 def by_summary(value):
@@ -114,7 +114,8 @@ def test_users_that_hear_one_element_each_are_all_served(users, rf_chains):
 
 
 def test_benchmark_quality(shared):
-    for family, cases in families().items():
+    for family in FAMILIES:
+        cases = cases_of(family)
         shares = [solve(Problem(h[:, None], profile)).min_snr / best for h, profile, best in cases]
         if family.startswith("talon"):
             assert -10 * np.log10(shares).mean() <= 0.2
