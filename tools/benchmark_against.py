@@ -29,6 +29,7 @@ from tools.reference_data import ROOT
 SESSIONS = (("talon", "nr-fr2", "paper"), ("nr-fr2",), ("paper", "talon"))
 """Profiles designed for in turn, each row from an empty cache."""
 SEEDS = 3
+PARTS = ("hwcast", "firmware_profiles")
 
 # Runs on either side, so it uses only what every release has.
 WARM = """
@@ -50,10 +51,12 @@ print(json.dumps([spent, *(20 * np.log10(levels))]))
 
 def install(source: str, folder: Path) -> Path:
     """Copy the package of a checkout or git revision, and byte-compile it as pip would."""
-    if (package := Path(source, "hwcast")).is_dir():
-        shutil.copytree(package, folder / "hwcast", ignore=shutil.ignore_patterns("__pycache__"))
+    if all(Path(source, part).is_dir() for part in PARTS):
+        for part in PARTS:
+            ignored = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(Path(source, part), folder / part, ignore=ignored)
     else:
-        command = ["git", "-C", str(ROOT), "archive", "--end-of-options", source, "hwcast"]
+        command = ["git", "-C", str(ROOT), "archive", "--end-of-options", source, *PARTS]
         archive = subprocess.run(command, capture_output=True, check=False)
         if archive.returncode:
             raise SystemExit(f"{source} is neither a checkout of hwcast nor a git revision")

@@ -53,6 +53,7 @@ def test_reference_data_without_cases_is_an_error(no_data, tmp_path, monkeypatch
 
 def test_the_other_side_runs_its_own_package(tmp_path):
     (tmp_path / "old" / "hwcast").mkdir(parents=True)
+    (tmp_path / "old" / "firmware_profiles").mkdir()
     (tmp_path / "old" / "hwcast" / "__init__.py").write_text("AGE = 'old'")
     side = benchmark_against.install(str(tmp_path / "old"), tmp_path / "other")
     assert benchmark_against.run(side, "-c", "import hwcast; print(hwcast.AGE)")[1] == "old\n"
