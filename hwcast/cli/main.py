@@ -1,5 +1,7 @@
 """The `hwcast` command: finds the subcommands, and turns expected failures into one message."""
 
+import atexit
+import gc
 import logging
 import pkgutil
 import warnings
@@ -90,3 +92,4 @@ def main() -> None:
 
     With no hardware and no data, start with: hwcast design --profile talon
     """
+    atexit.register(gc.freeze)  # Spares Python a last search through all of numba's objects.

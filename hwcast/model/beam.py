@@ -89,5 +89,5 @@ class Beam:
 
     def normalised(self) -> Self:
         """Return the same beam at unit norm. A beam that is all off stays as it is."""
-        norm = np.sqrt(np.sum(np.abs(self.weights) ** 2))
+        norm = np.sqrt((np.abs(self.weights) ** 2).sum())
         return self.with_digital(self.digital / norm) if norm > 0 else self

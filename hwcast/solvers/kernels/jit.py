@@ -27,6 +27,7 @@ _OPTIONS: dict[str, Any] = {
     # Counting references would cost more than a short loop does, and slows compiling.
     "_nrt": False,
 }
+_INNER = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -48,21 +49,28 @@ def allocating_kernel(function: Function) -> Function:
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     from hwcast.solvers.kernels.cache import cache_for
 
-    compiled = _compiled(function, options)
+    compiled = _compiled(function, "Kernel", options)
     if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is.
         compiled._cache = cache_for(function)
     return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call. With no Python wrapper, it compiles sooner."""
-    return cast(Function, _compiled(function, _OPTIONS | {"no_cpython_wrapper": True}))
+    """Compile a function that only kernels call. Each holds one copy, however often it calls."""
+    return cast(Function, _compiled(function, "Called", _INNER))
 
 
-def _compiled(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+def inlined(function: Function) -> Function:
+    """Like `subroutine`, but copied into each place of use: for small steps of inner loops."""
+    return cast(Function, _compiled(function, "Inlined", _INNER))
+
+
+def _compiled(function: Callable[..., Any], role: str, options: dict[str, Any]) -> Any:
     import numba
 
-    return numba.njit(**options)(function)
+    from hwcast.solvers.kernels import pipeline
+
+    return numba.njit(pipeline_class=getattr(pipeline, role), **options)(function)
 
 
 def thread_count() -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwcast.model.types import ComplexArray
-from hwcast.solvers.kernels.jit import subroutine
+from hwcast.solvers.kernels.jit import inlined, subroutine
 from hwcast.solvers.kernels.packing import Planes
 
 RandomState = NDArray[np.uint64]
@@ -19,7 +19,7 @@ def random_state(*keys: int) -> RandomState:
     return np.asarray(sequence.generate_state(1, np.uint64), dtype=np.uint64)
 
 
-@subroutine
+@inlined
 def random_bits(state: RandomState) -> int:
     """Draw 63 random bits (SplitMix64)."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -37,19 +37,38 @@ def random_complex(state: RandomState) -> complex:
     return complex(radius * math.cos(angle), radius * math.sin(angle))
 
 
-@subroutine
+@inlined
 def power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
+@inlined
+def larger(a: float, b: float) -> float:
+    """As `max`, which numba is slower to compile."""
+    return b if b > a else a
+
+
+@inlined
+def smaller(a: float, b: float) -> float:
+    return b if b < a else a
+
+
 @subroutine
+def lowest(values: NDArray[Any]) -> float:
+    least = values[0]
+    for k in range(len(values)):
+        least = values[k] if values[k] < least else least
+    return np.float64(least)
+
+
+@inlined
 def nearest_phase(value: complex, levels: int) -> int:
     """Return the index of the phase closest to the value's."""
     re, im = value.real, value.imag
     if levels == 4:  # The common case needs no arctangent.
         return 2 * (re + im < 0) + ((im > re) != (re + im < 0))
-    index = int(math.atan2(im, re) * (levels / (2 * math.pi)) + (levels + 0.5))
-    return index - levels if index >= levels else index
+    index = np.int64(math.atan2(im, re) * (levels / (2 * math.pi)) + (levels + 0.5))
+    return index - levels if index >= levels else index  # type: ignore[return-value]
 
 
 @subroutine

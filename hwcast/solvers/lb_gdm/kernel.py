@@ -16,6 +16,8 @@ from hwcast.solvers.kernels.primitives import (
     RandomState,
     combine,
     correlate,
+    larger,
+    lowest,
     mix,
     nearest_phase,
     power,
@@ -66,25 +68,30 @@ class Workspace(NamedTuple):
     """Arrays that the kernel reuses. "Span" is subcarriers · users."""
 
     rows: Planes  # wᴴH: (2, tx, span)
-    through: Planes  # wᴴHF: (2, chains, span)
-    fitted: Planes  # conj(F†hₖ*): (2, chains, span)
-    received: Planes  # HFm: (2, 1, rx · span)
     output: Planes  # wᴴHFm: (2, 1, span)
-    per_user: NDArray[Any]  # (4, users)
-    x: ComplexArray  # (tx, 1)
+    per_user: NDArray[Any]  # (4, users): SNRs, weights and two to spare
     strength: FloatArray  # (tx,)
     f_gradient: ComplexArray  # (tx, chains)
+    through: Planes  # wᴴHF: (2, chains, span)
+    fitted: Planes  # conj(F†hₖ*): (2, chains, span)
+    x: ComplexArray  # (tx, 1)
     m_gradient: ComplexArray  # (chains, 1)
-    w_gradient: ComplexArray  # (rx, 1)
     inverse: ComplexArray  # (chains, chains)
-    column: ComplexArray  # (2, chains)
+    column: ComplexArray  # (chains, 1)
+
+
+class Receivers(NamedTuple):
+    """More of them, and the combiners' alphabet, for users with several antennas."""
+
+    alphabet: ComplexArray
+    received: Planes  # HFm: (2, 1, rx · span)
+    gradient: ComplexArray  # (rx, 1)
 
 
 @kernel
 def exploit(
     channels: Planes,
     hardware: Hardware,
-    rx_alphabet: ComplexArray | None,
     rates: Rates,
     point: Point,
     best: Point,
@@ -94,50 +101,61 @@ def exploit(
     randomise: bool,
     state: RandomState,
     work: Workspace,
+    receivers: Receivers | None,
 ) -> float:
     """Run one exploitation phase (lines 6 to 15) from `point`, or from a random one (line 17).
 
     Any point that matches or beats `record` is copied to `optimum`. Returns the new record.
-    `rx_alphabet` is None if users have one antenna; numba then leaves out the combiners' code,
-    and `work.rows` must hold the channels.
+    `receivers` is None if users have one antenna; numba then leaves out the combiners' code, and
+    `work.rows` must hold the channels.
     """
+    f, m, w = point
+    rows, output, x = work.rows, work.output, work.x
+    per_user, strength = work.per_user, work.strength
     if randomise:
-        _randomise(point, hardware, state, work.strength)
-    if rx_alphabet is not None:
+        _randomise(f, state)
+        _randomise(m, state)
+        if f.shape[1] > 0:
+            _project_f(f, hardware, strength)
+        else:
+            _keep_strongest(m, hardware.max_active, strength)
+    if receivers is not None:
         if randomise:
-            _randomise_w(point.w, rx_alphabet, state)
-        combine(channels, point.w, work.rows)
-    _normalise(point, work.x)
-    snr, priority = work.per_user[0], work.per_user[1]
-    mix(work.x, work.rows, work.output)
-    user_powers(work.output, snr)
+            _randomise_w(w, receivers.alphabet, state)
+        combine(channels, w, rows)
+    _normalise(f, m, x)
+    mix(x, rows, output)
+    snr = per_user[0]
+    user_powers(output, snr)
     decayed = 1.0
     for iteration in range(iterations):
-        _weigh(snr, rates, priority)
-        if point.f.shape[1] > 0:
-            if point.w.shape[1] > 1 or iteration == 0:
-                mix(point.f, work.rows, work.through)
-            _f_gradient(point.f, work)
-            _advance(point.f, best.f, work.f_gradient, rates.rho_f, rates.alpha_f * decayed)
-            _project_f(point.f, hardware, work.strength)
-            mix(point.f, work.rows, work.through)
-        _m_gradient(point.m, work.through if point.f.shape[1] > 0 else work.rows, work)
-        _advance(point.m, best.m, work.m_gradient, rates.rho_m, rates.alpha_m * decayed)
-        if point.f.shape[1] == 0:
-            _keep_strongest(point.m, hardware.max_active, work.strength)
-        _normalise(point, work.x)
-        if rx_alphabet is not None:
-            mix(work.x, channels, work.received)
-            _update_w(point.w, best.w, rx_alphabet, rates.rho_w, rates.alpha_w * decayed, work)
-            combine(channels, point.w, work.rows)
-        mix(work.x, work.rows, work.output)
-        user_powers(work.output, snr)
-        least = 1e300
-        for k in range(len(snr)):
-            least = min(least, snr[k])
+        _weigh(snr, rates, per_user[1])
+        if f.shape[1] > 0:
+            if w.shape[1] > 1 or iteration == 0:
+                mix(f, rows, work.through)
+            _f_gradient(f, work)
+            _advance(f, best.f, work.f_gradient, rates.rho_f, rates.alpha_f * decayed)
+            _project_f(f, hardware, strength)
+            mix(f, rows, work.through)
+        _m_gradient(m, work.through if f.shape[1] > 0 else rows, output, per_user, work.m_gradient)
+        _advance(m, best.m, work.m_gradient, rates.rho_m, rates.alpha_m * decayed)
+        if f.shape[1] == 0:
+            _keep_strongest(m, hardware.max_active, strength)
+        _normalise(f, m, x)
+        if receivers is not None:
+            mix(x, channels, receivers.received)
+            _update_w(w, best.w, rates.rho_w, rates.alpha_w * decayed, output, receivers)
+            combine(channels, w, rows)
+        mix(x, rows, output)
+        user_powers(output, snr)
+        least = lowest(snr)
         if least >= record:
             record = least
-            _copy(point, optimum)
+            _copy(f, optimum.f)
+            _copy(m, optimum.m)
+            if receivers is not None:
+                _copy(w[0], optimum.w[0])
+                _copy(w[1], optimum.w[1])
         decayed *= rates.decay
     return record
 
@@ -145,28 +163,27 @@ def exploit(
 @subroutine
 def _weigh(snr: NDArray[Any], rates: Rates, priority: NDArray[Any]) -> None:
     """Set each user's weight cₖ in the sums of gradients. Only their ratios matter."""
-    strongest, least = 1e-30, 1e300
+    strongest = 1e-30
     for k in range(len(snr)):
-        strongest, least = max(strongest, snr[k]), min(least, snr[k])
-    if not rates.weakest:
-        for k in range(len(snr)):
-            root = 1 + rates.xi * (1 - snr[k] / strongest)
-            priority[k] = root * root
-        return
-    # Scaled so that the largest is 1, and kept off zero, to stay within single precision.
+        strongest = larger(strongest, snr[k])
+    # The weakest's are scaled to at most 1, and kept off zero, to stay within single precision.
     floor = 1e-20 * strongest
-    top = 1 + rates.xi * (strongest / max(least, floor) - 1)
+    top = 1 + rates.xi * (strongest / larger(lowest(snr), floor) - 1)
     for k in range(len(snr)):
-        root = (1 + rates.xi * (strongest / max(snr[k], floor) - 1)) / top
-        priority[k] = max(root * root, 1e-20)
+        own = snr[k]
+        if rates.weakest:
+            root = (1 + rates.xi * (strongest / larger(own, floor) - 1)) / top
+        else:
+            root = 1 + rates.xi * (1 - own / strongest)
+        priority[k] = larger(root * root, 1e-20)
 
 
 @subroutine
 def _f_gradient(f: ComplexArray, work: Workspace) -> None:
     """Algorithm 1, step 2. User k's term is rank one: (I − FF†) hₖ* (F†hₖ*)ᴴ."""
     antennas, chains = f.shape
-    gradient, inverse, through, fitted = work.f_gradient, work.inverse, work.through, work.fitted
-    priority, left, right = work.per_user[1], work.per_user[2], work.per_user[3]
+    through, fitted, inverse, column = work.through, work.fitted, work.inverse, work.column
+    gradient, left, right = work.f_gradient, work.per_user[2], work.per_user[3]
     _invert_gram(f, inverse)
     mix(inverse, through, fitted)
     user_powers(work.rows, left)
@@ -177,8 +194,8 @@ def _f_gradient(f: ComplexArray, work: Workspace) -> None:
         for c in range(chains):
             for i in range(k, through.shape[2], users):
                 inside += through[0, c, i] * fitted[0, c, i] + through[1, c, i] * fitted[1, c, i]
-        size = math.sqrt(max(left[k] - inside, 1e-6 * left[k]) * right[k])
-        right[k] = priority[k] / size if size > 1e-20 else 0.0
+        size = math.sqrt(larger(left[k] - inside, 1e-6 * left[k]) * right[k])
+        right[k] = work.per_user[1, k] / size if size > 1e-20 else 0.0
     scale_users(fitted, right)
     correlate(work.rows, fitted, gradient)
     for c in range(chains):  # Take out each column's part within F's column space.
@@ -186,11 +203,11 @@ def _f_gradient(f: ComplexArray, work: Workspace) -> None:
             total = 0j
             for n in range(antennas):
                 total += f[n, a].conjugate() * gradient[n, c]
-            work.column[0, a] = total
+            column[a, 0] = total
         for a in range(chains):
             total = 0j
             for b in range(chains):
-                total += inverse[a, b] * work.column[0, b]
+                total += inverse[a, b] * column[b, 0]
             for n in range(antennas):
                 gradient[n, c] -= f[n, a] * total
 
@@ -206,7 +223,7 @@ def _invert_gram(f: ComplexArray, out: ComplexArray) -> None:
                 total += f[n, a].conjugate() * f[n, b]
             out[a, b] = total
     for pivot in range(chains):
-        scale = 1 / max(out[pivot, pivot].real, RIDGE)
+        scale = 1 / larger(out[pivot, pivot].real, RIDGE)
         out[pivot, pivot] = 1
         for b in range(chains):
             out[pivot, b] *= scale
@@ -219,26 +236,28 @@ def _invert_gram(f: ComplexArray, out: ComplexArray) -> None:
 
 
 @subroutine
-def _m_gradient(m: ComplexArray, through: Planes, work: Workspace) -> None:
+def _m_gradient(
+    m: ComplexArray, through: Planes, output: Planes, per_user: NDArray[Any], out: ComplexArray
+) -> None:
     """Algorithm 2, step 2. User k's term is (wᴴHF)ᴴ · wᴴHFm."""
-    priority, left, right = work.per_user[1], work.per_user[2], work.per_user[3]
-    mix(m, through, work.output)
+    priority, left, right = per_user[1], per_user[2], per_user[3]
+    mix(m, through, output)
     user_powers(through, left)
-    user_powers(work.output, right)
+    user_powers(output, right)
     for k in range(len(left)):
         size = math.sqrt(np.float64(left[k]) * right[k])
         right[k] = priority[k] / size if size > 1e-20 else 0.0
-    scale_users(work.output, right)
-    correlate(through, work.output, work.m_gradient)
+    scale_users(output, right)
+    correlate(through, output, out)
 
 
 @subroutine
 def _update_w(
-    w: Planes, best: Planes, rx_alphabet: ComplexArray, rho: float, alpha: float, work: Workspace
+    w: Planes, best: Planes, rho: float, alpha: float, output: Planes, receivers: Receivers
 ) -> None:
     """Algorithm 3. User k's gradient is y yᴴ w, where y = HFm."""
     rx_antennas, users = w.shape[1], w.shape[2]
-    received, output, gradient = work.received, work.output, work.w_gradient
+    rx_alphabet, received, gradient = receivers
     span = output.shape[2]
     combine(received, w, output)
     for k in range(users):
@@ -277,14 +296,14 @@ def _advance(
 def _project_f(f: ComplexArray, hardware: Hardware, strength: FloatArray) -> None:
     """Algorithm 1, step 5. Under an element limit, the rows that were largest stay on."""
     antennas, chains = f.shape
+    wired = 0
     for n in range(antennas):
         for c in range(chains):
-            if not hardware.connections[n, c]:
+            if hardware.connections[n, c]:
+                wired += n == 0
+            else:
                 f[n, c] = 0
     _keep_strongest(f, hardware.max_active, strength)
-    wired = 0
-    for c in range(chains):
-        wired += hardware.connections[0, c]
     modulus = 1 / math.sqrt(wired * hardware.max_active)
     for n in range(antennas):
         for c in range(chains):
@@ -299,10 +318,10 @@ def _keep_strongest(values: ComplexArray, count: int, strength: FloatArray) -> N
     rows = len(values)
     high = 0.0
     for n in range(rows):
-        strength[n] = 0
+        total = 0.0
         for c in range(values.shape[1]):
-            strength[n] += power(values[n, c])
-        high = max(high, strength[n])
+            total += power(values[n, c])
+        strength[n], high = total, larger(high, total)
     if count >= rows:
         return
     # Bisect for a level that at most `count` rows exceed; rows just under it fill the rest.
@@ -329,34 +348,28 @@ def _keep_strongest(values: ComplexArray, count: int, strength: FloatArray) -> N
 
 
 @subroutine
-def _normalise(point: Point, x: ComplexArray) -> None:
+def _normalise(f: ComplexArray, m: ComplexArray, x: ComplexArray) -> None:
     """Algorithm 2, step 5: scale m so that x = Fm has unit norm."""
     size = 0.0
     for n in range(len(x)):
-        total = point.m[n, 0] if point.f.shape[1] == 0 else 0j
-        for c in range(point.f.shape[1]):
-            total += point.f[n, c] * point.m[c, 0]
+        total = m[n, 0] if f.shape[1] == 0 else 0j
+        for c in range(f.shape[1]):
+            total += f[n, c] * m[c, 0]
         x[n, 0] = total
         size += power(total)
     scale = 1 / math.sqrt(size) if size > 1e-20 else 0.0
     for n in range(len(x)):
         x[n, 0] *= scale
     if scale > 0:
-        for c in range(len(point.m)):
-            point.m[c, 0] *= scale
+        for c in range(len(m)):
+            m[c, 0] *= scale
 
 
 @subroutine
-def _randomise(point: Point, hardware: Hardware, state: RandomState, strength: FloatArray) -> None:
-    for n in range(point.f.shape[0]):
-        for c in range(point.f.shape[1]):
-            point.f[n, c] = random_complex(state)
-    for c in range(len(point.m)):
-        point.m[c, 0] = random_complex(state)
-    if point.f.shape[1] > 0:
-        _project_f(point.f, hardware, strength)
-    else:
-        _keep_strongest(point.m, hardware.max_active, strength)
+def _randomise(values: ComplexArray, state: RandomState) -> None:
+    for a in range(values.shape[0]):
+        for b in range(values.shape[1]):
+            values[a, b] = random_complex(state)
 
 
 @subroutine
@@ -368,12 +381,7 @@ def _randomise_w(w: Planes, rx_alphabet: ComplexArray, state: RandomState) -> No
 
 
 @subroutine
-def _copy(source: Point, target: Point) -> None:
-    for n in range(source.f.shape[0]):
-        for c in range(source.f.shape[1]):
-            target.f[n, c] = source.f[n, c]
-    for c in range(len(source.m)):
-        target.m[c, 0] = source.m[c, 0]
-    for r in range(source.w.shape[1]):
-        for k in range(source.w.shape[2]):
-            target.w[0, r, k], target.w[1, r, k] = source.w[0, r, k], source.w[1, r, k]
+def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+    for a in range(source.shape[0]):
+        for b in range(source.shape[1]):
+            target[a, b] = source[a, b]

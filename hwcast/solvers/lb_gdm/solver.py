@@ -14,7 +14,7 @@ from hwcast.model.types import IntArray
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import RandomState, random_state
-from hwcast.solvers.lb_gdm.kernel import Hardware, Point, Rates, Workspace, exploit
+from hwcast.solvers.lb_gdm.kernel import Hardware, Point, Rates, Receivers, Workspace, exploit
 from hwcast.solvers.projection import projected
 
 
@@ -90,8 +90,8 @@ class Search:
         rates["alpha_w"] /= math.sqrt(settings.rx_power)
         self._rates = Rates(**rates, weakest=settings.weighting == "weakest")
         self.point = _first_point(packed, profile)
-        self._best = Point(*(np.zeros_like(part) for part in self.point))
-        self._optimum = Point(*(np.zeros_like(part) for part in self.point))
+        self._best = Point(*(np.zeros(part.shape, part.dtype) for part in self.point))
+        self._optimum = Point(*(np.zeros(part.shape, part.dtype) for part in self.point))
         self._work = _workspace(packed, profile)
         self._record = 0.0
 
@@ -100,7 +100,6 @@ class Search:
         self._record = exploit(
             self._packed.planes,
             self._hardware,
-            self._packed.rx_alphabet if self._packed.rx_antennas > 1 else None,
             self._rates,
             self.point,
             self._best,
@@ -109,7 +108,7 @@ class Search:
             self._iterations,
             randomise,
             self._state,
-            self._work,
+            *self._work,
         )
         for best, optimum in zip(self._best, self._optimum, strict=True):
             best[...] = optimum
@@ -127,10 +126,9 @@ class Search:
         f, m, _ = self._optimum
         levels = self._profile.phase_levels
         phases = None if f.size == 0 else np.where(f == 0, OFF, nearest_phases(f, levels))
-        beam = Beam(phases, m[:, 0].copy(), levels)
-        if phases is not None and self._profile.rf_chains == 1:
-            return Beam.analog(phases, levels)  # One chain's own phase reaches no user's SNR.
-        return beam.normalised()
+        if f.shape[1] == 1:  # One chain's own phase reaches no user's SNR.
+            return Beam(phases, np.array([1 / math.sqrt(np.count_nonzero(f)) + 0j]), levels)
+        return Beam(phases, m[:, 0].copy(), levels).normalised()
 
     def combiners(self) -> IntArray:
         """Return the (users, rx) combiners that go with the best beam."""
@@ -156,22 +154,23 @@ def _first_point(packed: Packed, profile: Profile) -> Point:
     return Point(f, m, w)
 
 
-def _workspace(packed: Packed, profile: Profile) -> Workspace:
-    antennas, span = profile.antennas, packed.subcarriers * packed.users
+def _workspace(packed: Packed, profile: Profile) -> tuple[Workspace, Receivers | None]:
+    antennas, span, rx = profile.antennas, packed.subcarriers * packed.users, packed.rx_antennas
     chains = 0 if profile.is_digital else profile.rf_chains
-    rows = packed.planes if packed.rx_antennas == 1 else np.zeros((2, antennas, span), np.float32)
-    return Workspace(
-        rows=rows,
-        through=np.zeros((2, chains, span), dtype=np.float32),
-        fitted=np.zeros((2, chains, span), dtype=np.float32),
-        received=np.zeros((2, 1, packed.rx_antennas * span), dtype=np.float32),
+    work = Workspace(
+        rows=packed.planes if rx == 1 else np.zeros((2, antennas, span), np.float32),
         output=np.zeros((2, 1, span), dtype=np.float32),
         per_user=np.zeros((4, packed.users), dtype=np.float32),
-        x=np.zeros((antennas, 1), dtype=np.complex128),
         strength=np.zeros(antennas),
         f_gradient=np.zeros((antennas, chains), dtype=np.complex128),
+        through=np.zeros((2, chains, span), dtype=np.float32),
+        fitted=np.zeros((2, chains, span), dtype=np.float32),
+        x=np.zeros((antennas, 1), dtype=np.complex128),
         m_gradient=np.zeros((profile.rf_chains, 1), dtype=np.complex128),
-        w_gradient=np.zeros((packed.rx_antennas, 1), dtype=np.complex128),
         inverse=np.zeros((chains, chains), dtype=np.complex128),
-        column=np.zeros((2, chains), dtype=np.complex128),
+        column=np.zeros((chains, 1), dtype=np.complex128),
     )
+    if rx == 1:
+        return work, None
+    received = np.zeros((2, 1, rx * span), dtype=np.float32)
+    return work, Receivers(packed.rx_alphabet, received, np.zeros((rx, 1), dtype=np.complex128))

@@ -11,14 +11,16 @@ import numpy as np
 
 from hwcast.model.beam import OFF
 from hwcast.model.types import ComplexArray, IntArray
-from hwcast.solvers.kernels.jit import kernel, subroutine
+from hwcast.solvers.kernels.jit import inlined, kernel
 from hwcast.solvers.kernels.packing import Planes
 from hwcast.solvers.kernels.primitives import (
     RandomState,
     improve_combiner,
+    larger,
     mix,
     power,
     random_bits,
+    smaller,
 )
 
 BATCH = 128
@@ -80,7 +82,7 @@ def anneal(
         else:
             elements[on] = n
             on += 1
-    batches = max(schedule.moves // BATCH, 1)
+    batches = schedule.moves // BATCH + (schedule.moves < BATCH)
     cooling = (schedule.last_acceptance / schedule.first_acceptance) ** (1 / batches)
     wanted, temperature = schedule.first_acceptance * BATCH, schedule.first_temperature
     record, current, norm = -1.0, 0.0, 0.0
@@ -99,7 +101,7 @@ def anneal(
                     level = power(complex(received[0, 0, user], received[1, 0, user]))
                 else:
                     level = improve_combiner(received, w, user, table, rx_alphabet, work.scratch)
-                current = min(current, level)
+                current = smaller(current, level)
             current /= norm + 1e-300
             if record < 0:
                 record = current
@@ -149,7 +151,7 @@ def anneal(
                         level = improve_combiner(
                             trial, w, queue[place], table, rx_alphabet, work.scratch
                         )
-                least = min(least, level)
+                least = smaller(least, level)
                 if level < mark:
                     queue[place], queue[place >> 1] = queue[place >> 1], queue[place]
                     break
@@ -175,12 +177,12 @@ def anneal(
                     best[n] = choices[n]
         since_refresh += accepted
         temperature *= 1 + 0.2 * (wanted - accepted) / (wanted + accepted + 2)
-        temperature = min(max(temperature, 1e-7), 1e3)
+        temperature = smaller(larger(temperature, 1e-7), 1e3)
         wanted *= cooling
     return record
 
 
-@subroutine
+@inlined
 def _move_entry(
     channels: Planes,
     received: Planes,
@@ -200,7 +202,7 @@ def _move_entry(
     return power(field)
 
 
-@subroutine
+@inlined
 def _combined_power(received: Planes, w: Planes, k: int) -> float:
     """Return user k's power with its present combiner."""
     span, total = received.shape[2] // w.shape[1], 0.0

@@ -1,5 +1,6 @@
 """Continuous optimisation of a beam, before it meets the phase alphabet."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -80,7 +81,7 @@ class Ascent:
         The start's scale plays no part. Without floors, the beam's entries have a mean power
         near 1.
         """
-        start = start / max(np.sqrt(np.mean(start.real**2 + start.imag**2)), 1e-150)
+        start = start / max(math.sqrt((start.real**2 + start.imag**2).sum() / len(start)), 1e-150)
         if self._freedom is FREE:
             variables = np.concatenate([start.real, start.imag])
         else:

@@ -13,15 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwcast.model.types import ComplexArray, FloatArray, IntArray
-from hwcast.solvers.kernels.jit import kernel, subroutine
+from hwcast.solvers.kernels.jit import inlined, kernel, subroutine
 from hwcast.solvers.kernels.packing import Planes
 from hwcast.solvers.kernels.primitives import (
     combine,
     correlate,
     improve_combiner,
+    lowest,
     mix,
     power,
     scale_users,
+    smaller,
     user_powers,
 )
 
@@ -85,7 +87,7 @@ def ascend(
     rows = work.rows if multi_antenna else channels
     value = 0.0
     for doubling in doublings:
-        stored, first_step = 0, 0.3 * math.sqrt(size) / 2.0**doubling
+        stored, first_step = np.int64(0), 0.3 * math.sqrt(size) / 2.0**doubling
         stalled = False
         for iteration in range(iterations):
             refresh = multi_antenna and (stalled or iteration % COMBINER_INTERVAL == 0)
@@ -144,10 +146,9 @@ def _soft_minimum(
     norm = _form_beam(variables, freedom, x)
     mix(x, rows, work.output)
     user_powers(work.output, snr)
-    least = np.float32(1e38)
     for k in range(users):
         snr[k] += np.float32(1e-18)
-        least = min(least, snr[k])
+    least = np.float32(lowest(snr))
     for k in range(users):
         weight[k] = least / snr[k]
     for _ in range(doubling):
@@ -194,10 +195,10 @@ def _bounded_slopes(
             gradient[i] *= (floor - 1) * math.sin(2 * angle) / _amplitude(angle, floor)
 
 
-@subroutine
+@inlined
 def _amplitude(variable: float, floor: float) -> float:
     if floor < 0:
-        return math.exp(min(variable, 15.0))
+        return math.exp(smaller(variable, 15.0))
     return floor + (1 - floor) * math.cos(variable) ** 2 + 1e-12
 
 
@@ -223,7 +224,7 @@ def _choose_direction(
     gradient: FloatArray, stored: int, first_step: float, work: Workspace, direction: FloatArray
 ) -> None:
     """The L-BFGS two-loop recursion. With no history, go `first_step` along the gradient."""
-    size, kept = len(gradient), min(stored, MEMORY)
+    size, kept = len(gradient), stored if stored < MEMORY else MEMORY
     for i in range(size):
         direction[i] = gradient[i]
     for age in range(kept):
@@ -246,7 +247,7 @@ def _choose_direction(
             direction[i] += share * work.steps[slot, i]
 
 
-@subroutine
+@inlined
 def _dot(left: FloatArray, right: FloatArray) -> float:
     total = 0.0
     for i in range(len(left)):

@@ -49,8 +49,9 @@ class Options(NamedTuple):
 def every_state(weight_set: WeightSet) -> Options:
     """List all the states of one chain's elements. Those that have fewer repeat some."""
     usable = ~np.isnan(weight_set.values).reshape(weight_set.profile.antennas, -1)
-    most = max(usable.sum(axis=1).max(), 2)
-    states = np.array([np.resize(np.flatnonzero(row), most) for row in usable])[..., None]
+    counts = usable.sum(axis=1, keepdims=True)
+    places = np.arange(max(counts.max(), 2)) % counts
+    states = np.take_along_axis(np.argsort(~usable, axis=1, kind="stable"), places, 1)[..., None]
     gains, phases = np.divmod(states, weight_set.profile.phase_levels)
     return Options(phases, gains)
 

@@ -54,7 +54,8 @@ class Relaxation:
     def hop(self, origin: Relaxed) -> Relaxed:
         """Kick a local optimum and climb again; return the better of the two."""
         noise = self._rng.standard_normal((len(origin.weights), 2)).view(np.complex128)[:, 0]
-        size = self._rng.uniform(0.2, 0.6) * np.sqrt(np.mean(np.abs(origin.weights) ** 2))
+        mean_power = (np.abs(origin.weights) ** 2).sum() / len(noise)
+        size = self._rng.uniform(0.2, 0.6) * math.sqrt(mean_power)
         landed = self._climb(self._choose_elements(origin.weights + size * noise, HOP), HOP)
         return landed if landed.value > origin.value else origin
 

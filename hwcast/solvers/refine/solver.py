@@ -21,6 +21,7 @@ from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.kernels.jit import parallel_map
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import random_state
+from hwcast.solvers.lb_gdm import analog
 from hwcast.solvers.lb_gdm import solver as lb_gdm
 from hwcast.solvers.progress import stage
 from hwcast.solvers.projection import projected
@@ -75,15 +76,29 @@ def _anneals_directly(profile: Profile) -> bool:
     states = profile.weight_set.most_states
     bits = profile.active_limit * math.log2(states)
     bits += math.log2(math.comb(profile.antennas, profile.active_limit))
-    analog = profile.rf_chains == 1 and not profile.is_digital and profile.gain_spread_db is None
-    return analog and states <= 16 and bits <= MAX_ANNEALED_BITS
+    simple = profile.rf_chains == 1 and not profile.is_digital and profile.gain_spread_db is None
+    return simple and states <= 16 and bits <= MAX_ANNEALED_BITS
 
 
-def _start(problem: Problem, packed: Packed, search: lb_gdm.Search) -> Scored:
-    least, beam = search.restart()
-    if problem.profile.weight_set.is_plain:
-        return least, beam
-    return _scored(problem, packed, projected(beam, problem.profile))
+def _starts(
+    problem: Problem, packed: Packed, starter: lb_gdm.Settings, shares: list[int]
+) -> list[list[Scored]]:
+    """Return each lane's share of short LB-GDM runs, as beams that the hardware can form."""
+    profile = problem.profile
+
+    def run_lane(lane: int) -> list[Scored]:
+        search = lb_gdm.Search(packed, profile, starter, random_state(problem.seed, lane))
+        return [search.restart() for _ in range(shares[lane])]
+
+    if analog.applies(packed, profile):
+        rng = np.random.default_rng([problem.seed, 0, 1])
+        runs = analog.restarts(packed, profile, starter, sum(shares), rng)
+        lanes = [runs[lane::LANES] for lane in range(len(shares))]
+    else:
+        lanes = parallel_map(run_lane, range(len(shares)))
+    if profile.weight_set.is_plain:
+        return lanes
+    return [[_scored(problem, packed, projected(b, profile)) for _, b in lane] for lane in lanes]
 
 
 def _scored(problem: Problem, packed: Packed, beam: Beam) -> Scored:
@@ -106,15 +121,14 @@ def _annealed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> lis
     scale = math.sqrt(problem.effort * roughness)
     shares = _shares(ANNEALING_RUNS * scale)
     moves = round(MOVES_PER_ELEMENT * profile.antennas * ANNEALING_RUNS * scale**2 / sum(shares))
+    starts = _starts(problem, packed, starter, shares)
 
     def run_lane(lane: int) -> list[Scored]:
-        state = random_state(problem.seed, lane)
-        starts = lb_gdm.Search(packed, profile, starter, state)
-        annealer = Annealer(packed, state, profile)
+        annealer = Annealer(packed, random_state(problem.seed, LANES + lane), profile)
         found = []
-        for run in range(shares[lane]):
-            found.append(_start(problem, packed, starts))
-            origin, schedule = found[-1][1], Schedule(moves, 0.04, 0.005, 0.1)
+        for run, start in enumerate(starts[lane]):
+            found.append(start)
+            origin, schedule = start[1], Schedule(moves, 0.04, 0.005, 0.1)
             if problem.start is not None and run == 0 and lane % 2 == 0:
                 origin, schedule = problem.start, Schedule(moves, 0.01, 0.005, 0.01)
             least, choices = annealer.run(values, options.choices(origin), schedule)
@@ -126,22 +140,20 @@ def _annealed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> lis
 
 def _relaxed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> list[Scored]:
     profile, effort = problem.profile, problem.effort
-    scouts = _shares(SCOUTS * effort)
+    scouts = _starts(problem, packed, starter, _shares(SCOUTS * effort))
 
-    def scout_lane(lane: int) -> tuple[list[Scored], Relaxed]:
+    def scout_lane(lane: int) -> Relaxed:
         relaxation = Relaxation(packed, profile, np.random.default_rng([problem.seed, lane]))
-        search = lb_gdm.Search(packed, profile, starter, random_state(problem.seed, lane))
-        starts = [_start(problem, packed, search) for _ in range(scouts[lane])]
-        origins = [beam for _, beam in starts]
+        origins = [beam for _, beam in scouts[lane]]
         if problem.start is not None and lane == 0:
             origins.append(problem.start)
         best = max((relaxation.scout(beam.weights) for beam in origins), key=lambda r: r.value)
         for _ in range(round(HOPS * effort / len(scouts))):
             best = relaxation.hop(best)
-        return starts, relaxation.settle(best)
+        return relaxation.settle(best)
 
     lanes = parallel_map(scout_lane, range(len(scouts)), stage(problem.report, 0, 70))
-    optima = sorted((optimum for _, optimum in lanes), key=lambda optimum: -optimum.value)
+    optima = sorted(lanes, key=lambda optimum: -optimum.value)
 
     # The coarser the hardware, the more the outcome of quantizing is luck, so the more tries.
     bits_per_element = math.log2(profile.phase_levels) * profile.connections[0].sum()
@@ -150,7 +162,7 @@ def _relaxed(problem: Problem, packed: Packed, starter: lb_gdm.Settings) -> list
 
     # With very few settings in all, the continuous optimum says little about the best of them,
     # so the starts are polished as they are, too.
-    starts = [start for lane_starts, _ in lanes for start in lane_starts]
+    starts = list(itertools.chain(*scouts))
     tiny = bits_per_element * profile.antennas <= MAX_TINY_BITS and not profile.is_digital
     origins: list[Relaxed | Beam] = [optima[n % min(len(optima), 4)] for n in range(tries)]
     origins += [beam for _, beam in starts] if tiny else []

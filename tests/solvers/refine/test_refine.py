@@ -4,7 +4,7 @@ import pytest
 from hwcast.model.beam import Beam
 from hwcast.solvers.base import Problem
 from hwcast.solvers.kernels.packing import Packed
-from hwcast.solvers.lb_gdm import solver as lb_gdm
+from hwcast.solvers.refine import solver as refine
 from hwcast.solvers.refine.ascent import FREE, Ascent
 from hwcast.solvers.refine.ascent_kernel import Freedom
 from hwcast.solvers.refine.factor import factor, nearest_rows
@@ -70,14 +70,14 @@ def test_digital_reaches_known_optima():
     "profile", [hardware(12, max_active=5), hardware(12, 3, 8), hardware(12, 12)], ids=by_summary
 )
 def test_never_below_its_starts(profile, monkeypatch):
-    starts, restart = [], lb_gdm.Search.restart
+    starts, usual = [], refine._starts
 
-    def spy(search):
-        scored = restart(search)
-        starts.append(scored[1].weights)
-        return scored
+    def spy(*arguments):
+        lanes = usual(*arguments)
+        starts.extend(beam.weights for lane in lanes for _, beam in lane)
+        return lanes
 
-    monkeypatch.setattr(lb_gdm.Search, "restart", spy)
+    monkeypatch.setattr(refine, "_starts", spy)
     channels = rayleigh(2, 9, 1, 2, 12)
     good = solve(Problem(channels, profile, effort=2))
     for effort in (0.001, 0.1):
