@@ -34,7 +34,7 @@ def _shortcut(context: Any, operation: Any, kinds: Any) -> Callable[..., Any] | 
     array, index, *value = kinds
     if not (isinstance(array, types.Array) and array.layout == "C" and array.aligned):
         return None
-    indices = index.types if isinstance(index, types.BaseTuple) else (index,)
+    indices = list(kinds[1]) if isinstance(index, types.BaseTuple) else [index]
     if (
         len(indices) == array.ndim
         and all(types.unliteral(kind) in (types.intp, types.uintp) for kind in indices)

@@ -87,7 +87,8 @@ def ascend(
     rows = work.rows if multi_antenna else channels
     value = 0.0
     for doubling in doublings:
-        stored, first_step = np.int64(0), 0.3 * math.sqrt(size) / 2.0**doubling
+        stored: Any = np.int64(0)  # For a plain 0, numba would compile its users twice.
+        first_step = 0.3 * math.sqrt(size) / 2.0**doubling
         stalled = False
         for iteration in range(iterations):
             refresh = multi_antenna and (stalled or iteration % COMBINER_INTERVAL == 0)
