@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
-from hwcast.solvers.kernels.jit import allocating_kernel, subroutine
+from hwcast.solvers.kernels.jit import allocating_kernel, inlined
 
 BLOCK = 64
 NO_STATE = 1e100
@@ -109,7 +109,7 @@ def search(tables: Tables, prefix: IntArray, record: float, best: IntArray) -> t
     return record, nodes
 
 
-@subroutine
+@inlined
 def _extend(
     sums: ComplexArray, columns: ComplexArray, depth: int, turn: complex, amplitudes: FloatArray
 ) -> None:
@@ -127,7 +127,7 @@ def _extend(
         amplitudes[k] = np.sqrt(strongest)
 
 
-@subroutine
+@inlined
 def _mark_hopeful(
     tables: Tables,
     amplitudes: FloatArray,
@@ -151,7 +151,7 @@ def _mark_hopeful(
     return any_hope
 
 
-@subroutine
+@inlined
 def _weakest_first(
     amplitudes: FloatArray, tail_power: FloatArray, buckets: IntArray, order: IntArray
 ) -> None:
@@ -173,7 +173,7 @@ def _weakest_first(
         order[buckets[buckets[k]]] = k
 
 
-@subroutine
+@inlined
 def _survives(
     tails: FloatArray,
     block: int,

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from hwcast.model.beam import OFF, Beam, nearest_phases, phasors
+from hwcast.model.beam import OFF, Beam, alphabet, nearest_phases
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, IntArray
-from hwcast.solvers.kernels.packing import Packed
+from hwcast.model.types import ComplexArray
+from hwcast.solvers.kernels.packing import Packed, Planes
 from hwcast.solvers.lb_gdm.solver import Settings
 
 BATCH = 64
@@ -40,41 +40,42 @@ def exploit(
 
     There is no momentum, as in a first exploration, and the users' weights are the printed ones.
     """
-    shape = (-1, packed.subcarriers, packed.users)
-    rows = (packed.planes[0] + 1j * packed.planes[1]).reshape(shape)
-    whole = np.einsum("nck,nck->k", *[packed.planes.reshape(shape)] * 2)
-    modulus, levels = 1 / math.sqrt(profile.active_limit), profile.phase_levels
-    records, best = np.full(len(starts), -1.0), np.zeros(starts.shape, dtype=np.int64)
-    moved = starts
+    runs, levels, limit = len(starts), profile.phase_levels, profile.active_limit
+    each, shape = np.arange(runs), (runs, packed.subcarriers, packed.users)
+    values = (alphabet(levels)[:-1] / math.sqrt(limit)).astype(np.complex64)
+    rows = _real_form(packed.planes)
+    whole = np.einsum("nck,nck->k", *[packed.planes.reshape(-1, *shape[1:])] * 2)
+    floor, moved = 1e-6 * whole, starts
+    records, best = np.zeros(runs), np.zeros(starts.shape, dtype=np.complex64)
     for step in range(settings.exploitations + 1):
-        phases = _project(moved, profile)
-        f = modulus * phasors(phases, levels)
+        turns = np.arctan2(moved.imag, moved.real) * (levels / (2 * math.pi))
+        f = values[np.rint(turns).astype(np.int64)]
+        if limit < profile.antennas:
+            f[each[:, None], np.abs(moved).argpartition(-limit)[:, :-limit]] = 0
         # einsum, as BLAS would round differently on more threads.
-        fields = np.einsum("sn,nck->sck", f.astype(np.complex64), rows)
-        snr = np.square(np.abs(fields), dtype=np.float64).sum(axis=1)
-        least = snr.min(axis=1)
+        fields = np.einsum("sn,ni->si", f.view(np.float32), rows).view(np.complex64).reshape(shape)
+        snr = np.square(np.abs(fields)).sum(axis=1) + 1e-18
         if step:
-            better = least >= records
-            records[better], best[better] = least[better], phases[better]
+            least = snr.min(axis=1)
+            np.copyto(best, f, where=(least >= records)[:, None])
+            records = np.maximum(records, least)
         if step == settings.exploitations:
             break
-        priority = (1 + settings.xi * (1 - snr / (snr.max(axis=1, keepdims=True) + 1e-30))) ** 2
-        sizes = np.sqrt(np.maximum(whole - snr, 1e-6 * whole) * snr) + 1e-20
-        pulls = (fields.conj() * (priority / sizes)[:, None]).astype(np.complex64)
-        gradient = np.einsum("sck,nck->sn", pulls, rows).conj()
-        gradient = gradient - f * np.einsum("sn,sn->s", f.conj(), gradient)[:, None]
-        norms = np.sqrt(np.einsum("sn,sn->s", gradient.conj(), gradient).real) + 1e-300
-        moved = f + gradient * (settings.alpha_f * settings.decay**step / norms)[:, None]
-    return [
-        (float(record), Beam(phases[:, None], np.array([modulus + 0j]), levels))
-        for record, phases in zip(records, best, strict=True)
-    ]
+        root = (1 + settings.xi) - snr * (settings.xi / snr.max(axis=1, keepdims=True))
+        fields *= (root * root / np.sqrt(np.maximum(whole - snr, floor) * snr))[:, None]
+        gradient = np.einsum("si,ni->sn", fields.view(np.float32).reshape(runs, -1), rows)
+        own = f.view(np.float32)  # The gradient's part along F is real, and is taken out.
+        gradient -= own * (own * gradient).sum(axis=1, keepdims=True)
+        norms = np.sqrt(np.square(gradient).sum(axis=1, keepdims=True) + 1e-30)
+        moved = (own + gradient * (settings.alpha_f * settings.decay**step / norms)).view("c8")
+    phases = np.where(best == 0, OFF, nearest_phases(best, levels))[..., None]
+    digital = np.full((runs, 1), 1 / math.sqrt(limit), dtype=np.complex128)
+    return [(float(records[s]), Beam(phases[s], digital[s], levels)) for s in each]
 
 
-def _project(values: ComplexArray, profile: Profile) -> IntArray:
-    """Return each row's nearest phases. Under an element limit, the largest entries stay on."""
-    phases = nearest_phases(values, profile.phase_levels)
-    if profile.active_limit < profile.antennas:
-        weakest = np.argsort(-np.abs(values), axis=1, kind="stable")[:, profile.active_limit :]
-        phases[np.arange(len(phases))[:, None], weakest] = OFF
-    return phases
+def _real_form(planes: Planes) -> Planes:
+    """Return H as it acts on real and imaginary parts laid in turn. Its transpose is Hᴴ."""
+    rows = np.empty((planes.shape[1], 2, planes.shape[2], 2), dtype=np.float32)
+    rows[:, 0, :, 0], rows[:, 0, :, 1] = planes
+    rows[:, 1, :, 0], rows[:, 1, :, 1] = -planes[1], planes[0]
+    return rows.reshape(2 * planes.shape[1], -1)
