@@ -54,6 +54,11 @@ class WeightSet:
     @cached_property
     def values(self) -> ComplexArray:
         """(antennas, gain codes, phase codes): each state's drive; NaN if it is left out."""
+        return np.broadcast_to(self._table, (self.profile.antennas, *self._table.shape[1:]))
+
+    @cached_property
+    def _table(self) -> ComplexArray:
+        """`values`, with just one element if they are all alike."""
         profile, steps = self.profile, 10 ** (self.gains_db / 20)
         if profile.states is not None:
             table = profile.states.values(profile.antennas, profile.phase_levels, steps)
@@ -61,7 +66,7 @@ class WeightSet:
             table = nominal_values(profile.phase_levels, steps)
         if profile.iq_bits is not None:
             table = iq_rounded(table, profile.iq_bits)
-        return np.broadcast_to(table, (profile.antennas, *table.shape[-2:]))
+        return table.reshape(-1, *table.shape[-2:])
 
     @cached_property
     def off_value(self) -> complex:
@@ -72,14 +77,23 @@ class WeightSet:
     @cached_property
     def most_states(self) -> int:
         """How many states the element with the most has, not counting off."""
-        return int((~np.isnan(self.values)).sum(axis=(1, 2)).max())
+        return int((~np.isnan(self._table)).sum(axis=(1, 2)).max())
 
     @cached_property
     def peaks(self) -> FloatArray:
         """The largest drive that each element can have."""
         if self.profile.sums_chains:
             return np.ones(self.profile.antennas)
-        return np.asarray(np.nanmax(np.abs(self.values), axis=(1, 2)))
+        return np.full(self.profile.antennas, np.nanmax(np.abs(self._table), axis=(1, 2)))
+
+    @cached_property
+    def size_range(self) -> FloatArray:
+        """(2, antennas): the least and the most drive that a gain code gives on average."""
+        counts = (~np.isnan(self._table)).sum(axis=2)
+        means = np.nansum(np.abs(self._table), axis=2) / np.maximum(counts, 1)
+        most = means.max(axis=1)
+        least = np.where(counts, means, most[:, None]).min(axis=1)
+        return np.broadcast_to([least, most], (2, self.profile.antennas))
 
     @cached_property
     def windows(self) -> BoolArray:

@@ -22,11 +22,7 @@ def size_range(profile: Profile, drive: ComplexArray | None = None) -> Sizes:
     weight_set, elements = profile.weight_set, np.arange(profile.antennas)
     highs = lows = np.ones(profile.antennas)
     if not profile.sums_chains:
-        table = np.ma.masked_invalid(
-            np.abs(weight_set.values[: 1 if weight_set.is_nominal else None])
-        )
-        means = table.mean(axis=2)
-        lows, highs = lows * means.min(axis=1).filled(0), highs * means.max(axis=1).filled(0)
+        lows, highs = weight_set.size_range
     lows = 0 * lows if profile.sums_chains else lows
     if profile.rf_chains > 1 and not (profile.sums_chains or weight_set.has_gains):
         zeros = np.zeros(profile.rf_chains)

@@ -99,7 +99,7 @@ def _attempt(
     relaxation.improve(sizes, 7 if watch.has_zones else 5)
     sizes = size_range(profile, relaxation.drive)
     for _ in range(2):
-        watch.measure(relaxation.weights, 2)
+        watch.add_peaks(relaxation.weights)
         relaxation.improve(sizes, 1, MARGIN_DB)
     if not profile.is_digital:
         heat = (0.3, 0.1)[attempt % 2] if is_coarse(profile) else 0.03
@@ -120,7 +120,7 @@ def _mended(
     coarse = is_coarse(profile)
     for mending in range(MENDINGS):
         watch.add_loudest(beam.weights, 0.0 if coarse else 0.5, 1_500 if coarse else 300)
-        watch.measure(beam.weights, 2)
+        watch.add_peaks(beam.weights)
         moves = max(MOVES, COARSE_WORK / (len(watch.pressures) + 100) * (coarse and not mending))
         sweeps = max(int(moves * min(max(effort, 0.3), 10) / profile.antennas), 50)
         beam = annealed(watch, beam, margin_db, sweeps, heat if not mending else heat / 4, rng)

@@ -66,11 +66,9 @@ class Task:
     def user_power(self, weights: ComplexArray) -> FloatArray:
         return best_snr(self.channels, weights, self.profile.rx_phase_levels)[0] + SILENCE
 
-    def standing(self, weights: ComplexArray, loudest: list[float] | None = None) -> Standing:
-        """Measure a beam. `loudest` is each limit's highest power, if that is known."""
-        users, excess_db = self.user_power(weights), -np.inf
-        if loudest is None:
-            loudest = [heard(limit.quiet, weights).max(initial=0) for limit in self.limits]
+    def standing(self, users: FloatArray, loudest: list[float]) -> Standing:
+        """Judge a beam by its `user_power`, and the highest power under each limit."""
+        excess_db = -np.inf
         for limit, power in zip(self.limits, loudest, strict=True):
             over_db = float(power_db(power) - power_db(limit.allowed(users)))
             excess_db = max(excess_db, over_db + 1e4 * (limit.is_firm and over_db > 0))

@@ -1,5 +1,6 @@
 """The finite part of a task that a search works on: its users, and the loudest directions."""
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,16 @@ class Watch:
             else:
                 self._quiet.append(fewer_rows(limit.quiet))
         self._pressures = [np.zeros(len(quiet)) for quiet in self._quiet]
+        self._rows: Rows | None = None
 
     @property
     def has_zones(self) -> bool:
         return bool(self._seen)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether every beam has the same rows: there are no zones, and no combiners to choose."""
+        return not self.has_zones and self.task.channels.shape[2] == 1
 
     @property
     def pressures(self) -> FloatArray:
@@ -69,20 +76,25 @@ class Watch:
 
     @pressures.setter
     def pressures(self, values: FloatArray) -> None:
-        self._pressures = np.split(values, np.cumsum(list(map(len, self._quiet)))[:-1])
+        edges = accumulate(map(len, self._quiet), initial=0)
+        self._pressures = [values[first:last] for first, last in pairwise(edges)]
 
     def add_loudest(self, weights: ComplexArray, share: float, most: int) -> None:
         """Watch up to `most` more points of each grid, that get over `share` of what is allowed."""
-        users = self.task.user_power(weights)
         for index, seen in self._seen.items():
             limit = self.task.limits[index]
             assert isinstance(limit.quiet, Zone)
             powers = np.where(seen, 0, limit.quiet.powers(weights))
             loudest = np.argsort(-powers, kind="stable")[:most]
             chosen = np.zeros_like(seen)
-            chosen[loudest] = powers[loudest] > share * limit.allowed(users)
+            chosen[loudest] = powers[loudest] > share * limit.allowed(self.task.user_power(weights))
             seen |= chosen
             self._add(index, limit.quiet.fields_at(chosen))
+
+    def add_peaks(self, weights: ComplexArray) -> None:
+        """Watch a beam's peaks, roughly placed."""
+        if self.has_zones:
+            self.measure(weights, 2)
 
     def measure(self, weights: ComplexArray, zooms: int = ZOOMS) -> Standing:
         """Return a beam's standing, and watch its peaks from now on."""
@@ -96,10 +108,15 @@ class Watch:
             else:
                 powers = heard(limit.quiet, weights)
             loudest.append(float(powers.max(initial=0)))
-        return self.task.standing(weights, loudest)
+        return self.task.standing(users, loudest)
 
     def rows(self, weights: ComplexArray, margin_db: float) -> Rows:
         """Return the arrays, with the combiners that suit this beam, and limits a bit tighter."""
+        if self._rows is None or not self.is_fixed:
+            self._rows = self._gathered(weights)
+        return self._rows._replace(ratios=self._rows.ratios * 10 ** (-margin_db / 20))
+
+    def _gathered(self, weights: ComplexArray) -> Rows:
         task, levels = self.task, self.task.profile.rx_phase_levels
         _, subcarriers, rx_antennas, antennas = task.channels.shape
         combiners = phasors(best_snr(task.channels, weights, levels)[1], levels).conj()
@@ -112,7 +129,7 @@ class Watch:
             np.cumsum(list(map(len, parts))),
             np.array([*(limit.scales for limit in task.limits), task.scales]),
             np.array([*(limit.ceiling for limit in task.limits), np.inf]),
-            np.array([10 ** (-(limit.below_db + margin_db) / 20) for limit in task.limits]),
+            np.array([10 ** (-limit.below_db / 20) for limit in task.limits]),
             np.array([limit.is_firm for limit in task.limits], dtype=np.int64),
         )
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.types import IntArray
@@ -23,15 +25,20 @@ class MaskedUsers:
 
     def plan(self, count: int, start: Sequence[Beam], report: Report | None) -> Plan:
         """Like `plan_groups`. The search's record is left out, as it knew no mask."""
-        holder = self._holder
-        drafting = holder.drafting(self._demands.csi.users)
-        for recipe in (drafting, holder.recipe)[count > 1 :]:
-            plan = plan_groups(self._demands, recipe, count, start, stage(report, 0, 50))
-            beams = self.hold(plan.beams, plan.groups, stage(report, 50, 100))[0]
-            if beams[0] is not plan.beams[0]:  # Otherwise a draft would be the result.
-                break
+        if count == 1:
+            draft = self._draft(start, stage(report, 0, 50))
+            beams = self.hold(draft.beams, draft.groups, stage(report, 50, 100))[0]
+            if beams[0] is not draft.beams[0]:  # Otherwise a draft would be the result.
+                return Plan(beams, draft.groups, {})
             report = None
-        return Plan(beams, plan.groups, {})
+        plan = plan_groups(self._demands, self._holder.recipe, count, start, stage(report, 0, 50))
+        return Plan(self.hold(plan.beams, plan.groups, stage(report, 50, 100))[0], plan.groups, {})
+
+    def _draft(self, start: Sequence[Beam], report: Report | None) -> Plan:
+        demands, holder = self._demands, self._holder
+        if start or (beam := holder.sketch(demands.csi.channels)) is None:
+            return plan_groups(demands, holder.drafting(), 1, start, report)
+        return Plan([beam], [np.arange(len(demands.names))], {})
 
     def hold(
         self, beams: Sequence[Beam], groups: Sequence[IntArray], report: Report | None = None

@@ -1,5 +1,6 @@
 """The levels that a codebook's beams reach against a mask."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -132,8 +133,8 @@ def recording(codebook: Codebook, mask: Mask, found: MaskCheck) -> Codebook:
         record["receivers_db"] = {
             one.name.removeprefix("receiver "): min(one.reached_db, 300) for one in receivers
         }
-    provenance = codebook.provenance | {"mask": record}
-    return Codebook.build(codebook.profile, codebook.sectors, **provenance)
+    provenance = codebook.provenance | {"mask": json.loads(json.dumps(record))}
+    return codebook.model_copy(update={"provenance": provenance})
 
 
 def misses(found: MaskCheck, with_sectors: bool = False) -> str:

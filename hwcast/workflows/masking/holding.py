@@ -27,6 +27,7 @@ SLACK = 0.98
 BORDER_DB = 0.6
 """Once a sweep's borders are seen to move, its sidelobes get this much room for more of that."""
 DRAFT_EFFORT = 0.1
+FEW_ROWS = 8
 
 Duty = tuple[Served, ComplexArray | None]
 """Whom a sector serves, and the rows to design for if they are not just those."""
@@ -47,13 +48,21 @@ class Holder:
             )
         self._rehearse()
 
-    def drafting(self, rows: int) -> Recipe:
+    def sketch(self, channels: ComplexArray) -> Beam | None:
+        """Return a start for one beam, if the search among nulls needs no better one."""
+        from hwcast.solvers.masks.codes import is_coarse
+        from hwcast.solvers.masks.scout import sketch
+
+        profile = self.recipe.profile
+        if len(channels) > FEW_ROWS or not self.mask.leak_db or is_coarse(profile):
+            return None
+        return sketch(profile, channels, self.recipe.seed)
+
+    def drafting(self) -> Recipe:
         """Return the recipe for a single beam that is only the start of a masked one."""
         from hwcast.solvers.masks.codes import is_coarse
 
-        # Among nulls, the search looks for a few users' start by itself.
-        share = DRAFT_EFFORT ** (2 if rows <= 8 and self.mask.leak_db else 1)
-        share = 1 if is_coarse(self.recipe.profile) else share
+        share = 1 if is_coarse(self.recipe.profile) else DRAFT_EFFORT
         return replace(self.recipe, effort=max(self.recipe.effort * share, EFFORT_RANGE[0]))
 
     def hold(
@@ -150,7 +159,7 @@ class Holder:
         profile, one = self.recipe.profile, np.ones(1)
         rows = np.ones((1, 1, 1, profile.antennas), dtype=np.complex128)
         task = Task(profile, rows, one, (Limit(rows[0], 1, one),))
-        solve(task, self.drafting(1).solve(rows).beam, [0], EFFORT_RANGE[0])
+        solve(task, self.drafting().solve(rows).beam, [0], EFFORT_RANGE[0])
 
     def _rehearse(self) -> None:
         """Refuse an array that is too large before any search."""
