@@ -80,6 +80,11 @@ class WeightSet:
         return int((~np.isnan(self._table)).sum(axis=(1, 2)).max())
 
     @cached_property
+    def usable_gains(self) -> BoolArray:
+        """(antennas or 1, gain codes): which have any state."""
+        return np.asarray(~np.isnan(self._table).all(axis=2))
+
+    @cached_property
     def peaks(self) -> FloatArray:
         """The largest drive that each element can have."""
         if self.profile.sums_chains:

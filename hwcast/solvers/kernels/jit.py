@@ -4,6 +4,7 @@ numba is slow to load, so it is imported only once a kernel is defined.
 """
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -121,13 +122,16 @@ class _BlasLimit:
 
     def __init__(self) -> None:
         self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
+        self._modules = 0
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
-        from threadpoolctl import threadpool_limits
+        from threadpoolctl import ThreadpoolController
 
         with self._lock:  # Every holder sets it, as one may have loaded another library.
-            self._undo.enter_context(threadpool_limits(1))
+            if self._modules != len(sys.modules):  # Looking for libraries takes milliseconds.
+                self._modules, self._pools = len(sys.modules), ThreadpoolController()
+            self._undo.enter_context(self._pools.limit(limits=1))
             self._holders += 1
         try:
             yield

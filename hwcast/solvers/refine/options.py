@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwcast.model.beam import OFF, Beam
+from hwcast.model.beam import OFF, Beam, nearest_phases
 from hwcast.model.profile import Profile
 from hwcast.model.types import BoolArray, ComplexArray, IntArray
 from hwcast.model.weight_set import WeightSet
@@ -121,14 +121,19 @@ def _moves(
 ) -> IntArray:
     """Return (2, tx, moves): phase and gain codes near one chain's, the closest first."""
     elements, levels = np.arange(len(drive))[:, None], weight_set.profile.phase_levels
-    allowed = allowed & ~np.isnan(weight_set.values).all(axis=2)
+    allowed = allowed & weight_set.usable_gains
     order = np.argsort(-weight_set.gains_db, kind="stable")
     strides = np.array(GAIN_STRIDES if weight_set.has_gains else [0])
     wanted = np.argsort(order)[gains][:, None] + strides
     distances = np.abs(wanted[..., None] - np.arange(len(order)))
     reached = order[np.where(allowed[:, None, order], distances, np.inf).argmin(axis=2)]
-    turns = np.abs(np.angle(weight_set.values[elements, reached] * drive.conj()[:, None, None]))
-    phases = np.argsort(turns, axis=2, kind="stable")[..., : 3 if levels > 4 else levels]
-    phases = np.where(np.isnan(np.take_along_axis(turns, phases, 2)), phases[..., :1], phases)
+    tried = np.arange(levels)[None]
+    if weight_set.is_nominal and levels > 4:
+        tried = np.sort((nearest_phases(drive, levels)[:, None] + np.arange(-1, 2)) % levels)
+    states = weight_set.values[elements[..., None], reached[..., None], tried[:, None]]
+    turns = np.abs(np.angle(states * drive.conj()[:, None, None]))
+    closest = np.argsort(turns, axis=2, kind="stable")[..., : 3 if levels > 4 else levels]
+    closest = np.where(np.isnan(np.take_along_axis(turns, closest, 2)), closest[..., :1], closest)
+    phases = np.take_along_axis(tried[:, None], closest, 2)
     codes = np.array([phases, np.broadcast_to(reached[..., None], phases.shape)])
     return np.where(allowed.any(axis=1, keepdims=True), codes.reshape(2, len(drive), -1), OFF)
