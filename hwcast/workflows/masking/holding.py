@@ -28,6 +28,8 @@ BORDER_DB = 0.6
 """Once a sweep's borders are seen to move, its sidelobes get this much room for more of that."""
 DRAFT_EFFORT = 0.1
 FEW_ROWS = 8
+DEEP_DB = 20
+"""The best beam without a mask hardly ever leaks this little, so it is no better a start."""
 
 Duty = tuple[Served, ComplexArray | None]
 """Whom a sector serves, and the rows to design for if they are not just those."""
@@ -54,7 +56,9 @@ class Holder:
         from hwcast.solvers.masks.scout import sketch
 
         profile = self.recipe.profile
-        if len(channels) > FEW_ROWS or not self.mask.leak_db or is_coarse(profile):
+        if len(channels) > FEW_ROWS or (self.mask.leak_db or 0) < DEEP_DB:
+            return None
+        if is_coarse(profile) or profile.active_limit < profile.antennas:
             return None
         return sketch(profile, channels, self.recipe.seed)
 
