@@ -182,3 +182,11 @@ def test_a_sector_with_nothing_on_and_a_damaged_history_are_drawn_quietly(cli):
     load_codebook("off.csv").model_copy(update={"provenance": {"history": history}}).save("a.json")
     result = cli("plot", "a.json", "--angles", "0,20")
     assert (result.stdout, result.stderr) == ("Wrote a.png: patterns, snr, elements\n", "")
+
+
+@pytest.mark.parametrize("kind", ["elements", "gains"])
+def test_a_lone_face_is_centred(kind):
+    figure = hwcast.plot([[1] * 64], profile="nr-fr2", kinds=["patterns", "elevation", kind])
+    figure.draw_without_rendering()
+    face = next(axes for axes in figure.axes if axes.get_title() == "Sector 1")
+    assert face.get_window_extent().intervalx.mean() / figure.bbox.width == pytest.approx(0.5, 0.1)
