@@ -68,7 +68,7 @@ def exploit(
         gradient -= own * (own * gradient).sum(axis=1, keepdims=True)
         norms = np.sqrt(np.square(gradient).sum(axis=1, keepdims=True) + 1e-30)
         moved = (own + gradient * (settings.alpha_f * settings.decay**step / norms)).view("c8")
-    phases = np.where(best == 0, OFF, nearest_phases(best, levels))[..., None]
+    phases = np.where(best == 0, OFF, nearest_phases(best.astype(complex), levels))[..., None]
     digital = np.full((runs, 1), 1 / math.sqrt(limit), dtype=np.complex128)
     return [(float(records[s]), Beam(phases[s], digital[s], levels)) for s in each]
 
