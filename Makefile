@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint examples benchmark
+.PHONY: demo test test-slow lint examples docs benchmark
 
 demo: .venv/ready
 	$(BIN)/hwcast design --profile talon
@@ -20,6 +20,10 @@ lint: .venv/ready
 
 examples: .venv/ready
 	$(BIN)/python -m tools.run_examples
+
+docs: .venv/ready
+	$(BIN)/python -m tools.manual.reference
+	$(BIN)/mkdocs build
 
 benchmark: .venv/ready
 	$(BIN)/python -m tools.benchmark_design; first=$$?; echo; \

@@ -18,8 +18,8 @@ device_option = click.option(
     "--device",
     required=True,
     metavar="URL",
-    help="The router: ssh://root@HOST, serial:///dev/ttyUSB0, or sim:// for a simulated one "
-    "(sim://?state=FILE keeps it between commands).",
+    help="A router: ssh://root@HOST, serial:///dev/ttyUSB0, or sim:// for a simulated one "
+    "(sim://?state=FILE keeps it between commands). push also takes another array's URL.",
 )
 exclusive_option = click.option(
     "--exclusive",
