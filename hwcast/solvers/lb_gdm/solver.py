@@ -1,4 +1,4 @@
-"""LB-GDM: Algorithm 4 of Abanto-Leon and Sim, with the choices listed in docs/solvers.md."""
+"""LB-GDM: Algorithm 4 of Abanto-Leon and Sim. docs/evidence/methods.md lists our choices."""
 
 import math
 from dataclasses import replace
