@@ -26,6 +26,8 @@ MENDINGS = 10
 TRIES = 4
 """Further starts, where hardware is coarse or the limits have not been met."""
 NARROW_DB = 1.0
+LAST_TRIES = 16
+"""Yet more, where a very narrow miss would be refused."""
 TINY_STARTS = 16
 MOVES = 8_000
 COARSE_WORK = 2e7
@@ -35,11 +37,18 @@ Found = tuple[Standing, Beam]
 
 
 def solve(
-    task: Task, start: Beam, seed: list[int], effort: float, *, is_close: bool = False
+    task: Task,
+    start: Beam,
+    seed: list[int],
+    effort: float,
+    *,
+    is_close: bool = False,
+    insists: bool = False,
 ) -> Found:
     """Return the best beam found within the limits, or else the one that exceeds them least.
 
     `start` is a good beam for the users. One that `is_close` to the limits is only mended.
+    A search that `insists` takes longer over a narrow miss.
     """
     rng = np.random.default_rng(seed)
     with one_blas_thread():
@@ -55,9 +64,12 @@ def solve(
                 break
             best = _best(best, _attempt(task, start, attempt, effort, rng))
         # Aiming well past a limit gives up gain for depth, which can close a narrow miss.
-        for attempt in range(TRIES):
-            if 0 < best[0].excess_db < NARROW_DB:
-                found = _attempt(_harder(task, 3 + 2 * attempt), start, attempt, effort, rng)
+        retries = [(NARROW_DB, 3 + 2 * attempt, attempt) for attempt in range(TRIES)]
+        last_tries = math.ceil(LAST_TRIES * effort) if insists else 0
+        retries += [(NARROW_DB / 2, 6 + n % 4, 2 * (n % 3)) for n in range(last_tries)]
+        for within_db, by_db, attempt in retries:
+            if 0 < best[0].excess_db < within_db:
+                found = _attempt(_harder(task, by_db), start, attempt, effort, rng)
                 best = _best(best, (_measured(Watch(task), beam) for _, beam in found))
     return best
 

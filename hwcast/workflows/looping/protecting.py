@@ -113,7 +113,7 @@ class Guard:
                 codebook, mask = self._corrected(codebook, users, mask, everyone)
         predicted = check_on(codebook, mask, users)
         if not predicted.met:
-            self._refuse(f"the mask cannot be met: the best level reached is {misses(predicted)}")
+            self._refuse(f"the mask was not met: the best level found is {misses(predicted)}")
         return Guarded(recording(codebook, mask, predicted), csi, mask, predicted)
 
     def judge(
@@ -136,7 +136,7 @@ class Guard:
         elif found.met:
             kept, reason = True, f"it holds the mask, and {worst}"
         else:
-            kept, reason = self._best_effort, f"the best level reached is {misses(found)}"
+            kept, reason = self._best_effort, f"the best level found is {misses(found)}"
             if design.predicted.met:
                 self._refuse(f"the mask was not met when it was measured: {reason}")
             reason = f"{worst}, and of the mask {reason}"

@@ -115,11 +115,11 @@ def check(
 def stamped(codebook: Codebook, mask: Mask, found: MaskCheck, best_effort: bool) -> Codebook:
     """Record a mask and the levels reached, or refuse a design that misses it."""
     if not found.met:
-        reached = f"the best level reached is {misses(found, len(codebook.sectors) > 1)}"
+        reached = f"the best level found is {misses(found, len(codebook.sectors) > 1)}"
         if not best_effort:
             raise InputError(
-                f"the mask cannot be met: {reached}. Ask for less, {_remedy(found)}, or pass "
-                "--best-effort to keep this design"
+                f"the mask was not met: {reached}. Ask for less, {_remedy(found)}, raise --effort "
+                "if it is close, or pass --best-effort to keep this design"
             )
         warn(f"The mask is not met: {reached}.")
     return recording(codebook, mask, found)

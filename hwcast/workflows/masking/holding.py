@@ -108,7 +108,9 @@ class Holder:
                 close = is_close or turn >= max(FREE_PASSES * moves, 1)
                 for room_db in (BORDER_DB, 0) if moves and turn else (0,):
                     task = self._task(duties[index], others * SLACK ** (turn + 1), room_db)
-                    standing, beam = solve(task, beams[index], seed, recipe.effort, is_close=close)
+                    standing, beam = solve(
+                        task, beams[index], seed, recipe.effort, is_close=close, insists=not moves
+                    )
                     if standing.excess_db <= 0:
                         break
                 changed, beams[index] = changed or beam is not beams[index], beam

@@ -114,7 +114,7 @@ def test_a_watch_follows_a_protected_station_that_moves():
 def test_the_command_protects_a_station_and_nulls_a_direction(cli, tmp_path):
     flags = "loop --device sim:// --profile bbox-one --probes 48 --protect sim://sta4 -o c.json"
     refused = cli(*flags.split(), "--sidelobe-db", 60, "--effort", 0.1, code=2)
-    assert "the best level reached is" in refused.stderr
+    assert "the best level found is" in refused.stderr
     assert not (tmp_path / "c.json").exists()
     values = json.loads(cli(*flags.split(), "--null", 80, "--leak-db", 20, "--json").stdout)
     assert [station["name"] for station in values["stations"]] == ["sta1", "sta2", "sta3"]

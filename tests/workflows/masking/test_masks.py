@@ -67,11 +67,19 @@ def test_every_weight_set_comes_close_to_the_best_of_all_beams(kind, power):
     assert codebook.sectors[0].min_snr_db > allowed.max() - 0.3
 
 
+@pytest.mark.slow
+def test_a_narrow_miss_is_closed():
+    """The deepest beams that any search has found here reach 20.1 dB."""
+    profile = hwcast.load_profile("bbox-one")
+    codebook = hwcast.design(at((10, 5), profile=profile), profile, sidelobe_db=20)
+    assert codebook.provenance["mask"]["reached_db"]["sidelobe"] >= 20
+
+
 def test_a_refusal_names_the_best_level_of_all_beams():
     profile, rows = hardware("off"), random_rows(4, 4)
     levels = db(every_beam(profile) @ rows.T)
     best = (levels[:, :2].min(axis=1) - levels[:, 2:].max(axis=1)).max()
-    reached = f"best level reached is {np.floor(best * 100) / 100:.2f} dB of 30"
+    reached = f"best level found is {np.floor(best * 100) / 100:.2f} dB of 30"
     with pytest.raises(InputError, match=reached):
         hwcast.design(rows[:2], profile, protect=rows[2:])
     with pytest.warns(HwcastWarning, match=reached):
@@ -176,7 +184,7 @@ def test_evaluate_finds_a_uniform_lines_first_sidelobe():
 
 def test_a_miss_writes_nothing_unless_asked(cli, tmp_path):
     flags = "design --profile talon --angles 0 --sidelobe-db 40 --mainlobe-deg 20 --effort 0.1"
-    assert "the best level reached is" in cli(*flags.split(), "--plot", "a.png", code=2).stderr
+    assert "the best level found is" in cli(*flags.split(), "--plot", "a.png", code=2).stderr
     assert not list(tmp_path.iterdir())
     assert "Mask NOT met" in cli(*flags.split(), "--best-effort").stdout
     assert "Mask NOT met" in cli("evaluate", "codebook.json", "--angles", 0).stdout
