@@ -1,4 +1,4 @@
-"""LB-GDM: Algorithm 4 of Abanto-Leon and Sim. docs/evidence/methods.md lists our choices."""
+"""LB-GDM: Algorithm 4 of Abanto-Leon and Sim. The package docstring lists our choices."""
 
 import math
 from dataclasses import replace
