@@ -39,8 +39,9 @@ def best_snr(
     received = _received(channels, weights)
     users, subcarriers, rx_antennas = received.shape
     if rx_antennas == 1:
-        combiners = np.zeros((users, 1), dtype=np.int64)
-    elif subcarriers == 1:
+        power = (np.abs(received[..., 0]) ** 2).sum(axis=1) / subcarriers
+        return power, np.zeros((users, 1), dtype=np.int64)
+    if subcarriers == 1:
         combiners = _best_narrowband(received[:, 0], rx_levels)
     else:
         combiners = _best_wideband(received, rx_levels)
@@ -59,8 +60,9 @@ def _received(channels: ComplexArray, weights: ComplexArray) -> ComplexArray:
 
 
 def _combined_power(received: ComplexArray, combiners: IntArray, levels: int) -> FloatArray:
+    _, subcarriers, rx_antennas = received.shape
     output = np.einsum("ksr,kr->ks", received, phasors(combiners, levels).conj())
-    return np.asarray(np.mean(np.abs(output) ** 2, axis=1) / received.shape[2])
+    return np.asarray((np.abs(output) ** 2).sum(axis=1) / subcarriers / rx_antennas)
 
 
 def _best_narrowband(received: ComplexArray, levels: int) -> IntArray:

@@ -93,9 +93,10 @@ def check(
         shares = np.array([heard(mask.protected_rows, x) for x in weights]) / least_power
         for name in dict.fromkeys(mask.protected.names):
             add("protect", f"receiver {name}", mask.leak_db, shares[:, names == name].max(axis=1))
-    shares = np.array([heard(mask.null_rows, x) for x in weights]) / least_gain
-    for angles, column in zip(mask.nulls_deg, shares.T, strict=True):
-        add("null", f"null at {_direction(angles)}", mask.leak_db, column)
+    if len(mask.nulls_deg):
+        shares = np.array([heard(mask.null_rows, x) for x in weights]) / least_gain
+        for angles, column in zip(mask.nulls_deg, shares.T, strict=True):
+            add("null", f"null at {_direction(angles)}", mask.leak_db, column)
     if mask.mainlobe_deg is not None:
         shares, places = np.zeros(len(ids)), {}
         for index, (_, gain) in own.items():

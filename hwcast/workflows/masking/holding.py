@@ -162,9 +162,9 @@ class Holder:
         """Search once for nothing, so that no compiling comes between probing and trial."""
         from hwcast.solvers.masks.solver import solve
 
-        profile, one = self.recipe.profile, np.ones(1)
-        rows = np.ones((1, 1, 1, profile.antennas), dtype=np.complex128)
-        task = Task(profile, rows, one, (Limit(rows[0], 1, one),))
+        profile, ones = self.recipe.profile, np.ones(2)  # One user would not be scouted.
+        rows = np.ones((2, 1, 1, profile.antennas), dtype=np.complex128)
+        task = Task(profile, rows, ones, (Limit(rows[0], 1, ones),))
         solve(task, self.drafting().solve(rows).beam, [0], EFFORT_RANGE[0])
 
     def _rehearse(self) -> None:
