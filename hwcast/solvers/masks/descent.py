@@ -176,4 +176,4 @@ def evaluate(
         along = s_re[n] * cos[n] + s_im[n] * sin[n]
         gradient[antennas + owners[n]] += along - by_norm * point[antennas + owners[n]]
     gradient[-1] -= problem.pace
-    return squares / (2 * stiffness) - point[-1] * problem.pace
+    return float(squares / (2 * stiffness) - point[-1] * problem.pace)
