@@ -24,8 +24,8 @@ from tests import real_programs
 SIMULATED_ROUTES = ("sim", "ssh", "serial")
 ROUTES = (
     *SIMULATED_ROUTES,
-    *("ssh-2017", "dropbear", "ash", "sim+openwrt"),
-    pytest.param("dropbear+openwrt", marks=pytest.mark.slow),
+    *("ssh-2017", "dropbear", "sim+openwrt"),
+    *(pytest.param(route, marks=pytest.mark.slow) for route in ("ash", "dropbear+openwrt")),
 )
 """With +openwrt, the router's `iw` has no vendor commands."""
 PASSWORD = "correct horse $(battery) 'staple'"

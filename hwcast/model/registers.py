@@ -10,6 +10,7 @@ from hwcast.model.beam import OFF, phasors
 from hwcast.model.errors import warn
 from hwcast.model.schema import Schema
 from hwcast.model.types import ComplexArray, IntArray
+from hwcast.model.wording import listed
 
 ELEMENTS = 32
 PHASE_LEVELS = 4
@@ -107,7 +108,7 @@ def warn_if_estimated(table: Mapping[int, SectorRegisters]) -> None:
     """Say which of these sectors, by ID, are scored with fitted amplitudes."""
     if ids := [str(n) for n, registers in table.items() if registers.is_estimated]:
         warn(
-            f"Talon gain codes 2 to 4 appear in sector {', '.join(ids)}. Figures for these rest on "
+            f"Talon gain codes 2 to 4 appear in sector {listed(ids)}. Figures for these rest on "
             "amplitudes fitted to few measurements (0.26, 0.97, 1.08 and 0.66 of code 6, for codes "
             "2 to 5), so they are estimates."
         )

@@ -5,9 +5,8 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from hwcast import HwcastWarning, InputError, load_profile
+from hwcast import HwcastWarning, InputError, load_csi, load_profile
 from hwcast.workflows.arrays import load_array
-from hwcast.workflows.inputs import load_csi
 from tests.channel_files import gaussian, save_mat73
 
 H = gaussian(5, 3, 2, 32)

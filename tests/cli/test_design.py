@@ -92,9 +92,11 @@ def test_the_users_own_profile_is_not_overwritten(cli):
     assert Path("mine.toml").read_bytes() == profile_path("talon").read_bytes()
 
 
-def test_first_use_announces_compiling_and_later_runs_give_the_same_without_it(tmp_path):
+@pytest.mark.parametrize("profile", ["talon", pytest.param("paper", marks=pytest.mark.slow)])
+def test_first_use_announces_compiling_and_later_runs_give_the_same_without_it(tmp_path, profile):
     def run(name):
         command = [sys.executable, "-X", "importtime", "-m", "hwcast", "design", "-o", name]
+        command += ["--profile", profile]
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, check=True)
         return done.stderr.decode()

@@ -10,6 +10,7 @@ def originals(tmp_path_factory):
     return samples(tmp_path_factory.mktemp("samples"))
 
 
+@pytest.mark.slow
 def test_mutated_files_never_crash_a_reader(originals, tmp_path):
     for name, content in originals.items():
         assert trial(tmp_path / name, content, seed=None) == "read", name

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hwcast.formats.documents.profile_toml import load_profile
+from hwcast import load_profile
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
 from hwcast.workflows.designing.design import design

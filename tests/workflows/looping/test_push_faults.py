@@ -17,7 +17,7 @@ from hwcast.sim.router.links.console import Console
 from hwcast.sim.router.stored_world import read_state
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import pull, push, restore
-from tests.routes import SIMULATED_ROUTES, TRUSTING, codebook_of, home, open_bench, random_sectors
+from tests.routes import TRUSTING, codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 pytestmark = pytest.mark.filterwarnings("ignore::hwcast.HwcastWarning")
@@ -51,7 +51,9 @@ def chances(bench, monkeypatch, exclusive):
 @pytest.mark.parametrize(
     ("route", "exclusive"),
     [
-        *((route, False) for route in SIMULATED_ROUTES),
+        ("sim", False),
+        slow("ssh", False),
+        slow("serial", False),
         slow("sim", True),
         slow("sim+openwrt", False),
         slow("dropbear+openwrt", False),
@@ -171,6 +173,7 @@ def survives(work, number, monkeypatch):
     return code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["push", "restore"])
 def test_restore_repairs_a_kill_at_any_moment(victim, tmp_path, monkeypatch):
     path = tmp_path / "router.json"

@@ -84,6 +84,7 @@ def start(tmp_path):
         yield run
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, start):
     (tmp_path / "study.toml").write_text(STUDY)
     local = run_study(tmp_path / "study.toml", tmp_path / "local", jobs=1)
