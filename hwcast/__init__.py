@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hwcast.model.errors import DeviceError, HwcastError, HwcastWarning, InputError
-from hwcast.model.version import VERSION as __version__
+from hwcast.model.support.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from hwcast.devices.links.shell import Login

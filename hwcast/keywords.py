@@ -7,7 +7,7 @@ from typing import Any
 
 import hwcast
 from hwcast.model.errors import InputError
-from hwcast.model.schema import suggest
+from hwcast.model.support.schema import suggest
 
 # A function's keywords also reach whatever takes its result, through this parameter.
 _THROUGH = {

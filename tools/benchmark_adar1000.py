@@ -11,7 +11,7 @@ import argparse
 import numpy as np
 
 import hwcast
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 from hwcast.sim.bench.servers.rig import serve_rig
 
 PROBES = 48

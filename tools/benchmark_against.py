@@ -22,7 +22,7 @@ from pathlib import Path
 import numpy as np
 
 from hwcast.cli.output import say_table
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from tools.benchmark_cases import FAMILIES, channels_of, origin
 from tools.reference_data import ROOT
 

@@ -20,7 +20,7 @@ from hwcast.channels.arrays import profile_array
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.sim.bench.panel import SimulatedPanel
 from hwcast.sounding.calibration.result import Calibration, calibration_of
 from hwcast.sounding.probing.probes import probe_list, radiated

@@ -15,7 +15,7 @@ from hwcast.channels.arrays import profile_array
 from hwcast.channels.simulated import geometric, room
 from hwcast.model.codebook import Codebook
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 from tools.reference_data import shared_folder
 
 Result = TypeVar("Result")

@@ -22,7 +22,7 @@ from hwcast.cli.output import say_table
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.patterns.reading import read_array
 from hwcast.model.scoring import power_db
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.solvers.grouping import partitions
 from hwcast.solvers.grouping.schedule import Packet
 from hwcast.solvers.radiation.lobes import gains_db

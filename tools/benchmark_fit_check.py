@@ -16,7 +16,7 @@ import numpy as np
 import hwcast
 from hwcast.channels.arrays import ArrayResponse, profile_array
 from hwcast.formats.patterns.reading import read_array
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.sim.bench.panel import SimulatedPanel
 from hwcast.sounding.probing.probes import probe_list, radiated
 from hwcast.sounding.readings import Readings

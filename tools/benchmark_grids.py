@@ -19,7 +19,7 @@ import numpy as np
 import hwcast
 from hwcast.cli.output import say_table
 from hwcast.formats.documents.profile_toml import write_profile
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from tools.benchmark_cases import verdict
 
 GRID = ("--cover", "-60:60", "--elevation", "-15:15", "--sectors", "64")

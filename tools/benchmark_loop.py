@@ -26,7 +26,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.patterns.reading import read_array
 from hwcast.model.array_model import LinearArray
 from hwcast.model.scoring import power_db
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.sim.conditions import Conditions
 from hwcast.sim.router.world import World
 from hwcast.sounding.fitting.prior import Memory

@@ -23,7 +23,7 @@ import hwcast
 from hwcast.cli.output import say_table
 from hwcast.formats.documents.profile_toml import write_profile
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from tools.benchmark_cases import verdict
 
 cp: Any = import_module("cvxpy")  # Its annotations leave out its functions.

@@ -23,7 +23,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.array_model import PlanarArray
 from hwcast.model.beam import Beam, nearest_phases
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.sim.bench.panel import SimulatedPanel
 from hwcast.sounding.probing.probes import as_beams, probe_list, radiated
 from hwcast.sounding.readings import Readings

@@ -11,7 +11,7 @@ import scipy.io
 
 from hwcast import load_profile
 from hwcast.formats.tables.csv_text import write_csv
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.workflows.arrays import load_array
 from hwcast.workflows.simulate import simulate
 from tools.pattern_files import Dipoles, write_ports

@@ -16,8 +16,8 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.patterns.array_csv import read_fields
 from hwcast.formats.patterns.reading import read_array
 from hwcast.model.array_model import FittedArray
-from hwcast.model.files import write_atomic
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.files import write_atomic
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.workflows.designing.design import design
 from hwcast.workflows.evaluating.evaluate import evaluate
 from tools.reference_data import ROOT, shared_file

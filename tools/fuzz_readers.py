@@ -25,7 +25,7 @@ from hwcast.formats.codebooks import sivers_text
 from hwcast.formats.readings.beam_names import BeamNames
 from hwcast.formats.readings.table import read_readings
 from hwcast.formats.touchstone.states import read_states
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 from hwcast.workflows.arrays import ArrayFiles, convert_patterns
 from hwcast.workflows.inputs import load_csi, save_csi
 from hwcast.workflows.inspecting.inspect import inspect

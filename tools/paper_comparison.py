@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.plots.study import COLOURS, MARKERS, shade
 from hwcast.workflows.studies.results import mean_interval
 from tools import paper_values as paper

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from hwcast.formats.documents.profile_toml import load_profile
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 from hwcast.solvers.base import Problem
 from hwcast.solvers.registry import solve
 from tools import paper_values as paper

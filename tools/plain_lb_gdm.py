@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 XI = 10.0
 MOMENTUM = 0.9

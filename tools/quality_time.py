@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning
 from hwcast.model.scoring import best_snr, power_db
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 from hwcast.solvers.base import Problem
 from hwcast.solvers.bounds.upper import upper_bound
 from hwcast.solvers.registry import solve

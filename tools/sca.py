@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 
 from hwcast.model.beam import phasors
 from hwcast.model.scoring import best_snr
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 MAX_STEPS = 200
 TOLERANCE = 1e-4

@@ -16,7 +16,7 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse, profile_array
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.patterns.reading import read_array
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from tools.reference_data import shared_file
 
 Pattern = tuple[FloatArray, FloatArray]

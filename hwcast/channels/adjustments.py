@@ -11,7 +11,7 @@ from hwcast.model.array_model import PlanarArray
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log
 from hwcast.model.profile import Profile
-from hwcast.model.types import IntArray
+from hwcast.model.support.types import IntArray
 
 NOISE_FIGURE_DB = 10.0
 THERMAL_NOISE_DBM_PER_HZ = -174.0

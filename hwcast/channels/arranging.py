@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from hwcast.channels.layouts import UNUSED, Axes
 from hwcast.model.errors import InputError, log
-from hwcast.model.limits import check_csi_size
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.types import ComplexArray
 
 TimeStep: TypeAlias = int | Literal["all"] | None
 

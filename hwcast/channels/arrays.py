@@ -16,7 +16,7 @@ from hwcast.model.array_model import (
 )
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 
 class ArrayResponse(ABC):

@@ -11,7 +11,7 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.measured import MeasuredResponse
 from hwcast.model.errors import InputError
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 
 POINTS_PER_BEAM = 8
 COARSEST_STEP_DEG = 2.0

@@ -8,7 +8,7 @@ from hwcast.channels.sampled.interpolation import merged
 from hwcast.channels.sampled.mesh import Mesh, mesh_of, unit_vectors
 from hwcast.model.array_model import Element, ElementTable
 from hwcast.model.errors import InputError, warn
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 
 
 def element_fields(

@@ -6,8 +6,8 @@ from itertools import permutations
 from typing import TypeAlias
 
 from hwcast.model.errors import InputError
-from hwcast.model.limits import MAX_RX_ANTENNAS
-from hwcast.model.schema import suggest
+from hwcast.model.support.limits import MAX_RX_ANTENNAS
+from hwcast.model.support.schema import suggest
 
 Axes: TypeAlias = tuple[str, ...]
 

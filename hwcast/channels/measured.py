@@ -8,7 +8,7 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.sampled.interpolation import Interpolator, merged
 from hwcast.channels.sampled.mesh import Cut, Mesh, mesh_of, unit_vectors
 from hwcast.model.errors import InputError, warn
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 FRONT_DEG = 70.0
 """A response is scaled to a mean element power of 1 within this angle of boresight."""

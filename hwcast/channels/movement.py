@@ -11,8 +11,8 @@ from hwcast.channels.directions import steps_deg
 from hwcast.channels.paths import TRUSTED_SHARE, PathFinder
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log
-from hwcast.model.limits import MAX_CSI_ENTRIES
-from hwcast.model.types import ComplexArray, IntArray
+from hwcast.model.support.limits import MAX_CSI_ENTRIES
+from hwcast.model.support.types import ComplexArray, IntArray
 
 MAX_SPREAD_DEG = 90.0
 FADES = 3

@@ -6,7 +6,7 @@ import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import front_directions
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 MAX_PATHS = 6
 WEAKEST_SHARE = 0.03

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray
 
 _CLUSTER_RAD = np.radians(35)
 """Half a cluster's width: about half of the smallest jump."""

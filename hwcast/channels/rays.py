@@ -7,7 +7,7 @@ import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 _RAYS_AT_ONCE = 512
 

@@ -8,8 +8,8 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
-from hwcast.model.limits import check_csi_size, check_seed
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.limits import check_csi_size, check_seed
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 ROOM_USERS = 8
 ROOM_AZIMUTH_DEG = 60.0

@@ -8,7 +8,7 @@ import numpy as np
 from hwcast.channels.adjustments import SCALE
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
-from hwcast.model.limits import check_csi_size
+from hwcast.model.support.limits import check_csi_size
 
 
 def join_users(parts: Sequence[Csi], sources: Sequence[str], names: Sequence[str]) -> Csi:

@@ -11,7 +11,7 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.sampled.geometry import find_geometry
 from hwcast.channels.sampled.mesh import Surface, unit_vectors
 from hwcast.model.array_model import PositionedArray
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 AZIMUTHS_DEG = np.arange(361.0)
 ZENITHS_DEG = np.arange(181.0)

@@ -14,7 +14,7 @@ import click
 
 from hwcast.cli import commands, output
 from hwcast.model.errors import HwcastError, HwcastWarning, InputError, Terminated, log
-from hwcast.model.version import VERSION
+from hwcast.model.support.version import VERSION
 
 INTERRUPTED = 130
 

@@ -24,7 +24,7 @@ import numpy as np
 from hwcast.devices.links.shell import Login, Shell
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, IntArray
+from hwcast.model.support.types import ComplexArray, IntArray
 
 Reading: TypeAlias = float | complex | None
 """dB on any fixed scale, a complex field, or None or NaN for not heard."""

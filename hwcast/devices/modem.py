@@ -15,7 +15,7 @@ from hwcast.devices.contracts import Check, Context, Reading, Station
 from hwcast.devices.registry import import_extra
 from hwcast.devices.url import split_url
 from hwcast.model.errors import DeviceError, InputError, warn
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 
 if TYPE_CHECKING:
     from hwcast.devices.links.at_commands import AtLink

@@ -16,8 +16,8 @@ from hwcast.devices.url import host_url
 from hwcast.devices.watchdog import insisting
 from hwcast.model.errors import DeviceError, InputError, log
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import ComplexArray
 
 GAIN_DB = 30.0
 FULL_SCALE = 2048

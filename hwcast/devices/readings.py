@@ -8,7 +8,7 @@ import numpy as np
 
 from hwcast.devices.contracts import Reading
 from hwcast.model.errors import DeviceError
-from hwcast.model.limits import MAX_LEVEL_DB
+from hwcast.model.support.limits import MAX_LEVEL_DB
 
 
 def checked_reading(name: str, reading: Any) -> Reading:

@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlsplit
 from pydantic import Field, field_validator
 
 from hwcast.model.errors import InputError
-from hwcast.model.schema import Schema, suggest
+from hwcast.model.support.schema import Schema, suggest
 
 PASSWORD_VARIABLE = "HWCAST_PASSWORD"
 INTERFACE_PATTERN = r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}"

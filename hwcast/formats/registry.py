@@ -11,8 +11,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from hwcast.formats.sample import Sample, declares, matches, starts
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import PathLike
 
 Content: TypeAlias = Literal["channels", "codebook", "weights", "array"]
 Test: TypeAlias = Callable[[Sample], object] | str

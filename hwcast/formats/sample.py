@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 
 from hwcast.model.errors import InputError
-from hwcast.model.files import read_head, text_encoding
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import read_head, text_encoding
+from hwcast.model.support.types import PathLike
 
 HEAD_BYTES = 2**17
 _CHUNK_BYTES = 2**22

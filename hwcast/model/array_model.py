@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Discriminator, Field, PositiveInt, Tag, model_validator
 
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 
 Length = Annotated[float, Field(ge=-1e4, le=1e4)]
 Spacing = Annotated[float, Field(gt=0, le=1e4)]

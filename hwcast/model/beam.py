@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from hwcast.model.types import BoolArray, ComplexArray, IntArray
+from hwcast.model.support.types import BoolArray, ComplexArray, IntArray
 
 OFF = -1
 """The phase and gain code of a switched-off or unconnected shifter."""

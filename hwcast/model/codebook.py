@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming, read_text, write_atomic
 from hwcast.model.profile import Profile
 from hwcast.model.registers import LOWEST_FULL_GAIN, warn_if_estimated
-from hwcast.model.schema import Schema, check_version
 from hwcast.model.sector import Sector
-from hwcast.model.types import ComplexArray, PathLike
-from hwcast.model.version import VERSION
-from hwcast.model.wording import counted
+from hwcast.model.support.files import naming, read_text, write_atomic
+from hwcast.model.support.schema import Schema, check_version
+from hwcast.model.support.types import ComplexArray, PathLike
+from hwcast.model.support.version import VERSION
+from hwcast.model.support.wording import counted
 
 FORMAT = "hwcast-codebook"
 FORMAT_VERSION = 2

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hwcast.model.errors import InputError
-from hwcast.model.limits import check_csi_size
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
-from hwcast.model.wording import counted, listed
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.wording import counted, listed
 
 # Squares and sums of magnitudes in this range stay well inside float64.
 _MAGNITUDE_RANGE = (1e-100, 1e100)

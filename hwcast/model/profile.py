@@ -11,18 +11,18 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from hwcast.model.array_model import ArrayModel, LinearArray, element_counts
 from hwcast.model.errors import InputError, warn
-from hwcast.model.limits import (
+from hwcast.model.support.limits import (
     MAX_ANTENNAS,
     MAX_GAIN_LEVELS,
     MAX_PHASE_LEVELS,
     MAX_RX_ANTENNAS,
     MAX_STATES,
 )
-from hwcast.model.rounding import nearest_beam
-from hwcast.model.schema import Schema
-from hwcast.model.states import GainDb, StateTable
-from hwcast.model.types import BoolArray, ComplexArray
-from hwcast.model.weight_set import WeightSet
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import BoolArray, ComplexArray
+from hwcast.model.weights.rounding import nearest_beam
+from hwcast.model.weights.states import GainDb, StateTable
+from hwcast.model.weights.weight_set import WeightSet
 
 PowerRule: TypeAlias = Literal["total", "per-element"]
 

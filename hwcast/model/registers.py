@@ -8,9 +8,9 @@ from pydantic import Field
 
 from hwcast.model.beam import OFF, phasors
 from hwcast.model.errors import warn
-from hwcast.model.schema import Schema
-from hwcast.model.types import ComplexArray, IntArray
-from hwcast.model.wording import listed
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import ComplexArray, IntArray
+from hwcast.model.support.wording import listed
 
 ELEMENTS = 32
 PHASE_LEVELS = 4

@@ -8,15 +8,15 @@ import numpy as np
 from pydantic import Field, NonNegativeInt
 
 from hwcast.model.beam import OFF, Beam
-from hwcast.model.codes import check_codes
 from hwcast.model.errors import InputError
-from hwcast.model.limits import MAX_GAIN_LEVELS, MAX_PHASE_LEVELS
 from hwcast.model.profile import Profile
 from hwcast.model.registers import PHASE_LEVELS, SectorRegisters
-from hwcast.model.schema import Schema
-from hwcast.model.types import ComplexArray, IntArray
-from hwcast.model.weight_set import TOLERANCE
-from hwcast.model.wording import counted
+from hwcast.model.support.limits import MAX_GAIN_LEVELS, MAX_PHASE_LEVELS
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import ComplexArray, IntArray
+from hwcast.model.support.wording import counted
+from hwcast.model.weights.codes import check_codes
+from hwcast.model.weights.weight_set import TOLERANCE
 
 Pairs = tuple[tuple[float, float], ...]
 PhaseIndex = Annotated[int, Field(ge=0, lt=MAX_PHASE_LEVELS)]

@@ -16,10 +16,10 @@ from hwcast.formats.codebooks.plain.beams import BeamOptions, Unit
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
-from hwcast.model.files import atomic_path, check_output, write_atomic
 from hwcast.model.profile import PowerRule, Profile
-from hwcast.model.schema import suggest
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import atomic_path, check_output, write_atomic
+from hwcast.model.support.schema import suggest
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.arrays import ArraySource
 from hwcast.workflows.studies.results import METRICS, StudyResults
 

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hwcast.model.files import write_atomic
-from hwcast.model.types import BoolArray, FloatArray, PathLike
+from hwcast.model.support.files import write_atomic
+from hwcast.model.support.types import BoolArray, FloatArray, PathLike
 from hwcast.plots import format_of, style
 from hwcast.plots.figure import rendered
 from hwcast.sounding.calibration.result import Calibration

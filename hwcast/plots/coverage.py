@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import SubFigure
 
 from hwcast.channels.directions import Grid, Region
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.plots import style
 from hwcast.plots.scene import Scene, Sectors
 from hwcast.solvers.radiation.lobes import deepest_dip

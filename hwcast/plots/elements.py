@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from hwcast.channels.arrays import GeometricResponse
 from hwcast.model.codebook import Codebook
 from hwcast.model.scoring import power_db
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.plots import style
 from hwcast.plots.scene import Scene
 

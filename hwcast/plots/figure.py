@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from hwcast.model.errors import InputError, warn
-from hwcast.model.wording import counted
+from hwcast.model.support.wording import counted
 from hwcast.plots import KINDS, beams, convergence, coverage, elements, mask, patterns, snr, style
 from hwcast.plots.scene import Scene
 from hwcast.workflows.designing.history import recorded

@@ -13,7 +13,7 @@ from hwcast.channels.directions import Grid
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import silence
 from hwcast.model.scoring import power_db
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.plots import style
 from hwcast.plots.scene import Scene
 from hwcast.solvers.masks.task import SILENCE

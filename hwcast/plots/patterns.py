@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from hwcast.channels.arrays import FittedResponse, GeometricResponse
 from hwcast.channels.directions import Grid, steps_deg
 from hwcast.channels.simulated import ELEVATIONS
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.plots import style
 from hwcast.plots.scene import Scene
 from hwcast.solvers.radiation.lobes import Survey, gains_towards_db

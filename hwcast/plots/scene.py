@@ -18,7 +18,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
 from hwcast.model.scoring import power_db
-from hwcast.model.types import FloatArray, IntArray, PathLike
+from hwcast.model.support.types import FloatArray, IntArray, PathLike
 from hwcast.solvers.radiation.lobes import gains_db
 from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.evaluating.compare import load_baseline

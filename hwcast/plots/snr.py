@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hwcast.model.profile import Profile
 from hwcast.model.rates import MCS_80211AD, link_at
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.plots import style
 from hwcast.plots.scene import Scene
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from hwcast.model.errors import warn
-from hwcast.model.files import atomic_path
+from hwcast.model.support.files import atomic_path
 from hwcast.plots.figure import Shown
 from hwcast.plots.style import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from hwcast.workflows.studies.results import METRICS, Row, StudyResults

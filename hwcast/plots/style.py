@@ -13,7 +13,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"

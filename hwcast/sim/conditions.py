@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field
 
 from hwcast.model.errors import InputError
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 
 _EVENTS = ("block", "jump", "leave")
 _EVENT = re.compile(r"sta([1-9]\d?)@(\d{1,9}(?:\.\d+)?)(?:-(\d{1,9}(?:\.\d+)?))?")

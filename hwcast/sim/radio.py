@@ -12,7 +12,7 @@ from hwcast.model.csi import Csi
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.scoring import power_db
 from hwcast.model.sector import Sector
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.sim.conditions import Conditions, Event
 
 BLOCKAGE_DB = 15.0

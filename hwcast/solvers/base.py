@@ -8,7 +8,7 @@ from typing import Any
 from hwcast.model.beam import Beam
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import best_snr, snr
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.progress import Report
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import aligned_codes, nearest_beam
+from hwcast.model.weights.rounding import aligned_codes, nearest_beam
 
 OVERDRIVE = 2.0
 """Under per-element power a free beam is raised by this before its peaks are clipped."""

@@ -9,7 +9,7 @@ import numpy as np
 from hwcast.model.beam import Beam
 from hwcast.model.errors import log, warn
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.own.solver import OwnSolver
 from hwcast.solvers.progress import Report

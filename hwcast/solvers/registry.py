@@ -13,10 +13,10 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming
-from hwcast.model.limits import check_seed
-from hwcast.model.schema import suggest
 from hwcast.model.scoring import snr
+from hwcast.model.support.files import naming
+from hwcast.model.support.limits import check_seed
+from hwcast.model.support.schema import suggest
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.own.solver import OwnSolver, name_of
 

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 
 LEAST_READINGS = 3
 _SIZES = (0.0, *10.0 ** np.arange(0.5, 7, 0.5))

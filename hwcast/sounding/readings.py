@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwcast.model.errors import InputError
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
 
 Sweep = Mapping[int, float | None]
 """One sweep as a station heard it: the SNR in dB by sector ID, or None for a frame without one."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.errors import InputError
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.sounding.fitting.found import held_out_errors_db
 from hwcast.sounding.fitting.likelihood import Observed

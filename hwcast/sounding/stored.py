@@ -29,9 +29,9 @@ from pydantic import Field
 from hwcast.model.beam import OFF, phasors
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
-from hwcast.model.limits import MAX_PHASE_LEVELS
-from hwcast.model.schema import Schema, check_version
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.limits import MAX_PHASE_LEVELS
+from hwcast.model.support.schema import Schema, check_version
+from hwcast.model.support.types import ComplexArray
 from hwcast.sounding.fitting.prior import Memory
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import Estimate

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 from hwcast.sounding.readings import Sweep, mean_db, tabulate, without_outliers
 
 LEAST_KEPT = 4

@@ -11,9 +11,9 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.formats.registry import recognise
 from hwcast.model.errors import InputError
-from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import check_output
+from hwcast.model.support.types import PathLike
 
 if TYPE_CHECKING:
     from hwcast.channels.sampled.patterns import Patterns

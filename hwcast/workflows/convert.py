@@ -8,9 +8,9 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.registry import recognise
 from hwcast.model.csi import Csi
 from hwcast.model.errors import log
-from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import check_output
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.arrays import array_inputs, load_array
 from hwcast.workflows.inputs import csi_writer, files_behind, load_csi
 

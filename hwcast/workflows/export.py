@@ -8,9 +8,9 @@ from hwcast.formats.codebooks.exporters import EXPORTERS, find_exporter
 from hwcast.formats.codebooks.plain.beams import BeamOptions, Unit
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log
-from hwcast.model.files import atomic_path, check_output
 from hwcast.model.profile import PowerRule, Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import atomic_path, check_output
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.arrays import ArraySource, array_inputs, load_array
 
 

@@ -24,9 +24,9 @@ from hwcast.formats.registry import recognise
 from hwcast.formats.touchstone.files import files_in
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming, write_atomic
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming, write_atomic
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.arrays import ArraySource, load_array
 
 CSI_SUFFIXES = (".h5", ".hdf5", ".csv", ".npy", ".npz", ".mat")

@@ -7,8 +7,8 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.schema import suggest
-from hwcast.model.types import PathLike
+from hwcast.model.support.schema import suggest
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.arrays import ArraySource, load_array
 
 MODELS = ("room", "geometric")

@@ -7,8 +7,8 @@ import pytest
 
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import HwcastWarning, InputError
-from hwcast.model.rounding import aligned_codes
 from hwcast.model.scoring import power_db
+from hwcast.model.weights.rounding import aligned_codes
 from hwcast.solvers.base import Problem
 from hwcast.solvers.baselines.steering import steered_beam, steered_beams
 from hwcast.solvers.bounds.upper import upper_bound

@@ -19,7 +19,7 @@ import click
 import hwcast
 from hwcast.cli.main import main as hwcast_command
 from hwcast.formats.codebooks.exporters import EXPORTERS
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 from tools.reference_data import ROOT
 
 _PART = re.compile(r"(<!-- generated:([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwcast.channels.sampled.mesh import Mesh
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 MAX_STEPS = 500
 MAX_REACH_WAVELENGTHS = 40

@@ -10,7 +10,7 @@ import numpy as np
 from hwcast.channels.sampled.geometry import find_geometry, unit
 from hwcast.channels.sampled.mesh import Mesh
 from hwcast.model.errors import InputError
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 
 _CHECKED_SAMPLES = 300
 _SMOOTHING_PASSES = 30

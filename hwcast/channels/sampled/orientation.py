@@ -10,8 +10,8 @@ from hwcast.channels.sampled.interpolation import merged
 from hwcast.channels.sampled.mesh import mesh_of, unit_vectors
 from hwcast.channels.sampled.patterns import SPHERICAL, Patterns
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.schema import suggest
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.schema import suggest
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 FACINGS = {"+x": "+z", "+z": "+y", "+y": "+z", "-x": "+z", "-z": "+y", "-y": "+z"}
 """For each boresight, the file's axis that is up unless another is named."""

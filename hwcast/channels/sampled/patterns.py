@@ -7,8 +7,8 @@ import numpy as np
 
 from hwcast.channels.sampled.mesh import unit_vectors
 from hwcast.model.errors import InputError
-from hwcast.model.limits import MAX_ANTENNAS
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.limits import MAX_ANTENNAS
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 
 MAX_DIRECTIONS = 300_000
 MAX_VALUES = 2**24 + 2**20

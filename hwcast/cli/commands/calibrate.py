@@ -18,8 +18,8 @@ from hwcast.cli.options.beams import BEAM_FLAGS, beam_options, floor_option, nam
 from hwcast.cli.options.common import FILE, json_option, output_option, profile_options, seed_option
 from hwcast.devices.links.shell import Login
 from hwcast.model.errors import DeviceError, InputError
-from hwcast.model.files import fresh_path
 from hwcast.model.profile import Profile
+from hwcast.model.support.files import fresh_path
 
 _LIVE = ("probes", "sweeps", "turn", "seed", "settle_s", "timeout_s", "save_readings", "resume")
 TURN_TIMEOUT_S = 600

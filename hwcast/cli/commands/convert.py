@@ -19,8 +19,8 @@ from hwcast.cli.options.channels import (
 from hwcast.cli.options.common import FILE, json_option, profile_options
 from hwcast.cli.reports.description import say_patterns_written, say_written
 from hwcast.model.errors import InputError
-from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
+from hwcast.model.support.files import check_output
 from hwcast.workflows.arrays import ArrayFiles, convert_patterns, holds_patterns
 from hwcast.workflows.convert import convert
 

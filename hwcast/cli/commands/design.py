@@ -31,8 +31,8 @@ from hwcast.cli.reports.showing import (
 )
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError
-from hwcast.model.files import check_output, fresh_path
 from hwcast.model.profile import Profile
+from hwcast.model.support.files import check_output, fresh_path
 from hwcast.workflows.designing.design import design
 from hwcast.workflows.inputs import files_behind
 from hwcast.workflows.masking.mask import Mask

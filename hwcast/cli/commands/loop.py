@@ -33,8 +33,8 @@ from hwcast.cli.options.probing import (
 from hwcast.cli.reports.eirp import eirp_option
 from hwcast.devices.links.shell import Login
 from hwcast.model.errors import InputError, Terminated
-from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
+from hwcast.model.support.files import check_output
 from hwcast.workflows.arrays import ArrayFiles, array_inputs
 
 if TYPE_CHECKING:

@@ -26,9 +26,9 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.registry import recognise
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
-from hwcast.model.files import check_output, fresh_path
 from hwcast.model.profile import Profile
-from hwcast.model.wording import counted
+from hwcast.model.support.files import check_output, fresh_path
+from hwcast.model.support.wording import counted
 from hwcast.workflows.arrays import ArrayFiles, array_inputs
 
 _LIVE: tuple[str, ...] = (

@@ -14,7 +14,7 @@ from hwcast.cli.options.common import FILE, json_option, output_option, seed_opt
 from hwcast.cli.reports.showing import baseline_option, region_options
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.errors import InputError, log
-from hwcast.model.files import fresh_path
+from hwcast.model.support.files import fresh_path
 from hwcast.plots.scene import holds_patterns_only
 from hwcast.workflows.evaluating.compare import load_baseline
 from hwcast.workflows.evaluating.evaluate import designed_room

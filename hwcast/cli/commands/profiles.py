@@ -14,8 +14,8 @@ from hwcast.formats.documents.profile_toml import (
     load_profile,
     profile_path,
 )
-from hwcast.model.files import read_text
 from hwcast.model.profile import Profile
+from hwcast.model.support.files import read_text
 
 
 @click.command()

@@ -8,7 +8,7 @@ from hwcast.cli.options import devices
 from hwcast.cli.options.common import FILE, json_option
 from hwcast.cli.output import say, say_json
 from hwcast.devices.links.shell import Login
-from hwcast.model.files import check_output, fresh_path
+from hwcast.model.support.files import check_output, fresh_path
 
 
 @click.command()

@@ -9,7 +9,7 @@ from hwcast.cli.options import devices
 from hwcast.cli.options.common import FILE, json_option
 from hwcast.cli.output import note, say, say_json
 from hwcast.devices.links.shell import Login
-from hwcast.model.wording import counted
+from hwcast.model.support.wording import counted
 
 
 def _sector_ids(context: click.Context, option: click.Parameter, text: str | None) -> list[int]:

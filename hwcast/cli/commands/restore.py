@@ -8,7 +8,7 @@ from hwcast.cli.options import devices
 from hwcast.cli.options.common import json_option
 from hwcast.cli.output import say, say_json
 from hwcast.devices.links.shell import Login
-from hwcast.model.wording import counted
+from hwcast.model.support.wording import counted
 
 
 @click.command()

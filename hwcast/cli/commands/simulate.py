@@ -9,8 +9,8 @@ from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.channels import angles_option, csi_output_option
 from hwcast.cli.options.common import json_option, profile_options, seed_option
 from hwcast.cli.reports.description import say_written
-from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
+from hwcast.model.support.files import check_output
 from hwcast.workflows.arrays import ArrayFiles, array_inputs
 from hwcast.workflows.inputs import save_csi
 from hwcast.workflows.simulate import MODELS, simulate

@@ -12,9 +12,9 @@ import click
 
 from hwcast.formats.documents.profile_toml import load_profile, profile_path
 from hwcast.model.errors import InputError
-from hwcast.model.files import check_output
-from hwcast.model.limits import MAX_SEED
 from hwcast.model.profile import PowerRule, Profile
+from hwcast.model.support.files import check_output
+from hwcast.model.support.limits import MAX_SEED
 from hwcast.solvers.registry import DEFAULT_SOLVER, SOLVERS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]

@@ -8,7 +8,7 @@ import click
 
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
-from hwcast.model.wording import counted
+from hwcast.model.support.wording import counted
 
 bound_option = click.option(
     "--bound",

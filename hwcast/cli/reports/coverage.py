@@ -11,7 +11,7 @@ from hwcast.channels.measured import SampledResponse
 from hwcast.cli import output
 from hwcast.cli.reports.users import Columns, direction, gain, say_columns, say_hardware
 from hwcast.model.codebook import Codebook
-from hwcast.model.wording import counted
+from hwcast.model.support.wording import counted
 from hwcast.solvers.baselines.sweep import Sweep
 from hwcast.workflows.evaluating import compare
 from hwcast.workflows.evaluating.envelope import NOTHING_DB, Coverage, Envelope, coverage

@@ -7,7 +7,7 @@ from typing import Any
 from hwcast.cli import output
 from hwcast.cli.reports.users import Columns, gain, link_columns, say_columns
 from hwcast.model.codebook import Codebook
-from hwcast.model.wording import counted, listed
+from hwcast.model.support.wording import counted, listed
 from hwcast.workflows.evaluating.assess import Assessment
 from hwcast.workflows.evaluating.compare import Comparison, Multicast, stored_packet, stored_plans
 from hwcast.workflows.evaluating.evaluate import Evaluation, UserResult

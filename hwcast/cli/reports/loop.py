@@ -10,7 +10,7 @@ from hwcast.cli.options.probing import say_absent
 from hwcast.cli.reports.eirp import peaks_report
 from hwcast.cli.reports.mask import mask_json, say_mask
 from hwcast.formats.talon.talon_sectors import MAKES
-from hwcast.model.wording import counted
+from hwcast.model.support.wording import counted
 from hwcast.workflows.looping.loop import LoopResult
 from hwcast.workflows.looping.watch import Check
 

@@ -13,7 +13,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.profile import Profile
 from hwcast.model.rates import GROUP_MCS
-from hwcast.model.wording import counted, listed
+from hwcast.model.support.wording import counted, listed
 from hwcast.workflows.evaluating.evaluate import Evaluation, SteeredBaseline, UserResult
 
 MAX_ROWS = 200

@@ -19,7 +19,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.array_model import LinearArray
 from hwcast.model.errors import DeviceError, InputError, warn
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 
 CHANNELS, PHASES, GAIN_CODES = 4, 128, 128
 _PHASER_CHIPS = ["beam0", "beam1"]

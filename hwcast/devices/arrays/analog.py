@@ -8,7 +8,7 @@ from hwcast.devices.contracts import Setting
 from hwcast.model.beam import OFF
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
-from hwcast.model.types import BoolArray, FloatArray
+from hwcast.model.support.types import BoolArray, FloatArray
 
 Mode: TypeAlias = Literal["tx", "rx"]
 

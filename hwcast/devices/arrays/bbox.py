@@ -19,8 +19,8 @@ from hwcast.devices.url import Url, host_url
 from hwcast.devices.watchdog import guarded, insisting
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema
-from hwcast.model.types import FloatArray
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import FloatArray
 
 BOARD, PHASES, STEP_DB = 4, 72, 0.5
 _LOST = {"NO_RESPONSE", "ERROR_DISCONNECT", "ERROR_SOCKET", "ERROR_SEND_CMD_TIMEOUT"}

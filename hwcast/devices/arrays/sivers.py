@@ -20,7 +20,7 @@ from hwcast.formats.codebooks.sivers_table import PATHS, ROWS, words
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 
 PORT = 8080
 _PROFILE = "sivers-evk02001"

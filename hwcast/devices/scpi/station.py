@@ -21,7 +21,7 @@ from hwcast.devices.url import host_url, parse_query
 from hwcast.formats.documents.instrument_toml import Instrument, read_instrument
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema, suggest
+from hwcast.model.support.schema import Schema, suggest
 
 MODELS = {path.stem: path for path in sorted(Path(__file__).with_name("models").glob("*.toml"))}
 PORT = 5025

@@ -29,7 +29,7 @@ from hwcast.model.array_model import PlanarArray
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 
 AXIS_OPTIONS = ("layout", "transmitter", "time_step")
 OPTIONS = (*AXIS_OPTIONS, "variable")

@@ -26,10 +26,10 @@ from hwcast.formats.tables.table import MAX_BYTES, Table, parse_table
 from hwcast.formats.tables.table_numbers import looks_complex, looks_numeric
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import read_text
-from hwcast.model.limits import check_csi_size
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, IntArray, PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.types import ComplexArray, IntArray, PathLike
 
 OPTIONS = ("columns", *csi_array.AXIS_OPTIONS)
 

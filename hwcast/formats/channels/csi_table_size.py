@@ -9,9 +9,9 @@ from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.tables.table import Table, parse_table
 from hwcast.formats.tables.table_numbers import looks_complex
 from hwcast.formats.tables.table_rows import block_rows, plain_columns, text_blocks
-from hwcast.model import limits
 from hwcast.model.errors import InputError, silence
-from hwcast.model.types import PathLike
+from hwcast.model.support import limits
+from hwcast.model.support.types import PathLike
 
 SMALL_BYTES = 2**20
 _AXES = {

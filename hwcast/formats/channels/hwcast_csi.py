@@ -28,10 +28,10 @@ from hwcast.formats.containers.hdf5_access import (
 from hwcast.formats.sample import Sample
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
-from hwcast.model.files import atomic_path, naming
-from hwcast.model.limits import check_csi_size
-from hwcast.model.schema import check_version
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import atomic_path, naming
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.schema import check_version
+from hwcast.model.support.types import PathLike
 
 FORMAT = "hwcast-csi"
 FORMAT_VERSION = 1

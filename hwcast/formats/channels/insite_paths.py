@@ -18,9 +18,9 @@ from hwcast.formats.channels.read_options import Request
 from hwcast.formats.sample import Sample
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log
-from hwcast.model.files import read_text
-from hwcast.model.limits import check_csi_size
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.types import FloatArray, PathLike
 
 FORMAT = "insite-paths"
 OPTIONS = ("orientation_deg", "subcarriers")

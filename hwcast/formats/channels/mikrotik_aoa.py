@@ -16,9 +16,9 @@ from hwcast.formats.sample import Sample
 from hwcast.formats.tables.table_rows import text_blocks
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming
-from hwcast.model.limits import check_csi_size
-from hwcast.model.types import ComplexArray, IntArray, PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.types import ComplexArray, IntArray, PathLike
 
 OPTIONS = ("calibration",)
 ELEMENTS = 32

@@ -10,8 +10,8 @@ from hwcast.formats.containers import opening
 from hwcast.formats.containers.variables import Variable
 from hwcast.formats.registry import recognise
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming
-from hwcast.model.types import ComplexArray, PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import ComplexArray, PathLike
 
 GRID = np.array(
     [

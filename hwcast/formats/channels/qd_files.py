@@ -8,7 +8,7 @@ from hwcast.formats.channels.read_options import ReadOptions, Request
 from hwcast.formats.sample import Sample
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 
 FORMATS = ("qd-text", "qd-json")
 OPTIONS = (*qd_trace.OPTIONS, "node_arrays")

@@ -14,9 +14,9 @@ from hwcast.formats.channels.qd_trace import FIELDS, SUBFOLDERS, Link, Trace
 from hwcast.formats.sample import Sample
 from hwcast.formats.tables.table_rows import text_blocks
 from hwcast.model.errors import InputError
-from hwcast.model.files import MAX_FILE_BYTES, naming
-from hwcast.model.limits import check_csi_size
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.files import MAX_FILE_BYTES, naming
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.types import FloatArray, PathLike
 
 # Scenarios with sensing targets spell the keys in camel case. Folding makes both alike.
 _LINK_KEYS = ("TX", "RX", "PAA_TX", "PAA_RX")

@@ -9,8 +9,8 @@ import numpy as np
 from hwcast.formats.channels.qd_trace import FIELDS, SUBFOLDERS, Link, Trace, setting
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError, log
-from hwcast.model.files import naming, read_text
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.files import naming, read_text
+from hwcast.model.support.types import FloatArray, PathLike
 
 _FILE_NAME = re.compile(r"Tx([0-9]{1,6})Rx([0-9]{1,6})\.txt", re.I)
 _COUNT = re.compile(r"[0-9]{1,9}")

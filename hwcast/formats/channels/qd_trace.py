@@ -13,10 +13,10 @@ from hwcast.channels.rays import Rays, subcarriers_hz, unit_vectors
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import read_text
-from hwcast.model.limits import check_csi_size
 from hwcast.model.profile import Profile
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.types import FloatArray, PathLike
 
 OPTIONS = ("transmitter", "tx_array", "time_step", "orientation_deg", "subcarriers")
 FIELDS = 7

@@ -8,9 +8,9 @@ from pydantic import Field, NonNegativeInt
 
 from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.errors import InputError
-from hwcast.model.limits import MAX_SUBCARRIERS
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema
+from hwcast.model.support.limits import MAX_SUBCARRIERS
+from hwcast.model.support.schema import Schema
 
 _Decibels = Annotated[float, Field(ge=-400, le=400)]
 _Count = Annotated[int, Field(ge=1, le=64)]

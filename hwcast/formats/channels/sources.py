@@ -10,9 +10,9 @@ from hwcast.formats.registry import recognise
 from hwcast.formats.touchstone import files as touchstone
 from hwcast.formats.touchstone.channels import ElementFiles, are_elements
 from hwcast.model.errors import InputError, log
-from hwcast.model.limits import check_csi_size
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.types import PathLike
 
 _BESIDE = ("prose", "hwcast-profile", "hwcast-codebook", "json")
 """What may lie among users' files without being one."""

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from hwcast.channels.layouts import AmbiguousInput
 from hwcast.formats.containers.variables import Variable, from_parts, stack
 from hwcast.model.errors import InputError, log
-from hwcast.model.wording import listed
+from hwcast.model.support.wording import listed
 
 _REAL_NAMES = (
     (r"(.*?)[._/]?(real|Real|REAL)()", "imag"),

@@ -12,9 +12,9 @@ from hwcast.formats.registry import FORMATS, recognise
 from hwcast.model.array_model import PlanarArray
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import warn
-from hwcast.model.files import naming
 from hwcast.model.profile import PowerRule, Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import PathLike
 
 BeamSource: TypeAlias = Codebook | PathLike | ArrayLike
 

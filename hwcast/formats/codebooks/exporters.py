@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
-from hwcast.model.schema import suggest
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.schema import suggest
+from hwcast.model.support.types import ComplexArray
 
 Content: TypeAlias = bytes | str | Iterator[str]
 """A whole file, or the pieces of a large one."""

@@ -12,7 +12,7 @@ import numpy as np
 from hwcast.formats.codebooks.exporters import check_ids, radio_weights
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 
 MAX_WEIGHTS = 254
 """`extLen` is one byte, and counts the 4-byte words of the weights and of one more."""

@@ -10,11 +10,11 @@ import numpy as np
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import decode_text, naming, read_bytes
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
-from hwcast.model.states import iq_codes
-from hwcast.model.types import ComplexArray, IntArray, PathLike
+from hwcast.model.support.files import decode_text, naming, read_bytes
+from hwcast.model.support.types import ComplexArray, IntArray, PathLike
+from hwcast.model.weights.states import iq_codes
 
 DEVICE = "sivers"
 ROWS = 64

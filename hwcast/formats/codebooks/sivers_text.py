@@ -11,7 +11,7 @@ import numpy as np
 from hwcast.formats.codebooks import sivers_table
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log
-from hwcast.model.types import IntArray, PathLike
+from hwcast.model.support.types import IntArray, PathLike
 
 _HEAD = re.compile(r"START_TABLE FREQ: *([0-9]{1,6}(?:\.[0-9]+)?)[^\n]*")
 

@@ -9,7 +9,7 @@ from hwcast.model.beam import OFF
 from hwcast.model.codebook import Codebook
 from hwcast.model.profile import Profile
 from hwcast.model.sector import Sector
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 
 
 def encode(codebook: Codebook) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from hwcast.formats.containers.hdf5_access import as_text, is_hdf5, open_hdf5, read_dataset
 from hwcast.formats.containers.variables import Variable, part_fields, plain_numbers
 from hwcast.formats.sample import Sample
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 
 
 def recognises(sample: Sample) -> bool:

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from hwcast.formats.containers.variables import MAX_VALUES, check_declared_size, reading
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
-from hwcast.model.files import read_head
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import read_head
+from hwcast.model.support.types import PathLike
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 MAX_LINKS = 200_000

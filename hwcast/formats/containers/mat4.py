@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from hwcast.formats.containers.variables import MAX_ENTRIES, Variable, from_parts
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
-from hwcast.model.files import read_bytes
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import read_bytes
+from hwcast.model.support.types import PathLike
 
 _STORAGE = ("f8", "f4", "i4", "i2", "u2", "u1")
 _HEADER_BYTES = 20

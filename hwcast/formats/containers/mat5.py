@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from hwcast.formats.containers.matlab_tree import Budget, Cells, Node, flatten
 from hwcast.formats.containers.variables import Variable, as_complex, check_declared_size, reading
 from hwcast.model.errors import InputError
-from hwcast.model.files import MAX_FILE_BYTES, read_bytes
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import MAX_FILE_BYTES, read_bytes
+from hwcast.model.support.types import PathLike
 
 _HEADER_BYTES = 128
 _PEEK_BYTES = 4096

@@ -13,7 +13,7 @@ from hwcast.formats.containers.hdf5_access import attribute, is_hdf5, open_hdf5,
 from hwcast.formats.containers.matlab_tree import Budget, Cells, Node, flatten
 from hwcast.formats.containers.variables import Variable
 from hwcast.formats.sample import Sample
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 
 _INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _NUMERIC = {"double", "single", "canonical empty", *_INTEGERS, None}

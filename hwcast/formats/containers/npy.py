@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hwcast.formats.containers.variables import Variable, part_fields, plain_numbers, reading
 from hwcast.formats.registry import PICKLE_REMEDY
 from hwcast.model.errors import InputError
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 
 _MAX_HEADER_BYTES = 2**14
 

@@ -9,8 +9,8 @@ from hwcast.formats.containers.npy import NotNumbers, Pickled, npy_variable
 from hwcast.formats.containers.variables import Variable, reading
 from hwcast.formats.registry import PICKLE_REMEDY
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import MAX_FILE_BYTES, naming
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import MAX_FILE_BYTES, naming
+from hwcast.model.support.types import PathLike
 
 
 @contextmanager

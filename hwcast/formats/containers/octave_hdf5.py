@@ -19,7 +19,7 @@ from hwcast.formats.containers.matlab_tree import (
 )
 from hwcast.formats.containers.variables import Variable
 from hwcast.formats.sample import Sample
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 
 _NOT_NUMBERS = ("string", "bool", "sparse", "permutation")
 

@@ -20,8 +20,8 @@ from hwcast.formats.containers.matlab_tree import (
 )
 from hwcast.formats.containers.variables import Variable, as_complex, check_declared_size, reading
 from hwcast.formats.sample import Sample
-from hwcast.model.files import read_text
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.types import PathLike
 
 MAX_BYTES = 2**29
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from hwcast.formats.channels.variable_choice import with_parts_joined
 from hwcast.formats.containers.variables import Variable
 from hwcast.formats.registry import module, recognise
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 
 CONTAINERS = ("npy", "npz", "hdf5", "mat4", "mat5", "mat73", "octave-hdf5", "octave-text")
 """Names in the registry. Each is a module here with a function `open_variables`."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwcast.model.errors import HwcastError, InputError
-from hwcast.model.limits import MAX_CSI_ENTRIES
+from hwcast.model.support.limits import MAX_CSI_ENTRIES
 
 MAX_VALUES = 2 * MAX_CSI_ENTRIES
 """Real and imaginary parts may be stored as separate values."""

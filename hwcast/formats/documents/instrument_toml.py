@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
 
 from hwcast.formats.documents.toml_document import read_document
-from hwcast.model.files import naming
-from hwcast.model.schema import Schema, suggest
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.schema import Schema, suggest
+from hwcast.model.support.types import PathLike
 
 FORMAT = "hwcast-instrument"
 FORMAT_VERSION = 1

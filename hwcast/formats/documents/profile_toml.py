@@ -14,11 +14,11 @@ from hwcast.formats.documents.states_csv import read_states, review_states
 from hwcast.formats.documents.toml_document import read_document
 from hwcast.model.array_model import ELEMENTS, ArrayModel
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming, write_atomic
 from hwcast.model.profile import PowerRule, Profile
-from hwcast.model.schema import suggest
-from hwcast.model.states import StateTable
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming, write_atomic
+from hwcast.model.support.schema import suggest
+from hwcast.model.support.types import PathLike
+from hwcast.model.weights.states import StateTable
 
 FORMAT = "hwcast-profile"
 FORMAT_VERSION = 2

@@ -4,10 +4,10 @@ import numpy as np
 
 from hwcast.formats.tables.table import Table, read_table
 from hwcast.model.errors import log, warn
-from hwcast.model.files import naming
 from hwcast.model.profile import Profile
-from hwcast.model.states import EVERY_ELEMENT, StateTable
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import PathLike
+from hwcast.model.weights.states import EVERY_ELEMENT, StateTable
 
 MAX_CELLS = 2**23
 """Over 1.6 million rows of five columns."""

@@ -14,9 +14,9 @@ from pydantic import NonNegativeFloat
 
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming, read_bytes, text_encoding, write_atomic
-from hwcast.model.schema import Schema, check_version
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming, read_bytes, text_encoding, write_atomic
+from hwcast.model.support.schema import Schema, check_version
+from hwcast.model.support.types import PathLike
 
 FORMAT = "hwcast-study-results"
 FORMAT_VERSION = 1

@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, Field, StrictInt, field_validator
 
 from hwcast.formats.documents.toml_document import read_document
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming, read_text
-from hwcast.model.limits import MAX_SEED
-from hwcast.model.schema import Schema, suggest
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming, read_text
+from hwcast.model.support.limits import MAX_SEED
+from hwcast.model.support.schema import Schema, suggest
+from hwcast.model.support.types import PathLike
 
 FORMAT = "hwcast-study"
 FORMAT_VERSION = 1

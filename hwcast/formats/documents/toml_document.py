@@ -7,9 +7,9 @@ from typing import Any
 
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
-from hwcast.model.files import read_text
-from hwcast.model.schema import check_version
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.schema import check_version
+from hwcast.model.support.types import PathLike
 
 
 def read_document(

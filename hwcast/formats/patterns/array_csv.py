@@ -20,8 +20,8 @@ from hwcast.formats.tables.table import MAX_BYTES, Table, parse_table
 from hwcast.formats.tables.table_numbers import looks_numeric
 from hwcast.formats.tables.table_rows import plain_columns, text_blocks
 from hwcast.model.errors import InputError, log, silence
-from hwcast.model.files import read_text
-from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray, PathLike
 
 _EXPECTED = [
     f"{name}{unit}"

@@ -17,7 +17,7 @@ from hwcast.formats.containers.variables import Variable, check_declared_size
 from hwcast.formats.patterns import names
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.model.errors import InputError, log
-from hwcast.model.types import ComplexArray, FloatArray, PathLike
+from hwcast.model.support.types import ComplexArray, FloatArray, PathLike
 
 _PHASE = re.compile(r"phases?|ph|arg")
 _MAGNITUDE = re.compile(r"mag|magnitudes?|abs|amp|ampl|amplitudes?|gains?")

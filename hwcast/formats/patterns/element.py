@@ -13,8 +13,8 @@ from hwcast.formats.patterns.ports import read_patterns
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.model.array_model import MAX_ELEMENT_DIRECTIONS
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import FloatArray, IntArray
 
 _STEP_DEG = 5
 _FLOOR_DB = -100.0

@@ -12,9 +12,9 @@ from hwcast.formats.containers.hdf5_access import (
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
-from hwcast.model.files import atomic_path
-from hwcast.model.schema import check_version
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import atomic_path
+from hwcast.model.support.schema import check_version
+from hwcast.model.support.types import PathLike
 
 FORMAT = "hwcast-array"
 FORMAT_VERSION = 1

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hwcast.channels.sampled.patterns import Patterns, check_size
 from hwcast.formats.patterns.request import LIGHT_M_PER_S
 from hwcast.model.errors import InputError, log
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 
 
 def joined(parts: Sequence[Patterns]) -> Patterns:

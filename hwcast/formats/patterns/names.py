@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.types import FloatArray, PathLike
 
 _ROLES = {
     "azimuth": "az azi azim azimuth azimuths azimuthal pan",

@@ -21,9 +21,9 @@ from hwcast.formats.patterns.simulators.hfss_index import Port, read_index
 from hwcast.formats.registry import reader, recognise
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming, read_head
-from hwcast.model.limits import MAX_ANTENNAS
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming, read_head
+from hwcast.model.support.limits import MAX_ANTENNAS
+from hwcast.model.support.types import PathLike
 
 SIMULATORS = ("hfss-index", "cst-ffs", "feko-ffe", "hfss-ffd", "cst-ascii")
 """Of the formats in one folder, the first is read."""

@@ -14,8 +14,8 @@ from hwcast.formats.patterns.ports import find_ports, read_ports, source_name
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.formats.registry import reader, recognise
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import PathLike
 
 NO_PHASE = (
     "holds gains or powers by direction and no phase, so beams cannot be formed from it. If it is "

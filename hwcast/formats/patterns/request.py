@@ -9,7 +9,7 @@ import numpy as np
 from hwcast.channels.arrays import profile_array
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 
 LIGHT_M_PER_S = 299_792_458.0
 _UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}

@@ -10,7 +10,7 @@ from hwcast.formats.tables.complex_columns import ComplexColumn, complex_columns
 from hwcast.formats.tables.table import Table
 from hwcast.formats.tables.table_numbers import looks_complex, looks_numeric
 from hwcast.model.errors import InputError, log
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 
 _VOLTS = re.compile(r"\s*[\[(]([fpnuµμmk]?) ?V(?:/m|_per_meter)?[\])]\s*$", re.I)
 _PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "μ": -6, "n": -9, "p": -12, "f": -15}

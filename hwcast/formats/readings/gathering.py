@@ -9,8 +9,8 @@ import numpy as np
 
 from hwcast.formats.readings.values import Column, common_unit, floors_db
 from hwcast.model.errors import InputError, log
-from hwcast.model.limits import MAX_USERS
-from hwcast.model.types import BoolArray, FloatArray, PathLike
+from hwcast.model.support.limits import MAX_USERS
+from hwcast.model.support.types import BoolArray, FloatArray, PathLike
 
 MAX_READINGS = 2**24
 """Stations × beams × the most repeats of any."""

@@ -19,8 +19,8 @@ from hwcast.formats.registry import recognise
 from hwcast.formats.tables.table import Table, read_table
 from hwcast.formats.tables.table_numbers import looks_numeric
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import FloatArray, PathLike
 
 MAX_CELLS = 2**22
 

@@ -11,8 +11,8 @@ from hwcast.formats.tables.complex_columns import complex_columns
 from hwcast.formats.tables.table import Table
 from hwcast.formats.tables.table_numbers import looks_complex
 from hwcast.model.errors import InputError, warn
-from hwcast.model.limits import MAX_LEVEL_DB
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.limits import MAX_LEVEL_DB
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 _HAS_PHASE = re.compile("(?<![a-z])(im|imag|imaginary|q|phase|ph|arg|deg|rad)(?![a-z])")
 _UNIT = re.compile(r"(?:^|[ _(\[]+)(dbm|db|dbfs|mw|w)[)\]]?$", re.I)

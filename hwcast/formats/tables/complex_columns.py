@@ -10,7 +10,7 @@ import numpy as np
 from hwcast.formats.containers.variables import as_complex
 from hwcast.formats.tables.table import Table
 from hwcast.model.errors import InputError
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 _PARTS = {
     "real": ("re", "real", "i"),

@@ -10,7 +10,7 @@ import numpy as np
 from hwcast.formats.tables.table import Table, parse_table
 from hwcast.formats.tables.table_rows import SPACES, block_rows
 from hwcast.model.errors import InputError, silence
-from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray, PathLike
 
 _HEAD_CHARACTERS = 2**11
 _HEAD_LINES = 8

@@ -36,8 +36,8 @@ from hwcast.formats.tables.table_numbers import NumberStyle
 from hwcast.formats.tables.table_rows import split_rows, text_blocks
 from hwcast.formats.tables.units_row import with_units_joined
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming, read_text
-from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
+from hwcast.model.support.files import naming, read_text
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray, PathLike
 
 MAX_BYTES = 2**28
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")

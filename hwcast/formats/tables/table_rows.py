@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from hwcast.formats.tables.table_numbers import PAIR
 from hwcast.model.errors import InputError
-from hwcast.model.files import read_head, text_encoding
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import read_head, text_encoding
+from hwcast.model.support.types import PathLike
 
 SPACES = " "
 """The delimiter of a table whose cells are set apart by any run of white space."""

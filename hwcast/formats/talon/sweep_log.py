@@ -17,8 +17,8 @@ from itertools import dropwhile
 from typing import Literal, NamedTuple
 
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming, read_text
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming, read_text
+from hwcast.model.support.types import PathLike
 
 RING_ENTRIES = 256
 MAX_FILE_BYTES = 2**26

@@ -23,9 +23,9 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming, read_bytes
 from hwcast.model.registers import SectorRegisters
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming, read_bytes
+from hwcast.model.support.types import PathLike
 
 MAX_BYTES = 2**20
 SIMULATOR_MARK = b"HWCAST SIMULATOR"

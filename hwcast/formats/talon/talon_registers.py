@@ -12,9 +12,9 @@ from hwcast.formats.tables.csv_text import write_csv
 from hwcast.formats.tables.table import Table, read_table
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
-from hwcast.model.files import naming
 from hwcast.model.registers import SectorRegisters
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import PathLike
 
 WORDS = ("psh_hi", "psh_lo", "etype0", "etype1", "etype2", "dtype_x16")
 

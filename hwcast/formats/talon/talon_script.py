@@ -7,8 +7,8 @@ from hwcast.formats.talon import talon_sectors
 from hwcast.formats.talon import talon_vendor as vendor
 from hwcast.model.codebook import Codebook
 from hwcast.model.registers import SectorRegisters
-from hwcast.model.version import VERSION
-from hwcast.model.wording import counted
+from hwcast.model.support.version import VERSION
+from hwcast.model.support.wording import counted
 
 _WORDS_BYTES = 8 * len(vendor.WORD_TYPES)
 """The six words, each behind its attribute header, end both a write and the reply to a read."""

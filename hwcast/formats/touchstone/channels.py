@@ -15,10 +15,10 @@ from hwcast.formats.touchstone.files import files_in
 from hwcast.formats.touchstone.network import declared_ports, sampled
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log
-from hwcast.model.files import naming
-from hwcast.model.limits import check_csi_size
 from hwcast.model.profile import Profile
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.types import FloatArray, PathLike
 
 OPTIONS = ("tx_ports", "rx_ports", "subcarriers")
 

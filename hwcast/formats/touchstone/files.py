@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hwcast.formats.registry import module
 from hwcast.formats.sample import Sample
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 
 FORMAT = "touchstone"
 SUFFIX = re.compile(r"\.(?:s([0-9]{1,4})p|ts)", re.I)

@@ -14,8 +14,8 @@ from hwcast.formats.containers.variables import reading
 from hwcast.formats.sample import Sample
 from hwcast.formats.touchstone.files import SUFFIX
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import MAX_FILE_BYTES, naming, read_text
-from hwcast.model.types import ComplexArray, FloatArray, PathLike
+from hwcast.model.support.files import MAX_FILE_BYTES, naming, read_text
+from hwcast.model.support.types import ComplexArray, FloatArray, PathLike
 
 MAX_BYTES = 2**27
 MAX_PORTS = 2_048

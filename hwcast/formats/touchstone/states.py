@@ -12,7 +12,7 @@ from hwcast.formats.touchstone.files import NUMBER, SUFFIX, files_in, in_order
 from hwcast.formats.touchstone.network import sampled
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.profile import Profile
-from hwcast.model.states import StateTable
+from hwcast.model.weights.states import StateTable
 
 _LABELS = {
     "element": re.compile(r"e|el|elem|element|ant|antenna|ch|chan|channel|port|tx"),

@@ -7,7 +7,7 @@ from hwcast.devices.url import split_url
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.schema import suggest
+from hwcast.model.support.schema import suggest
 from hwcast.sim.bench.panel import SimulatedPanel
 from hwcast.sim.bench.settings import PanelSettings
 

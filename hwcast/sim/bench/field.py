@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.sim.bench.settings import PanelSettings
 
 

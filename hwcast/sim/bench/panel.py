@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from hwcast.devices.contracts import Setting
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.sim.bench.field import draw_user, plane_wave
 from hwcast.sim.bench.settings import PanelSettings
 from hwcast.sim.bench.unit import Unit, polar

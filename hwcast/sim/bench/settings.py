@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, field_validator
 
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 
 Angle = Annotated[float, Field(ge=-180, le=180)]
 Level = Annotated[float, Field(ge=-300, le=300)]

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from hwcast.model.errors import DeviceError, InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.sim.bench.field import grid_shape
 from hwcast.sim.bench.settings import Order, PanelSettings
 

@@ -12,7 +12,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_board
 from hwcast.model.beam import OFF, nearest_phases
 from hwcast.model.registers import ELEMENTS, PHASE_LEVELS, SectorRegisters
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.sim.router.models import TALON, find
 
 SWEPT_SECTORS = TALON.swept

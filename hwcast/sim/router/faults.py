@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from hwcast.model.errors import InputError
-from hwcast.model.schema import suggest
+from hwcast.model.support.schema import suggest
 
 KINDS = {
     "busy": "a sector command finds the firmware busy",

@@ -12,9 +12,9 @@ from pydantic import Field
 from hwcast.devices.wil6210.changes.saved_state import Mac, SectorId
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.errors import InputError
-from hwcast.model.files import check_output, naming, read_text, write_atomic
 from hwcast.model.registers import SectorRegisters
-from hwcast.model.schema import Schema, check_version
+from hwcast.model.support.files import check_output, naming, read_text, write_atomic
+from hwcast.model.support.schema import Schema, check_version
 from hwcast.sim.conditions import Conditions
 from hwcast.sim.router import models
 from hwcast.sim.router.world import MAX_STATIONS, World

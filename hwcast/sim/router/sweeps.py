@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.sim.radio import Radio
 from hwcast.sim.router.host import Host
 from hwcast.sim.router.sweep_ring import Entry, SweepRing

@@ -6,9 +6,9 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import front_directions
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import aligned_codes
 from hwcast.model.scoring import best_snr
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.weights.rounding import aligned_codes
 
 ENTRIES_AT_ONCE = 2**18
 """Beams × antennas that are held at a time, so that memory does not grow with the panel."""

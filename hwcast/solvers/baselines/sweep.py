@@ -11,7 +11,7 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.channels.directions import Grid, Region, grid_over, steps_deg
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.solvers.baselines.steering import steered_beams
 from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.solvers.radiation.lobes import fields_in_parts

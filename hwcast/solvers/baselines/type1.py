@@ -12,8 +12,8 @@ import numpy as np
 from hwcast.model.array_model import PlanarArray
 from hwcast.model.beam import Beam
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import aligned_codes
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.weights.rounding import aligned_codes
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.baselines.steering import ENTRIES_AT_ONCE
 

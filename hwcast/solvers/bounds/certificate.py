@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from hwcast.model.beam import alphabet
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 
 MAX_POLYGON_LEVELS = 16
 """With more phases than this, their polygon is within 0.1 dB of a circle and counts as one."""

@@ -19,7 +19,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.solvers.bounds.certificate import SMOOTHING, Dual, Limits
 from hwcast.solvers.kernels.jit import one_blas_thread
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.solvers.kernels.jit import allocating_kernel, inlined
 
 BLOCK = 64

@@ -17,10 +17,10 @@ from pydantic import Field
 from hwcast.model.beam import phasors
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import aligned_codes
-from hwcast.model.schema import Schema
 from hwcast.model.scoring import MAX_ENUMERATED_COMBINERS, all_combiners
-from hwcast.model.types import ComplexArray, IntArray
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import ComplexArray, IntArray
+from hwcast.model.weights.rounding import aligned_codes
 from hwcast.solvers.base import Problem, Solution, Stop
 from hwcast.solvers.exact.kernel import BLOCK, search
 from hwcast.solvers.exact.tables import codes, least_on, off_choice, period, tabulate

@@ -6,7 +6,7 @@ import numpy as np
 
 from hwcast.model.beam import OFF
 from hwcast.model.profile import Profile
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.solvers.exact.kernel import BLOCK, NO_STATE, Tables
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hwcast.model.beam import Beam
 from hwcast.model.rates import MCS_80211AD
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 from hwcast.solvers.grouping import partitions
 from hwcast.solvers.grouping.audience import TRIAL_EFFORT, Designer
 from hwcast.solvers.grouping.max_min import POLISH_DESIGNS, Grouping, best_for, group

@@ -10,7 +10,7 @@ import numpy as np
 
 from hwcast.model.beam import Beam
 from hwcast.model.scoring import best_snr, power_db
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.kernels.jit import parallel_map
 from hwcast.solvers.kernels.packing import fewer_subcarriers
 from hwcast.solvers.progress import Report

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hwcast.model.beam import Beam
-from hwcast.model.types import IntArray
+from hwcast.model.support.types import IntArray
 from hwcast.solvers.grouping.audience import Audience, Candidate, Designer, Job
 from hwcast.solvers.grouping.split import (
     Split,

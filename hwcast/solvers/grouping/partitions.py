@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 
 MAX_USERS = 8
 

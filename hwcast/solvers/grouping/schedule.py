@@ -11,8 +11,8 @@ from pydantic import Field
 
 from hwcast.model.profile import Profile
 from hwcast.model.rates import MCS_80211AD
-from hwcast.model.schema import Schema
-from hwcast.model.types import BoolArray, FloatArray, IntArray
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import BoolArray, FloatArray, IntArray
 from hwcast.solvers.grouping import partitions
 
 MAX_PAIRS = 40

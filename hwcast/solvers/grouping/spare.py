@@ -7,7 +7,7 @@ give it. A search for the best worst case then piles further sectors on the same
 import numpy as np
 
 from hwcast.channels.directions import tiles
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 from hwcast.solvers.grouping.audience import Candidate, Designer
 from hwcast.solvers.grouping.max_min import Grouping, best_for, group, settled
 from hwcast.solvers.grouping.split import Split

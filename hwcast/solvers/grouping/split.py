@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 from hwcast.solvers.grouping.audience import SILENCE_DB, Candidate, Designer, Job
 
 MOVES_AT_ONCE = 4

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hwcast.model.beam import alphabet, phasors
 from hwcast.model.scoring import all_combiners
-from hwcast.model.types import ComplexArray, IntArray
+from hwcast.model.support.types import ComplexArray, IntArray
 from hwcast.solvers.kernels.jit import one_blas_thread
 
 Planes: TypeAlias = NDArray[Any]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 from hwcast.solvers.kernels.jit import inlined, subroutine
 from hwcast.solvers.kernels.packing import Planes
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hwcast.model.beam import OFF, Beam, alphabet, nearest_phases
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 from hwcast.solvers.kernels.packing import Packed, Planes
 from hwcast.solvers.lb_gdm.solver import Settings
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray
 from hwcast.solvers.kernels.jit import kernel, subroutine
 from hwcast.solvers.kernels.packing import Planes
 from hwcast.solvers.kernels.primitives import (

@@ -9,8 +9,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from hwcast.model.beam import OFF, Beam, alphabet, nearest_phases
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema
-from hwcast.model.types import IntArray
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import IntArray
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import RandomState, random_state

@@ -4,8 +4,8 @@ import numpy as np
 
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import nearest_codes
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
+from hwcast.model.weights.rounding import nearest_codes
 from hwcast.solvers.masks.kernel import anneal
 from hwcast.solvers.masks.relaxed import Sizes
 from hwcast.solvers.masks.watch import Watch

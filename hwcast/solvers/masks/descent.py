@@ -7,7 +7,7 @@ SciPy's L-BFGS-B spends far longer around each evaluation than a few users' eval
 import math
 from typing import NamedTuple
 
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 from hwcast.solvers.kernels.jit import kernel, subroutine
 from hwcast.solvers.masks.task import SILENCE
 

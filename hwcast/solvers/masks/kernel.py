@@ -6,7 +6,7 @@ Shifts grow while an item is too loud, so that the walk keeps near the edge of w
 
 import numpy as np
 
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 from hwcast.solvers.kernels.jit import kernel
 from hwcast.solvers.masks.task import SILENCE
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.masks.descent import MEMORY, Lagrangian, descend
 from hwcast.solvers.masks.watch import Rows, Watch
 

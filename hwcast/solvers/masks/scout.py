@@ -10,7 +10,7 @@ import numpy as np
 
 from hwcast.model.beam import Beam
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.kernels.jit import kernel, subroutine
 from hwcast.solvers.masks.codes import rounded
 from hwcast.solvers.masks.task import SILENCE

@@ -7,7 +7,7 @@ import numpy as np
 
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import best_snr, power_db
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.solvers.masks.zones import Zone
 
 SILENCE = 1e-250

@@ -7,7 +7,7 @@ import numpy as np
 
 from hwcast.model.beam import phasors
 from hwcast.model.scoring import best_snr
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.masks.task import SILENCE, Standing, Task, fewer_rows, heard
 from hwcast.solvers.masks.zones import ZOOMS, Zone
 

@@ -9,7 +9,7 @@ from hwcast.channels.arrays import ArrayResponse, GeometricResponse
 from hwcast.channels.directions import Grid, steps_deg
 from hwcast.channels.sampled.mesh import unit_vectors
 from hwcast.model.errors import InputError
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray
 from hwcast.solvers.radiation.lobes import all_around, fields_in_parts, local_peaks
 
 MAX_ENTRIES = 2**26

@@ -7,9 +7,9 @@ import numpy as np
 
 from hwcast.model.beam import nearest_phases, phasors
 from hwcast.model.errors import InputError
-from hwcast.model.rounding import formed_beam
-from hwcast.model.types import IntArray
-from hwcast.model.weight_set import TOLERANCE
+from hwcast.model.support.types import IntArray
+from hwcast.model.weights.rounding import formed_beam
+from hwcast.model.weights.weight_set import TOLERANCE
 from hwcast.solvers.base import Problem, Solution
 
 _FORMS = "return x, (F, m), (x, combiners) or (F, m, combiners), or a dictionary with those keys"

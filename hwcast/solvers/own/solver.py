@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming
-from hwcast.model.schema import suggest
+from hwcast.model.support.files import naming
+from hwcast.model.support.schema import suggest
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.own.result import solution_of
 

@@ -11,9 +11,9 @@ from hwcast.channels.arrays import ArrayResponse, GeometricResponse
 from hwcast.model.beam import OFF, Beam, phasors
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import nearest_beam
 from hwcast.model.scoring import power_db
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
+from hwcast.model.weights.rounding import nearest_beam
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.solvers.radiation.lobes import Survey

@@ -8,7 +8,7 @@ import numpy as np
 from hwcast.channels.arrays import ArrayResponse, GeometricResponse
 from hwcast.channels.directions import Grid, Region, grid_over
 from hwcast.model.scoring import power_db
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.solvers.baselines.steering import ENTRIES_AT_ONCE
 from hwcast.solvers.kernels.jit import one_blas_thread
 

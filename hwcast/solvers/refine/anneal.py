@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, IntArray
+from hwcast.model.support.types import ComplexArray, IntArray
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import RandomState
 from hwcast.solvers.refine.anneal_kernel import Schedule, Workspace, anneal

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwcast.model.beam import OFF
-from hwcast.model.types import ComplexArray, IntArray
+from hwcast.model.support.types import ComplexArray, IntArray
 from hwcast.solvers.kernels.jit import inlined, kernel
 from hwcast.solvers.kernels.packing import Planes
 from hwcast.solvers.kernels.primitives import (

@@ -7,8 +7,8 @@ import numpy as np
 
 from hwcast.model.beam import alphabet
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import aligned_codes
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.weights.rounding import aligned_codes
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.refine.ascent_kernel import MEMORY, Freedom, Workspace, ascend
 

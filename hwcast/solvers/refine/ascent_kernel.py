@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.kernels.jit import inlined, kernel, subroutine
 from hwcast.solvers.kernels.packing import Planes
 from hwcast.solvers.kernels.primitives import (

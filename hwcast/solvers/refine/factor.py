@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from hwcast.model.beam import Beam, phasors
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.kernels.jit import kernel
 
 MAX_POINTS = 2**18

@@ -6,8 +6,8 @@ import numpy as np
 
 from hwcast.model.beam import OFF, Beam, nearest_phases
 from hwcast.model.profile import Profile
-from hwcast.model.types import BoolArray, ComplexArray, IntArray
-from hwcast.model.weight_set import WeightSet
+from hwcast.model.support.types import BoolArray, ComplexArray, IntArray
+from hwcast.model.weights.weight_set import WeightSet
 from hwcast.solvers.refine.factor import nearest_rows
 
 NEIGHBOURS = 8

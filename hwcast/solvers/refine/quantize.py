@@ -4,8 +4,8 @@ import numpy as np
 
 from hwcast.model.beam import OFF, Beam, phasors
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import aligned_codes, nearest_codes
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray
+from hwcast.model.weights.rounding import aligned_codes, nearest_codes
 from hwcast.solvers.refine.factor import factor, nearest_rows
 
 _CAPS = 6

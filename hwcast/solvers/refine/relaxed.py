@@ -7,7 +7,7 @@ import numpy as np
 
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import random_state
 from hwcast.solvers.refine.anneal import Annealer

@@ -16,7 +16,7 @@ from pydantic import Field
 
 from hwcast.model.beam import Beam
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.kernels.jit import parallel_map
 from hwcast.solvers.kernels.packing import Packed

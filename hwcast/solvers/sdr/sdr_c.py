@@ -27,9 +27,9 @@ from pydantic import Field
 
 from hwcast.model.beam import OFF, Beam, nearest_phases, phasors
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.schema import Schema
 from hwcast.model.scoring import snr
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.solvers.base import Problem, Solution
 from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.solvers.projection import projected

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hwcast.model.errors import InputError
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.sounding.calibration.least_squares import Fit
 from hwcast.sounding.calibration.search import candidates
 

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 
 from hwcast.model.array_model import ArrayModel
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
-from hwcast.model.wording import listed
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.wording import listed
 from hwcast.sounding.calibration.direction import Fields
 from hwcast.sounding.calibration.orders import Order, common_orders, located
 

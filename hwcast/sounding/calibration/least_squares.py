@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 STEPS = 40
 STEADY_SHARES = np.geomspace(0.01, 30, 12)

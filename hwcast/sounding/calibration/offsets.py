@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray
 from hwcast.sounding.calibration.direction import Fields
 from hwcast.sounding.calibration.layout import aligned
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from hwcast.model.array_model import ArrayModel, PlanarArray
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 
 ANCHORS = 4
 SEPARATION_DEVIATIONS = 6.0

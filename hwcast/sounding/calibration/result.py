@@ -10,8 +10,8 @@ from hwcast.channels.arrays import ArrayResponse, profile_array
 from hwcast.model.array_model import FittedArray
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray
-from hwcast.model.wording import listed
+from hwcast.model.support.types import ComplexArray, FloatArray
+from hwcast.model.support.wording import listed
 from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.sounding.calibration.direction import Fields, fit_direction
 from hwcast.sounding.calibration.layout import Layout, check_layout

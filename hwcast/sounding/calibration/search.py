@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 STARTS = 12
 REFLECTIONS = 160

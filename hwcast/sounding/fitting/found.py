@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray
 from hwcast.sounding.fitting.likelihood import NEPERS_PER_DB, Observed
 
 POOR_FIT_DB = 2.5

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chndtr, i0e, i1e
 
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.sounding.readings import Readings, mean_db
 
 NEPERS_PER_DB = np.log(10) / 20

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.sounding.fitting.propagation import apply, inverse
 
 GRID_STEP_DEG = 2.0

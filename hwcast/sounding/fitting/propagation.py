@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.sounding.fitting import likelihood
 from hwcast.sounding.fitting.likelihood import Observed
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.sounding.fitting.likelihood import Observed, match
 from hwcast.sounding.fitting.prior import REST, Prior, unit_power
 from hwcast.sounding.fitting.propagation import Belief, propagate

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.sounding.fitting.prior import unit_power
 
 STEP = 0.6

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.sounding.fitting.found import Found
 from hwcast.sounding.fitting.likelihood import Observed
 from hwcast.sounding.geometry.directions import aligned, rms, shapes_at, slopes_at

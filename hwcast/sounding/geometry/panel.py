@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.model.types import ComplexArray
+from hwcast.model.support.types import ComplexArray
 from hwcast.sounding.fitting.found import Found
 from hwcast.sounding.fitting.likelihood import Observed
 from hwcast.sounding.fitting.prior import Memory, unit_power

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.sounding.fitting.likelihood import Observed, match
 from hwcast.sounding.geometry.directions import Grid, grid_of, shapes_at
 from hwcast.sounding.geometry.fit import PathFit, Stations

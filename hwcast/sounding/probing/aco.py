@@ -12,7 +12,7 @@ import numpy as np
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.sounding.readings import Readings, mean_db
 
 PHASES = 4

@@ -10,7 +10,7 @@ import numpy as np
 
 from hwcast.model.beam import OFF, nearest_phases, phasors
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.base import Problem
 from hwcast.solvers.registry import solve
 from hwcast.sounding.fitting.likelihood import NEPERS_PER_DB, Observed

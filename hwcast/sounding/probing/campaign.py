@@ -10,7 +10,7 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.beam import Beam
 from hwcast.model.errors import DeviceError, log
 from hwcast.model.profile import Profile
-from hwcast.model.types import IntArray
+from hwcast.model.support.types import IntArray
 from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.sounding.fitting.prior import Memory
 from hwcast.sounding.probing.adaptive import adaptive_probes

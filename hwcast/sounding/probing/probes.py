@@ -14,8 +14,8 @@ from hwcast.channels.arrays import ArrayResponse
 from hwcast.model.beam import OFF, Beam, nearest_phases, phasors
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import nearest_codes
-from hwcast.model.types import ComplexArray, IntArray
+from hwcast.model.support.types import ComplexArray, IntArray
+from hwcast.model.weights.rounding import nearest_codes
 from hwcast.sounding.geometry.directions import grid_of
 
 

@@ -15,10 +15,10 @@ from hwcast.formats.codebooks.plain.beams import BeamOptions, Unit
 from hwcast.formats.documents.profile_toml import load_profile, write_profile
 from hwcast.formats.tables.csv_text import write_csv
 from hwcast.model.errors import InputError
-from hwcast.model.files import check_output, write_atomic
-from hwcast.model.limits import MAX_SEED
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import check_output, write_atomic
+from hwcast.model.support.limits import MAX_SEED
+from hwcast.model.support.types import PathLike
 from hwcast.sounding.calibration.result import Calibration, calibration_of
 from hwcast.workflows.calibrating import directions, files, live
 from hwcast.workflows.looping.connect import TIMEOUT_S, DeviceSource, StationSources

@@ -6,10 +6,10 @@ from hwcast.formats.codebooks.codebook_files import BeamSource
 from hwcast.formats.codebooks.plain.beams import BeamOptions
 from hwcast.formats.registry import recognise
 from hwcast.model.errors import InputError, log
-from hwcast.model.files import naming
 from hwcast.model.profile import Profile
-from hwcast.model.schema import suggest
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.schema import suggest
+from hwcast.model.support.types import PathLike
 from hwcast.sounding import stored
 from hwcast.sounding.calibration.result import Direction, named
 from hwcast.sounding.readings import Readings

@@ -10,7 +10,7 @@ import numpy as np
 from hwcast.model.beam import Beam
 from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
-from hwcast.model.types import IntArray
+from hwcast.model.support.types import IntArray
 from hwcast.solvers.grouping.airtime import fastest, within_ids
 from hwcast.solvers.grouping.audience import Audience, Designer
 from hwcast.solvers.grouping.max_min import Grouping, by_recipe

@@ -8,7 +8,7 @@ from hwcast.model.errors import warn
 from hwcast.model.profile import Profile
 from hwcast.model.rates import MCS_80211AD
 from hwcast.model.scoring import best_snr, power_db
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray
 from hwcast.workflows.evaluating.evaluate import user_numbers
 
 SHANNON_FLOOR_DB = -20.0

@@ -14,8 +14,8 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.sector import Sector
-from hwcast.model.states import StateTable
-from hwcast.model.types import ComplexArray, PathLike
+from hwcast.model.support.types import ComplexArray, PathLike
+from hwcast.model.weights.states import StateTable
 from hwcast.solvers.baselines.sweep import ceilings_db
 from hwcast.solvers.grouping.audience import Audience, Cells, Designer
 from hwcast.solvers.grouping.max_min import Grouping

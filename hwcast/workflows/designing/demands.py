@@ -14,8 +14,8 @@ from hwcast.model.beam import Beam
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log
 from hwcast.model.profile import Profile
-from hwcast.model.schema import suggest
-from hwcast.model.types import BoolArray, FloatArray, IntArray
+from hwcast.model.support.schema import suggest
+from hwcast.model.support.types import BoolArray, FloatArray, IntArray
 from hwcast.solvers.grouping.audience import Audience, Designer
 from hwcast.solvers.progress import Report
 from hwcast.solvers.recipe import Recipe

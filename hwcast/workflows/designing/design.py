@@ -13,8 +13,8 @@ from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.scoring import best_snr, power_db, snr
 from hwcast.model.sector import Sector
-from hwcast.model.states import StateTable
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
+from hwcast.model.weights.states import StateTable
 from hwcast.solvers.grouping.schedule import Packet
 from hwcast.solvers.progress import stage
 from hwcast.solvers.radiation.eirp import EirpCap

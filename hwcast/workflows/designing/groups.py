@@ -7,8 +7,8 @@ import numpy as np
 from hwcast.model.beam import Beam
 from hwcast.model.errors import warn
 from hwcast.model.profile import Profile
-from hwcast.model.types import IntArray
-from hwcast.model.wording import counted
+from hwcast.model.support.types import IntArray
+from hwcast.model.support.wording import counted
 from hwcast.solvers.progress import Report, stage
 from hwcast.solvers.recipe import Recipe
 from hwcast.workflows.designing.cautions import floor_db

@@ -6,7 +6,7 @@ import numpy as np
 
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
-from hwcast.model.types import IntArray
+from hwcast.model.support.types import IntArray
 from hwcast.solvers.progress import Report, stage
 from hwcast.solvers.recipe import Recipe
 from hwcast.workflows.designing.demands import Demands

@@ -9,12 +9,12 @@ import numpy as np
 
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.codebook import Codebook
-from hwcast.model.codes import check_codes
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming
 from hwcast.model.profile import Profile
-from hwcast.model.types import IntArray
-from hwcast.model.weight_set import WeightSet
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import IntArray
+from hwcast.model.weights.codes import check_codes
+from hwcast.model.weights.weight_set import WeightSet
 from hwcast.solvers.grouping.audience import Audience, Designer
 from hwcast.solvers.grouping.max_min import Grouping, group, raise_next_worst, redesigned
 from hwcast.solvers.progress import Report, stage

@@ -12,7 +12,7 @@ from hwcast.model.errors import InputError, warn
 from hwcast.model.profile import Profile
 from hwcast.model.registers import FITTED_AMPLITUDES
 from hwcast.model.scoring import power_db
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 from hwcast.solvers.bounds.upper import upper_bound
 from hwcast.workflows.arrays import ArraySource
 from hwcast.workflows.evaluating.evaluate import evaluate

@@ -14,11 +14,11 @@ from hwcast.formats.codebooks.plain.beams import BeamOptions
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema
 from hwcast.model.scoring import power_db
-from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray, PathLike
 from hwcast.solvers.base import Problem
 from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.solvers.grouping.schedule import Packet, Transmission, schedule, total_us

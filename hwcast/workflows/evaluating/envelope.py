@@ -13,7 +13,7 @@ from hwcast.channels.directions import Grid, Region, grid_over, steps_deg
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 from hwcast.solvers.baselines.sweep import Sweep, ceilings_db, conventional_sweep
 from hwcast.solvers.radiation.lobes import deepest_dip, gains_db, sidelobes_db
 

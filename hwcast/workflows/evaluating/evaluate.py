@@ -12,12 +12,12 @@ from hwcast.formats.codebooks.codebook_files import BeamSource, load_codebook
 from hwcast.formats.codebooks.plain.beams import BeamOptions, Unit
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
-from hwcast.model.limits import MAX_SEED
 from hwcast.model.profile import PowerRule, Profile
 from hwcast.model.rates import Link, link_at
 from hwcast.model.scoring import best_snr, power_db
-from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
-from hwcast.model.wording import counted
+from hwcast.model.support.limits import MAX_SEED
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray, PathLike
+from hwcast.model.support.wording import counted
 from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.inputs import load_csi

@@ -18,10 +18,10 @@ from hwcast.formats.touchstone.channels import element_files
 from hwcast.formats.touchstone.network import read_network
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming
 from hwcast.model.profile import Profile
 from hwcast.model.scoring import power_db
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import FloatArray, PathLike
 from hwcast.workflows.inputs import read_csi
 from hwcast.workflows.inspecting.codebooks import describe_codebook
 from hwcast.workflows.inspecting.description import Description, csi_facts

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.inspecting.description import Description
 
 

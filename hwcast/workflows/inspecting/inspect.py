@@ -11,9 +11,9 @@ from hwcast.formats.codebooks.ns3 import ns3_numerical
 from hwcast.formats.documents import profile_toml
 from hwcast.formats.registry import recognise
 from hwcast.formats.talon import sweep_log
-from hwcast.model.files import naming
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import PathLike
 from hwcast.sim.router import stored_world
 from hwcast.workflows.arrays import ArrayFiles, holds_patterns
 from hwcast.workflows.inspecting.channels import describe_channels

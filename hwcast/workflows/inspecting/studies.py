@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hwcast.formats.documents import study_results, study_toml
 from hwcast.formats.sample import Sample
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.inspecting.description import Description
 
 

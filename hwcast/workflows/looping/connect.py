@@ -23,7 +23,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon.talon_sectors import MAKES
 from hwcast.model.errors import DeviceError, HwcastError, InputError, warn
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 from hwcast.sounding.probing.probes import check_profile
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from hwcast.devices.readings import checked_reading
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import DeviceError, HwcastError, InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 from hwcast.sounding.probing.probes import check_profile
 from hwcast.workflows.looping.connect import (
     TIMEOUT_S,

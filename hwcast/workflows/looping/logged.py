@@ -22,9 +22,9 @@ from hwcast.formats.readings.table import read_readings
 from hwcast.formats.readings.values import common_unit
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log, silence, warn
-from hwcast.model.files import naming
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray, IntArray, PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray, PathLike
 from hwcast.sounding import recovery
 from hwcast.sounding.readings import Readings
 

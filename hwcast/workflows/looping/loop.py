@@ -15,8 +15,8 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
-from hwcast.model.wording import counted
+from hwcast.model.support.types import PathLike
+from hwcast.model.support.wording import counted
 from hwcast.solvers.radiation.eirp import EirpCap
 from hwcast.solvers.recipe import Recipe
 from hwcast.solvers.registry import DEFAULT_SOLVER, SolverSource

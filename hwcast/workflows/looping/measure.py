@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from hwcast.devices.links.shell import Login
 from hwcast.model.csi import Csi
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.arrays import ArraySource
 from hwcast.workflows.looping.connect import TIMEOUT_S, DeviceSource, StationSources
 from hwcast.workflows.looping.opening import open_testbed

@@ -10,7 +10,7 @@ from hwcast.devices.registry import driver
 from hwcast.devices.tables import SectorDevice
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.arrays import ArraySource, load_array
 from hwcast.workflows.looping.connect import (
     Connections,

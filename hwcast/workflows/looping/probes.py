@@ -11,10 +11,10 @@ from hwcast.formats.tables.csv_text import write_csv
 from hwcast.model.beam import OFF
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError
-from hwcast.model.files import check_output, naming, write_atomic
 from hwcast.model.profile import Profile
 from hwcast.model.sector import Sector
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import check_output, naming, write_atomic
+from hwcast.model.support.types import PathLike
 from hwcast.sounding.probing.probes import probe_list
 
 _SUFFIXES = (".csv", ".json", ".npy", ".npz", ".mat", ".h5")

@@ -16,7 +16,7 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError, log, warn
 from hwcast.model.scoring import power_db
 from hwcast.model.sector import Sector
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.solvers.recipe import Recipe
 from hwcast.sounding import stored
 from hwcast.sounding.survey import Survey

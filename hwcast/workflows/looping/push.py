@@ -20,8 +20,8 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import DeviceError, InputError, log, warn
-from hwcast.model.types import PathLike
-from hwcast.model.wording import counted
+from hwcast.model.support.types import PathLike
+from hwcast.model.support.wording import counted
 from hwcast.workflows.looping.connect import Connections, connect
 from hwcast.workflows.looping.rigs.hold import chosen_sector, hold
 

@@ -20,11 +20,11 @@ from hwcast.model.beam import OFF
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming
 from hwcast.model.profile import Profile
 from hwcast.model.registers import warn_if_estimated
 from hwcast.model.sector import Sector
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.types import PathLike
 from hwcast.sounding import recovery, stored
 from hwcast.sounding.fitting.prior import Memory
 from hwcast.sounding.readings import Readings, Sweep

@@ -19,9 +19,9 @@ from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
-from hwcast.model.limits import MAX_SEED
 from hwcast.model.profile import Profile
-from hwcast.model.types import FloatArray
+from hwcast.model.support.limits import MAX_SEED
+from hwcast.model.support.types import FloatArray
 from hwcast.solvers.radiation.eirp import EirpCap
 from hwcast.sounding import stored
 from hwcast.sounding.fitting.prior import Memory

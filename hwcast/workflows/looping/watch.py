@@ -12,8 +12,8 @@ from pydantic import Field
 from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.tables import SilenceError
 from hwcast.model.errors import DeviceError, InputError, log, warn
-from hwcast.model.files import naming
-from hwcast.model.schema import Schema
+from hwcast.model.support.files import naming
+from hwcast.model.support.schema import Schema
 from hwcast.sounding.stored import DEAF
 from hwcast.sounding.survey import Survey
 from hwcast.workflows.looping.connect import DeviceSource, StationSources

@@ -11,7 +11,7 @@ from hwcast.channels.directions import Region
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
 from hwcast.model.scoring import power_db
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.solvers.masks.task import SILENCE, heard
 from hwcast.solvers.masks.zones import Zone

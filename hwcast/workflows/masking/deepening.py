@@ -12,7 +12,7 @@ import numpy as np
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 NUDGES = 8
 DRAWS = 200

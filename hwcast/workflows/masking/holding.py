@@ -8,7 +8,7 @@ import numpy as np
 
 from hwcast.model.beam import Beam
 from hwcast.model.errors import InputError
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.types import ComplexArray, FloatArray
 from hwcast.solvers.kernels.jit import one_blas_thread
 from hwcast.solvers.masks.task import Limit, Task
 from hwcast.solvers.masks.zones import Sky, Zone

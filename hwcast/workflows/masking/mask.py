@@ -16,7 +16,7 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, FloatArray, PathLike
+from hwcast.model.support.types import ComplexArray, FloatArray, PathLike
 from hwcast.solvers.masks.zones import Sky
 from hwcast.workflows.inputs import load_csi
 

@@ -12,7 +12,7 @@ from hwcast.channels.simulated import ELEVATIONS
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
 from hwcast.model.scoring import best_snr
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
 from hwcast.solvers.radiation.lobes import deepest_dip, gains_db
 from hwcast.workflows.masking.mask import Mask
 

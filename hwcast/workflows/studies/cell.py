@@ -13,8 +13,8 @@ from hwcast.channels import simulated
 from hwcast.channels.arrays import profile_array
 from hwcast.model.errors import HwcastError, InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray
-from hwcast.model.version import VERSION
+from hwcast.model.support.types import ComplexArray
+from hwcast.model.support.version import VERSION
 from hwcast.solvers.base import Problem
 from hwcast.solvers.kernels.jit import one_thread
 from hwcast.solvers.own.solver import OwnSolver

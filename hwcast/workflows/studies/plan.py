@@ -24,11 +24,11 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.documents.study_results import Labels
 from hwcast.formats.documents.study_toml import DIGITAL, MAX_CELLS, Grid, SolverChoice, Study
 from hwcast.model.errors import InputError, log
-from hwcast.model.files import naming
-from hwcast.model.limits import check_csi_size
 from hwcast.model.profile import Profile
-from hwcast.model.schema import suggest
-from hwcast.model.version import VERSION
+from hwcast.model.support.files import naming
+from hwcast.model.support.limits import check_csi_size
+from hwcast.model.support.schema import suggest
+from hwcast.model.support.version import VERSION
 from hwcast.solvers.own.solver import OwnSolver
 from hwcast.solvers.registry import Solver, find, recorded_settings
 from hwcast.workflows.inputs import load_csi

@@ -6,7 +6,7 @@ from typing import Any
 from hwcast.formats.documents.study_toml import Study, load_study
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 from hwcast.solvers.own.solver import OwnSolver
 from hwcast.solvers.registry import SolverSource, find, is_built_in
 from hwcast.workflows.studies.plan import Supplied

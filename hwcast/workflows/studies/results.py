@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from hwcast.formats.documents.study_results import Labels, Record
 from hwcast.formats.documents.study_toml import Grid, Study
 from hwcast.formats.tables.csv_text import write_csv
-from hwcast.model.files import write_atomic
 from hwcast.model.scoring import power_db
-from hwcast.model.wording import counted
+from hwcast.model.support.files import write_atomic
+from hwcast.model.support.wording import counted
 
 CONFIDENCE = 0.95
 MAX_ROWS_SHOWN = 16

@@ -14,8 +14,8 @@ from hwcast.formats.documents.study_results import (
 )
 from hwcast.formats.documents.study_toml import Study, load_study
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import check_output, read_head, text_encoding
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import check_output, read_head, text_encoding
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.studies.plan import Cell, Supplied, plan, tasks
 from hwcast.workflows.studies.pools import on_cluster, on_local_cores
 from hwcast.workflows.studies.results import OUTPUT_NAMES, StudyResults

@@ -8,7 +8,7 @@ import pytest
 from hwcast import InputError, load_csi
 from hwcast.formats.channels import csi_table, csi_table_size
 from hwcast.formats.tables import table_rows
-from hwcast.model import limits
+from hwcast.model.support import limits
 from tests.channel_files import aoa_log, qd_json, qd_text, ray
 
 LIMIT = 50

@@ -13,8 +13,8 @@ import hwcast
 from hwcast.channels.arrays import profile_array
 from hwcast.formats.codebooks.exporters import EXPORTERS
 from hwcast.model.errors import InputError
-from hwcast.model.rounding import nearest_beam
 from hwcast.model.sector import Sector
+from hwcast.model.weights.rounding import nearest_beam
 from tests.hardware import element_states, hardware
 from tests.ns3_files import parse_numerical, parse_parametric
 from tests.talon_words import weights_of

@@ -13,7 +13,7 @@ import hwcast
 from hwcast.channels.arrays import profile_array
 from hwcast.formats.documents.study_toml import Study
 from hwcast.model.beam import Beam
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 from hwcast.solvers import registry
 from hwcast.solvers.base import Solution
 from hwcast.workflows.evaluating.assess import assess
@@ -128,7 +128,7 @@ def test_the_baselines_of_a_large_panel_take_little_memory():
 )
 def test_an_unwritable_output_is_found_before_the_work(cli, command, monkeypatch):
     monkeypatch.setattr(registry, "import_module", None)
-    monkeypatch.setattr("hwcast.model.files.os.replace", None)
+    monkeypatch.setattr("hwcast.model.support.files.os.replace", None)
     # Unlike a read-only folder, a name that is too long stops root too.
     result = cli(*command.split(), "x" * 300 + ".png", code=2)
     assert "cannot be written" in result.stderr

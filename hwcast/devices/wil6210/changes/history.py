@@ -13,7 +13,7 @@ from pydantic import Field
 from hwcast.devices.wil6210.changes.saved_state import BoardCopy, SavedBoard, SavedState, SectorId
 from hwcast.formats.talon import talon_board
 from hwcast.model.registers import SectorRegisters
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 
 
 class Layer(Schema):

@@ -18,8 +18,8 @@ from hwcast.devices.wil6210.changes.saved_state import Mac, SavedState, SectorId
 from hwcast.devices.wil6210.router import Router
 from hwcast.formats.talon import talon_board
 from hwcast.model.errors import DeviceError, InputError, warn
-from hwcast.model.files import naming, read_text, write_atomic
-from hwcast.model.schema import Schema, check_version
+from hwcast.model.support.files import naming, read_text, write_atomic
+from hwcast.model.support.schema import Schema, check_version
 
 FORMAT = "hwcast-journal"
 FORMAT_VERSION = 2

@@ -9,7 +9,7 @@ from hwcast.devices.wil6210.discovery import MAC_PATTERN
 from hwcast.formats.talon import talon_board, talon_sectors
 from hwcast.model.errors import InputError
 from hwcast.model.registers import SectorRegisters
-from hwcast.model.schema import Schema
+from hwcast.model.support.schema import Schema
 
 SectorId = Annotated[int, Field(ge=0, lt=talon_sectors.SECTORS)]
 Mac = Annotated[str, Field(pattern=f"^{MAC_PATTERN}$")]

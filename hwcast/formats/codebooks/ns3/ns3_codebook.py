@@ -17,14 +17,14 @@ from hwcast.model.array_model import ArrayModel
 from hwcast.model.beam import OFF
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.files import naming
-from hwcast.model.limits import MAX_PHASE_LEVELS
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import nearest_beam
 from hwcast.model.scoring import power_db
 from hwcast.model.sector import Sector
-from hwcast.model.states import StateTable
-from hwcast.model.types import ComplexArray, PathLike
+from hwcast.model.support.files import naming
+from hwcast.model.support.limits import MAX_PHASE_LEVELS
+from hwcast.model.support.types import ComplexArray, PathLike
+from hwcast.model.weights.rounding import nearest_beam
+from hwcast.model.weights.states import StateTable
 
 _ON_GRID_WITHIN = 1e-3
 _UNIT_WITHIN = 1e-3

@@ -6,7 +6,7 @@ from hwcast.channels.arrays import ArrayResponse, profile_array
 from hwcast.formats.codebooks.exporters import check_ids
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 
 SECTOR_IDS = range(1, 64)
 HEADER = "1\n1\n1\n1\n0\n"

@@ -6,7 +6,7 @@ from hwcast.channels.arrays import profile_array
 from hwcast.model.array_model import FittedArray
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.types import FloatArray, IntArray
+from hwcast.model.support.types import FloatArray, IntArray
 
 _ELEMENTS = {"isotropic": "ns3::IsotropicAntennaModel", "tr38901": "ns3::ThreeGppAntennaModel"}
 _TOLERANCE_WAVELENGTHS = 1e-4

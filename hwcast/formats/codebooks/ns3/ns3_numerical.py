@@ -15,9 +15,9 @@ from hwcast.formats.codebooks.ns3 import ns3_export
 from hwcast.formats.codebooks.ns3.ns3_text import Lines, read_device, read_sectors
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming, read_text
 from hwcast.model.scoring import power_db
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.files import naming, read_text
+from hwcast.model.support.types import FloatArray, PathLike
 
 MAX_BYTES = 2**26
 

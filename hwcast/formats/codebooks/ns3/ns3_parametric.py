@@ -17,10 +17,10 @@ from hwcast.formats.codebooks.ns3 import ns3_export
 from hwcast.formats.codebooks.ns3.ns3_text import Lines, read_device, read_sectors
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming, read_text
-from hwcast.model.limits import MAX_ANTENNAS
 from hwcast.model.profile import Profile
-from hwcast.model.types import ComplexArray, PathLike
+from hwcast.model.support.files import naming, read_text
+from hwcast.model.support.limits import MAX_ANTENNAS
+from hwcast.model.support.types import ComplexArray, PathLike
 
 UNQUANTISED_BITS = 16
 """The bit count written for weights that lie on no binary grid. ns-3 does not apply it."""

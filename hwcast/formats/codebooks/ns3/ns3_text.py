@@ -12,7 +12,7 @@ from typing import Generic, Literal, TypeVar
 import numpy as np
 
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 
 Kind = Literal["ns3-parametric", "ns3-numerical"]
 

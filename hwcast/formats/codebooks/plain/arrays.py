@@ -24,7 +24,7 @@ from hwcast.formats.containers.variables import Variable
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 
 _BEAM_NAMES = re.compile("weight|codebook|beam|phase|awv|probe|^(w|f|cb)$", re.I)
 

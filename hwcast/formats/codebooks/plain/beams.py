@@ -10,10 +10,10 @@ from hwcast.channels.layouts import AmbiguousInput
 from hwcast.model.array_model import ArrayModel
 from hwcast.model.beam import OFF
 from hwcast.model.errors import InputError, log, warn
-from hwcast.model.limits import MAX_ANTENNAS
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema
-from hwcast.model.types import ComplexArray, FloatArray, IntArray
+from hwcast.model.support.limits import MAX_ANTENNAS
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 
 MAX_BEAMS = 16_384
 MAX_WEIGHTS = 2**20

@@ -15,7 +15,7 @@ from hwcast.formats.tables.table_numbers import looks_complex, looks_numeric
 from hwcast.model.beam import OFF
 from hwcast.model.errors import InputError, log
 from hwcast.model.profile import Profile
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 
 _CODE = re.compile("(?<![a-z])(?:codes?|index|idx|state)(?![a-z])")
 _NOMINAL = re.compile("steer|nominal|point|azim|elev|theta|(?<![a-z])(?:az|el|phi|angle)(?![a-z])")

@@ -9,13 +9,13 @@ from hwcast.formats.codebooks.plain.beams import PlainBeams
 from hwcast.model.array_model import LinearArray
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
-from hwcast.model.codes import check_codes
 from hwcast.model.errors import InputError, log, warn
 from hwcast.model.profile import Profile
-from hwcast.model.rounding import nearest_beam, nearest_codes
 from hwcast.model.sector import Sector
-from hwcast.model.types import ComplexArray, FloatArray
-from hwcast.model.weight_set import WeightSet
+from hwcast.model.support.types import ComplexArray, FloatArray
+from hwcast.model.weights.codes import check_codes
+from hwcast.model.weights.rounding import nearest_beam, nearest_codes
+from hwcast.model.weights.weight_set import WeightSet
 
 ROUNDING = "rounding"
 """A key of the provenance of a codebook whose beams were not all formable as they came."""

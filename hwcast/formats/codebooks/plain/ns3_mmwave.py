@@ -11,9 +11,9 @@ import numpy as np
 from hwcast.formats.codebooks.plain.beams import MAX_WEIGHTS, BeamOptions, PlainBeams, check_size
 from hwcast.model.array_model import PlanarArray, PositionedArray
 from hwcast.model.errors import InputError, log
-from hwcast.model.files import read_text
 from hwcast.model.profile import Profile
-from hwcast.model.types import IntArray, PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.types import IntArray, PathLike
 
 _SETTING = re.compile(r'"?([A-Za-z]\w*)"?\s*[,;\t|]\s*"?([^";\t|]*)')
 _PAIR = re.compile(r"\(([^(),]*),([^(),]*)\)")

@@ -22,7 +22,7 @@ from hwcast.formats.tables.table_numbers import looks_complex, looks_numeric
 from hwcast.model.beam import OFF
 from hwcast.model.errors import InputError, log
 from hwcast.model.profile import MAX_SECTOR_ID, Profile
-from hwcast.model.types import IntArray, PathLike
+from hwcast.model.support.types import IntArray, PathLike
 
 BEAM_WORDS = ("beam", "probe", "sector", "awv", "codeword", "pattern")
 BEAM_COLUMNS = (

@@ -14,8 +14,8 @@ from hwcast.formats.patterns.request import PatternRequest
 from hwcast.formats.patterns.simulators.number_blocks import MAX_BYTES, Block
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
-from hwcast.model.files import read_text
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.types import PathLike
 
 _HEADER = re.compile(
     r"^[^\n\[]{0,20}\[deg[^\n]{0,60}?Abs ?\([^\n]*\n[\s,;]*-{9}[^\n]*", re.I | re.M

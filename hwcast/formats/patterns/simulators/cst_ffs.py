@@ -12,8 +12,8 @@ from hwcast.formats.patterns.joining import local_frame
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.formats.patterns.simulators.number_blocks import MAX_BYTES, Block, labelled
 from hwcast.model.errors import InputError
-from hwcast.model.files import read_text
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.types import PathLike
 
 _COLUMNS = 6
 _LOWEST_HZ = 1e6

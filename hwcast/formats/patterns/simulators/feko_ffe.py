@@ -14,8 +14,8 @@ from hwcast.formats.patterns.joining import joined, local_frame
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.formats.patterns.simulators.number_blocks import MAX_BYTES, Block, labelled
 from hwcast.model.errors import InputError
-from hwcast.model.files import read_text
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.types import FloatArray, PathLike
 
 _FIELDS = ("re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 

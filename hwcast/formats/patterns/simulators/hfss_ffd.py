@@ -13,8 +13,8 @@ from hwcast.formats.patterns.request import PatternRequest
 from hwcast.formats.patterns.simulators.number_blocks import MAX_BYTES, Block, labelled
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
-from hwcast.model.files import read_text
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.files import read_text
+from hwcast.model.support.types import FloatArray, PathLike
 
 
 def recognises(sample: Sample) -> bool:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from hwcast.formats.patterns.simulators.number_blocks import Block
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError
-from hwcast.model.files import naming, read_text
-from hwcast.model.limits import MAX_ANTENNAS
+from hwcast.model.support.files import naming, read_text
+from hwcast.model.support.limits import MAX_ANTENNAS
 
 MAX_BYTES = 2**24
 _HEADER = re.compile(r"source\W{0,9}name\W+file\W{0,9}name[^\n]*", re.I)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hwcast.channels.sampled.patterns import MAX_DIRECTIONS, check_size
 from hwcast.model.errors import InputError
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 
 MAX_BYTES = 2**29
 _MAX_LABELS = 100_000

@@ -11,8 +11,8 @@ from typing import Any
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.schema import suggest
-from hwcast.model.types import PathLike
+from hwcast.model.support.schema import suggest
+from hwcast.model.support.types import PathLike
 from hwcast.sim.bench.panel import SimulatedPanel
 from hwcast.sim.bench.servers.endpoint import Endpoint
 from hwcast.sim.bench.servers.registry import ARRAYS, METERS

@@ -15,7 +15,7 @@ from hwcast.model.csi import Csi
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.scoring import power_db
 from hwcast.model.sector import Sector
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.solvers.base import Problem
 from hwcast.solvers.baselines.steering import best_steered_beam
 from hwcast.sounding.probing.campaign import Plan, sound

@@ -16,10 +16,10 @@ import numpy as np
 
 from hwcast.model.beam import Beam
 from hwcast.model.errors import InputError, warn
-from hwcast.model.files import naming, read_text
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema, check_version
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import naming, read_text
+from hwcast.model.support.schema import Schema, check_version
+from hwcast.model.support.types import PathLike
 from hwcast.sounding.readings import Readings
 
 FORMAT = "hwcast-logbook"

@@ -15,9 +15,9 @@ from typing import Any
 from hwcast.devices.state import state_folder
 from hwcast.model.beam import Beam
 from hwcast.model.errors import DeviceError, InputError, log
-from hwcast.model.files import check_output
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.files import check_output
+from hwcast.model.support.types import PathLike
 from hwcast.workflows.looping.rigs.entries import (
     FORMAT,
     FORMAT_VERSION,

@@ -15,10 +15,10 @@ from hwcast.devices.links.shell import Login
 from hwcast.devices.readings import checked_reading
 from hwcast.model.beam import Beam
 from hwcast.model.errors import DeviceError, InputError, log, warn
-from hwcast.model.limits import MAX_LEVEL_DB
 from hwcast.model.profile import Profile
-from hwcast.model.schema import Schema
-from hwcast.model.types import FloatArray, PathLike
+from hwcast.model.support.limits import MAX_LEVEL_DB
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import FloatArray, PathLike
 from hwcast.sounding.probing.campaign import Report
 from hwcast.sounding.readings import Readings
 from hwcast.workflows.looping.connect import TIMEOUT_S, Connections, DeviceSource, StationSources

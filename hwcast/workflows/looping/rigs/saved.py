@@ -7,7 +7,7 @@ import numpy as np
 
 from hwcast.model.errors import InputError
 from hwcast.model.profile import Profile
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 from hwcast.sounding.readings import Readings
 from hwcast.workflows.looping.rigs.entries import as_readings, read_logbook
 from hwcast.workflows.looping.rigs.series import side_by_side, steady_readings

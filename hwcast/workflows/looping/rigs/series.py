@@ -9,7 +9,7 @@ import numpy as np
 from hwcast.formats.readings.values import floors_db
 from hwcast.model.beam import Beam
 from hwcast.model.errors import log
-from hwcast.model.types import FloatArray
+from hwcast.model.support.types import FloatArray
 from hwcast.sounding.drift import estimate_drift
 from hwcast.sounding.readings import Readings, mean_db
 from hwcast.workflows.looping.rigs.entries import Entry, Role, as_readings

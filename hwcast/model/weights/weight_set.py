@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hwcast.model.beam import OFF, Beam, phasors
-from hwcast.model.codes import check_codes
 from hwcast.model.errors import InputError
-from hwcast.model.states import iq_rounded, nominal_values
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.weights.codes import check_codes
+from hwcast.model.weights.states import iq_rounded, nominal_values
 
 if TYPE_CHECKING:
     from hwcast.model.profile import Profile

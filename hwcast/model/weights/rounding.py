@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from hwcast.model.beam import OFF, Beam, alphabet, nearest_phases, phasors
 from hwcast.model.errors import InputError
-from hwcast.model.types import BoolArray, ComplexArray, FloatArray, IntArray
-from hwcast.model.weight_set import TOLERANCE, WeightSet
+from hwcast.model.support.types import BoolArray, ComplexArray, FloatArray, IntArray
+from hwcast.model.weights.weight_set import TOLERANCE, WeightSet
 
 _CHUNK = 2**21
 """How many distances to states are held at once."""

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hwcast.model.errors import InputError
-from hwcast.model.rounding import formed_beam, nearest_beam, nearest_codes
+from hwcast.model.weights.rounding import formed_beam, nearest_beam, nearest_codes
 from tests.hardware import KINDS, POWERS, element_states, every_beam, hardware
 
 

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from hwcast import HwcastWarning, InputError
-from hwcast.model import files
+from hwcast.model.support import files
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hwcast.model.errors import InputError, warn
-from hwcast.model.types import PathLike
+from hwcast.model.support.types import PathLike
 
 MAX_FILE_BYTES = 2**30
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from hwcast.model.beam import OFF, Beam
 from hwcast.model.errors import InputError
-from hwcast.model.types import IntArray
+from hwcast.model.support.types import IntArray
 
 if TYPE_CHECKING:
-    from hwcast.model.weight_set import WeightSet
+    from hwcast.model.weights.weight_set import WeightSet
 
 
 def check_codes(weight_set: "WeightSet", beam: Beam) -> None:

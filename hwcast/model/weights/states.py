@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hwcast.model.beam import alphabet
-from hwcast.model.limits import MAX_ANTENNAS, MAX_GAIN_LEVELS, MAX_PHASE_LEVELS
-from hwcast.model.schema import Schema
-from hwcast.model.types import ComplexArray, FloatArray
+from hwcast.model.support.limits import MAX_ANTENNAS, MAX_GAIN_LEVELS, MAX_PHASE_LEVELS
+from hwcast.model.support.schema import Schema
+from hwcast.model.support.types import ComplexArray, FloatArray
 
 EVERY_ELEMENT = -1
 

@@ -1,0 +1,1 @@
+"""What each code radiates, and the way from any weights to codes."""
