@@ -13,10 +13,10 @@ from typing import Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwcast.channels import adjustments
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.channels.plausibility import ABSURD_SNR_DB, best_snr_db
-from hwcast.channels.snapshots import join_snapshots, join_users
+from hwcast.channels.importing import adjustments
+from hwcast.channels.importing.plausibility import ABSURD_SNR_DB, best_snr_db
+from hwcast.channels.importing.snapshots import join_snapshots, join_users
 from hwcast.formats.channels.read_options import ReadOptions, Request
 from hwcast.formats.channels.sources import channel_sources, members, user_names
 from hwcast.formats.documents.profile_toml import load_profile

@@ -11,9 +11,9 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from hwcast.channels.adjustments import ELEMENT_ORDERS, NOISE_FIGURE_DB
 from hwcast.channels.arrays import ArrayResponse
-from hwcast.channels.layouts import PRESETS
+from hwcast.channels.importing.adjustments import ELEMENT_ORDERS, NOISE_FIGURE_DB
+from hwcast.channels.importing.layouts import PRESETS
 from hwcast.channels.simulated import Direction
 from hwcast.cli.options.arrays import array_option
 from hwcast.cli.options.common import FILE, option_group, output_option

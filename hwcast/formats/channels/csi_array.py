@@ -7,8 +7,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from hwcast.channels.arranging import Arrangement
-from hwcast.channels.layouts import (
+from hwcast.channels.importing.arranging import Arrangement
+from hwcast.channels.importing.layouts import (
     AmbiguousInput,
     Axes,
     LooksLikePhases,
@@ -17,7 +17,7 @@ from hwcast.channels.layouts import (
     named_axes,
     preset_name,
 )
-from hwcast.channels.plausibility import looks_like_paths, looks_like_phases
+from hwcast.channels.importing.plausibility import looks_like_paths, looks_like_phases
 from hwcast.formats.channels import sionna_paths
 from hwcast.formats.channels.mikrotik_calibration import is_calibration
 from hwcast.formats.channels.read_options import ReadOptions, Request

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hwcast.channels.layouts import AmbiguousInput
+from hwcast.channels.importing.layouts import AmbiguousInput
 from hwcast.formats.channels import csi_array
 from hwcast.formats.channels.csi_table_header import (
     EXPECTED,

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwcast.channels.layouts import AmbiguousInput
+from hwcast.channels.importing.layouts import AmbiguousInput
 from hwcast.formats.tables.table import Table
 from hwcast.formats.tables.table_numbers import looks_complex, looks_numeric
 from hwcast.model.errors import InputError, log

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hwcast.channels.adjustments import RAW_GAINS, SCALE
+from hwcast.channels.importing.adjustments import RAW_GAINS, SCALE
 from hwcast.formats.channels.qd_trace import FIELDS, Link, trace_csi
 from hwcast.formats.channels.read_options import Request
 from hwcast.formats.sample import Sample

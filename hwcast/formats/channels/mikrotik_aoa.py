@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hwcast.channels.adjustments import ARBITRARY, SCALE
-from hwcast.channels.phase_jumps import steady_phases
+from hwcast.channels.importing.adjustments import ARBITRARY, SCALE
+from hwcast.channels.importing.phase_jumps import steady_phases
 from hwcast.formats.channels.read_options import Request
 from hwcast.formats.sample import Sample
 from hwcast.formats.tables.table_rows import text_blocks

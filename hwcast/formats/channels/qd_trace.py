@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hwcast.channels.adjustments import RAW_GAINS, SCALE
-from hwcast.channels.arranging import chosen_steps, chosen_transmitter
 from hwcast.channels.arrays import ArrayResponse
+from hwcast.channels.importing.adjustments import RAW_GAINS, SCALE
+from hwcast.channels.importing.arranging import chosen_steps, chosen_transmitter
 from hwcast.channels.rays import Rays, subcarriers_hz, unit_vectors
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.model.csi import Csi

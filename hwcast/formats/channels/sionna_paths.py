@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hwcast.channels.layouts import AmbiguousInput, preset_name
+from hwcast.channels.importing.layouts import AmbiguousInput, preset_name
 from hwcast.formats.containers.variables import Variable, as_complex
 from hwcast.model.errors import InputError, log, warn
 

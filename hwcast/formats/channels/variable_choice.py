@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from hwcast.channels.layouts import AmbiguousInput
+from hwcast.channels.importing.layouts import AmbiguousInput
 from hwcast.formats.containers.variables import Variable, from_parts, stack
 from hwcast.model.errors import InputError, log
 from hwcast.model.support.wording import listed

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hwcast.channels.layouts import AmbiguousInput
+from hwcast.channels.importing.layouts import AmbiguousInput
 from hwcast.formats.channels.variable_choice import summaries
 from hwcast.formats.codebooks.plain.table import BEAM_COLUMNS, BEAM_WORDS
 from hwcast.formats.containers import opening

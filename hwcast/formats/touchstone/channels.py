@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hwcast.channels.adjustments import RAW_GAINS, SCALE, listed_numbers
-from hwcast.channels.layouts import AmbiguousInput
+from hwcast.channels.importing.adjustments import RAW_GAINS, SCALE, listed_numbers
+from hwcast.channels.importing.layouts import AmbiguousInput
 from hwcast.channels.rays import subcarriers_hz
 from hwcast.formats.channels.read_options import ReadOptions, Request, flag_of
 from hwcast.formats.touchstone.files import files_in

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hwcast.channels.arranging import chosen_steps
-from hwcast.channels.layouts import LooksLikePhases, is_ambiguity
+from hwcast.channels.importing.arranging import chosen_steps
+from hwcast.channels.importing.layouts import LooksLikePhases, is_ambiguity
 from hwcast.formats.channels import insite_paths, mikrotik_aoa, qd_files, qd_trace
 from hwcast.formats.channels.mikrotik_calibration import is_calibration, read_calibration
 from hwcast.formats.channels.read_options import ReadOptions

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hwcast.channels.adjustments import SCALE
+from hwcast.channels.importing.adjustments import SCALE
 from hwcast.channels.sampled.patterns import Patterns
 from hwcast.model.csi import Csi
 

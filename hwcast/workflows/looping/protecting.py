@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hwcast.channels.snapshots import join_snapshots
+from hwcast.channels.importing.snapshots import join_snapshots
 from hwcast.devices.contracts import Station
 from hwcast.model.codebook import Codebook
 from hwcast.model.csi import Csi

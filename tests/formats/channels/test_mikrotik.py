@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 
 from hwcast import HwcastWarning, InputError
-from hwcast.channels.phase_jumps import steady_phases
+from hwcast.channels.importing.phase_jumps import steady_phases
 from hwcast.formats.channels.mikrotik_aoa import read_log
 from hwcast.formats.channels.mikrotik_calibration import GRID, read_calibration
 from hwcast.workflows.inputs import load_csi

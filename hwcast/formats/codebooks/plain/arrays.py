@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwcast.channels.layouts import AmbiguousInput
+from hwcast.channels.importing.layouts import AmbiguousInput
 from hwcast.formats.channels.variable_choice import choose_variable, summaries
 from hwcast.formats.codebooks.plain.beams import (
     MAX_WEIGHTS,

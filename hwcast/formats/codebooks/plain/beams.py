@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from hwcast.channels.layouts import AmbiguousInput
+from hwcast.channels.importing.layouts import AmbiguousInput
 from hwcast.model.array_model import ArrayModel
 from hwcast.model.beam import OFF
 from hwcast.model.errors import InputError, log, warn

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwcast.channels.adjustments import SCALE
+from hwcast.channels.importing.adjustments import SCALE
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, warn
 from hwcast.model.support.limits import check_csi_size

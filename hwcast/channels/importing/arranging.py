@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from hwcast.channels.layouts import UNUSED, Axes
+from hwcast.channels.importing.layouts import UNUSED, Axes
 from hwcast.model.errors import InputError, log
 from hwcast.model.support.limits import check_csi_size
 from hwcast.model.support.types import ComplexArray
