@@ -169,7 +169,7 @@ FORMATS = {
         channels=".touchstone.channels",
         remedy="give it to --csi, or name a folder with a file per state as a profile's states",
     ),
-    "insite-paths": Format("Wireless InSite paths file", channels=".channels.insite_paths"),
+    "insite-paths": Format("Wireless InSite paths file", channels=".channels.traces.insite_paths"),
     "insite": Format(
         "Wireless InSite output other than paths",
         lambda s: s.text and s.path.suffix.lower() == ".p2m",
@@ -195,9 +195,11 @@ FORMATS = {
         matches(r'"format"\s*:\s*"hwcast-codebook"|\A\s*\{(?s:.*)"(?:sectors|provenance)"\s*:'),
         codebook=".codebooks.native",
     ),
-    "mikrotik-aoa": Format("MikroTik [AOA] log", channels=".channels.mikrotik_aoa"),
-    "qd-json": Format("Q-D trace as JSON Lines", ".channels.qd_json", ".channels.qd_files"),
-    "qd-text": Format("Q-D trace as text", ".channels.qd_text", ".channels.qd_files"),
+    "mikrotik-aoa": Format("MikroTik [AOA] log", channels=".channels.mikrotik.mikrotik_aoa"),
+    "qd-json": Format(
+        "Q-D trace as JSON Lines", ".channels.traces.qd_json", ".channels.traces.qd_files"
+    ),
+    "qd-text": Format("Q-D trace as text", ".channels.traces.qd_text", ".channels.traces.qd_files"),
     "json": Format("JSON file", matches(r"\A\s*\{"), codebook=".codebooks.native"),
     "talon-registers": Format("Talon register table", codebook=".talon.talon_registers"),
     "ns3-mmwave": Format(
@@ -249,7 +251,7 @@ FORMATS = {
     "table": Format(
         "text table",
         ".tables.kinds:has_numbers",
-        channels=".channels.csi_table",
+        channels=".channels.table.csi_table",
         weights=".codebooks.plain.table",
         array=".patterns.array_csv",
     ),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hwcast.formats.channels import insite_paths, qd_files
+from hwcast.formats.channels.traces import insite_paths, qd_files
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.registry import recognise
 from hwcast.model.csi import Csi

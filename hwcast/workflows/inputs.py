@@ -170,7 +170,7 @@ def _each_note_once() -> Iterator[None]:
 
 def files_behind(sources: Iterable[PathLike], file_per_user: bool = False) -> tuple[Path, ...]:
     """Return the files that reading these paths may touch, as some may be folders."""
-    from hwcast.formats.channels.qd_trace import SUBFOLDERS
+    from hwcast.formats.channels.traces.qd_trace import SUBFOLDERS
 
     files: list[Path] = []
     for source in map(Path, sources):
@@ -233,7 +233,7 @@ def _adjusted(csi: Csi, profile: Profile | None, options: ReadOptions) -> Csi:
 
 
 def _write_table(csi: Csi, path: PathLike) -> None:
-    from hwcast.formats.channels import csi_table
+    from hwcast.formats.channels.table import csi_table
 
     write_atomic(path, csi_table.encode(csi))
     _warn_of_lost_unit(csi, path)

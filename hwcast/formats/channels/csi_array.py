@@ -18,9 +18,9 @@ from hwcast.channels.importing.layouts import (
     preset_name,
 )
 from hwcast.channels.importing.plausibility import looks_like_paths, looks_like_phases
-from hwcast.formats.channels import sionna_paths
-from hwcast.formats.channels.mikrotik_calibration import is_calibration
+from hwcast.formats.channels.mikrotik.mikrotik_calibration import is_calibration
 from hwcast.formats.channels.read_options import ReadOptions, Request
+from hwcast.formats.channels.traces import sionna_paths
 from hwcast.formats.channels.variable_choice import choose_variable
 from hwcast.formats.containers import opening
 from hwcast.formats.containers.variables import Variable, check_declared_size

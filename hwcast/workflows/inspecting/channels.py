@@ -8,9 +8,10 @@ import numpy as np
 
 from hwcast.channels.importing.arranging import chosen_steps
 from hwcast.channels.importing.layouts import LooksLikePhases, is_ambiguity
-from hwcast.formats.channels import insite_paths, mikrotik_aoa, qd_files, qd_trace
-from hwcast.formats.channels.mikrotik_calibration import is_calibration, read_calibration
+from hwcast.formats.channels.mikrotik import mikrotik_aoa
+from hwcast.formats.channels.mikrotik.mikrotik_calibration import is_calibration, read_calibration
 from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.channels.traces import insite_paths, qd_files, qd_trace
 from hwcast.formats.containers import opening
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.formats.touchstone import files as touchstone

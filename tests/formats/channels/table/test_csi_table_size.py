@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hwcast import InputError, load_csi
-from hwcast.formats.channels import csi_table, csi_table_size
+from hwcast.formats.channels.table import csi_table, csi_table_size
 from hwcast.formats.tables import table_rows
 from hwcast.model.support import limits
 from tests.channel_files import aoa_log, qd_json, qd_text, ray
@@ -78,7 +78,7 @@ def test_traces_and_logs_are_not_read_beyond_the_limit(tmp_path, monkeypatch, te
     path.write_text(text(LIMIT))
     assert load_csi(path, "talon").users == LIMIT
     path.write_text(text(5 * LIMIT))
-    for reader in ("qd_json", "mikrotik_aoa"):
+    for reader in ("traces.qd_json", "mikrotik.mikrotik_aoa"):
         monkeypatch.setattr(f"hwcast.formats.channels.{reader}.text_blocks", counted)
     with pytest.raises(InputError, match=f"{LIMIT + 1} users, and hwcast's limit is {LIMIT}"):
         load_csi(path, "talon")

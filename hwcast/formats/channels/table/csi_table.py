@@ -9,7 +9,8 @@ import numpy as np
 
 from hwcast.channels.importing.layouts import AmbiguousInput
 from hwcast.formats.channels import csi_array
-from hwcast.formats.channels.csi_table_header import (
+from hwcast.formats.channels.read_options import ReadOptions, Request
+from hwcast.formats.channels.table.csi_table_header import (
     EXPECTED,
     KEY_COLUMNS,
     USER_WORDS,
@@ -17,8 +18,7 @@ from hwcast.formats.channels.csi_table_header import (
     with_given_columns,
     with_inferred_columns,
 )
-from hwcast.formats.channels.csi_table_size import check_size
-from hwcast.formats.channels.read_options import ReadOptions, Request
+from hwcast.formats.channels.table.csi_table_size import check_size
 from hwcast.formats.containers.variables import Variable
 from hwcast.formats.tables.complex_columns import ComplexColumn, complex_columns, in_element_order
 from hwcast.formats.tables.csv_text import write_csv

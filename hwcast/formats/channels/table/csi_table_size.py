@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 
-from hwcast.formats.channels.csi_table_header import EXPECTED, key_columns, with_given_columns
 from hwcast.formats.channels.read_options import ReadOptions
+from hwcast.formats.channels.table.csi_table_header import EXPECTED, key_columns, with_given_columns
 from hwcast.formats.tables.table import Table, parse_table
 from hwcast.formats.tables.table_numbers import looks_complex
 from hwcast.formats.tables.table_rows import block_rows, plain_columns, text_blocks

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from hwcast.formats.channels import qd_json, qd_text, qd_trace
 from hwcast.formats.channels.read_options import ReadOptions, Request
+from hwcast.formats.channels.traces import qd_json, qd_text, qd_trace
 from hwcast.formats.sample import Sample
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError

@@ -6,8 +6,8 @@ import scipy.io
 
 from hwcast import HwcastWarning, InputError
 from hwcast.channels.importing.phase_jumps import steady_phases
-from hwcast.formats.channels.mikrotik_aoa import read_log
-from hwcast.formats.channels.mikrotik_calibration import GRID, read_calibration
+from hwcast.formats.channels.mikrotik.mikrotik_aoa import read_log
+from hwcast.formats.channels.mikrotik.mikrotik_calibration import GRID, read_calibration
 from hwcast.workflows.inputs import load_csi
 from tests.channel_files import aoa_log
 from tests.saved_forms import TEXT_FORMS, save

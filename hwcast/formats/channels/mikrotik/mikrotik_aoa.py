@@ -47,7 +47,7 @@ def recognises(sample: Sample) -> bool:
 
 def read_channels(path: PathLike, request: Request) -> Csi:
     """Return one user per peer, with the request's calibration."""
-    from hwcast.formats.channels.mikrotik_calibration import read_calibration
+    from hwcast.formats.channels.mikrotik.mikrotik_calibration import read_calibration
 
     profile, _, options = request
     if (

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from hwcast.channels.importing.adjustments import RAW_GAINS, SCALE
-from hwcast.formats.channels.qd_trace import FIELDS, Link, trace_csi
 from hwcast.formats.channels.read_options import Request
+from hwcast.formats.channels.traces.qd_trace import FIELDS, Link, trace_csi
 from hwcast.formats.sample import Sample
 from hwcast.model.csi import Csi
 from hwcast.model.errors import InputError, log

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hwcast.formats.channels.qd_trace import FIELDS, SUBFOLDERS, Link, Trace
+from hwcast.formats.channels.traces.qd_trace import FIELDS, SUBFOLDERS, Link, Trace
 from hwcast.formats.sample import Sample
 from hwcast.formats.tables.table_rows import text_blocks
 from hwcast.model.errors import InputError

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from hwcast.formats.channels import mikrotik_aoa
-from hwcast.formats.channels.mikrotik_aoa import ELEMENTS, USABLE
+from hwcast.formats.channels.mikrotik import mikrotik_aoa
+from hwcast.formats.channels.mikrotik.mikrotik_aoa import ELEMENTS, USABLE
 from hwcast.formats.containers import opening
 from hwcast.formats.containers.variables import Variable
 from hwcast.formats.registry import recognise

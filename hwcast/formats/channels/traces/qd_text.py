@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hwcast.formats.channels.qd_trace import FIELDS, SUBFOLDERS, Link, Trace, setting
+from hwcast.formats.channels.traces.qd_trace import FIELDS, SUBFOLDERS, Link, Trace, setting
 from hwcast.formats.sample import Sample
 from hwcast.model.errors import InputError, log
 from hwcast.model.support.files import naming, read_text

@@ -1,0 +1,1 @@
+"""The logs and calibration of a MikroTik wAP 60G."""

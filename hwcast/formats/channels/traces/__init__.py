@@ -1,0 +1,1 @@
+"""What ray tracers write: NIST Q-D, Wireless InSite and Sionna RT."""
