@@ -17,14 +17,14 @@ DRIVERS = {
     "adar1000": "hwcast.devices.arrays.adar1000",
     "bbox": "hwcast.devices.arrays.bbox",
     "exec": "hwcast.devices.program",
-    "modem": "hwcast.devices.modem",
-    "pluto": "hwcast.devices.pluto",
-    "scpi": "hwcast.devices.scpi.station",
+    "modem": "hwcast.devices.stations.modem",
+    "pluto": "hwcast.devices.stations.pluto",
+    "scpi": "hwcast.devices.stations.scpi.station",
     "serial": "hwcast.devices.wil6210.device",
     "sim": "hwcast.sim.driver",
     "sivers": "hwcast.devices.arrays.sivers",
     "ssh": "hwcast.devices.wil6210.device",
-    "visa": "hwcast.devices.scpi.station",
+    "visa": "hwcast.devices.stations.scpi.station",
 }
 
 

@@ -12,9 +12,9 @@ from pydantic import field_validator, model_validator
 from hwcast.devices.arrays.adar1000_gain import Gain, profile_gains
 from hwcast.devices.arrays.analog import Mode, check_fit, commanded
 from hwcast.devices.contracts import Check, Context, Device, Setting
+from hwcast.devices.guards.watchdog import insisting
 from hwcast.devices.links.iio import Attribute, IioLink
 from hwcast.devices.url import host_url
-from hwcast.devices.watchdog import insisting
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.array_model import LinearArray
 from hwcast.model.errors import DeviceError, InputError, warn

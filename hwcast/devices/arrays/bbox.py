@@ -13,10 +13,10 @@ from pydantic import Field
 
 from hwcast.devices.arrays.analog import Mode, check_fit, commanded
 from hwcast.devices.contracts import Check, Context, Device, Setting
+from hwcast.devices.guards.watchdog import guarded, insisting
 from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.registry import import_extra
 from hwcast.devices.url import Url, host_url
-from hwcast.devices.watchdog import guarded, insisting
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.profile import Profile
 from hwcast.model.support.schema import Schema

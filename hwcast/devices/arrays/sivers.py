@@ -13,9 +13,9 @@ from pydantic import Field
 
 from hwcast.devices.arrays.analog import Mode, check_fit, commanded
 from hwcast.devices.contracts import Check, Context, Device, Setting
+from hwcast.devices.guards.watchdog import insisting
 from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.url import host_url
-from hwcast.devices.watchdog import insisting
 from hwcast.formats.codebooks.sivers_table import PATHS, ROWS, words
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import DeviceError, InputError, log, warn

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from hwcast.devices import registry
 from hwcast.devices.contracts import Device, Equipment, Reading, Shared, Station
+from hwcast.devices.guards.watchdog import guarded
 from hwcast.devices.links.shell import Login, Shell
 from hwcast.devices.objects import FunctionStation, ObjectDevice, Panel
 from hwcast.devices.tables import SectorDevice
 from hwcast.devices.url import DeviceUrl, parse_url
-from hwcast.devices.watchdog import guarded
 from hwcast.devices.wil6210.changes.journal import Journal
 from hwcast.devices.wil6210.router import Router
 from hwcast.formats.documents.profile_toml import load_profile

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from hwcast.devices import registry
 from hwcast.devices.contracts import Check, Equipment, Station
+from hwcast.devices.guards.readings import checked_reading
 from hwcast.devices.links.shell import Login
-from hwcast.devices.readings import checked_reading
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.errors import DeviceError, HwcastError, InputError
 from hwcast.model.profile import Profile

@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 from types import TracebackType
 from typing import Any, Self
 
-from hwcast.devices.interrupts import HeldInterrupts, endings_raised
+from hwcast.devices.guards.interrupts import HeldInterrupts, endings_raised
 from hwcast.devices.links.shell import LinkLostError
 from hwcast.devices.wil6210.board import BoardFile
 from hwcast.devices.wil6210.changes import restoring

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import Field
 
 from hwcast.devices.contracts import Device, Setting, Station
-from hwcast.devices.interrupts import HeldInterrupts, endings_raised
+from hwcast.devices.guards.interrupts import HeldInterrupts, endings_raised
+from hwcast.devices.guards.readings import checked_reading
 from hwcast.devices.links.shell import Login
-from hwcast.devices.readings import checked_reading
 from hwcast.model.beam import Beam
 from hwcast.model.errors import DeviceError, InputError, log, warn
 from hwcast.model.profile import Profile

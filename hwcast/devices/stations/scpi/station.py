@@ -16,7 +16,7 @@ from pydantic import Field
 from hwcast.devices.contracts import Check, Context, Reading, Station
 from hwcast.devices.links.visa import PURE_PYTHON, VisaLink
 from hwcast.devices.registry import scheme_of
-from hwcast.devices.scpi.session import NOT_FINITE, NUMBER, Session
+from hwcast.devices.stations.scpi.session import NOT_FINITE, NUMBER, Session
 from hwcast.devices.url import host_url, parse_query
 from hwcast.formats.documents.instrument_toml import Instrument, read_instrument
 from hwcast.model.errors import DeviceError, InputError, log, warn

@@ -11,9 +11,9 @@ import numpy as np
 from pydantic import Field
 
 from hwcast.devices.contracts import Check, Context, Reading, Station
+from hwcast.devices.guards.watchdog import insisting
 from hwcast.devices.links.iio import Attribute, IioLink
 from hwcast.devices.url import host_url
-from hwcast.devices.watchdog import insisting
 from hwcast.model.errors import DeviceError, InputError, log
 from hwcast.model.profile import Profile
 from hwcast.model.support.schema import Schema

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 
-from hwcast.devices import pluto
+from hwcast.devices.stations import pluto
 from hwcast.model.errors import DeviceError, InputError
 from hwcast.workflows.looping.connect import Connections
 from tests.served_arrays import IDEAL, model, served

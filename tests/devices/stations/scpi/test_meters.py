@@ -10,7 +10,7 @@ import pytest
 
 import hwcast
 from hwcast import DeviceError, HwcastWarning, InputError
-from hwcast.devices.scpi.station import MODELS
+from hwcast.devices.stations.scpi.station import MODELS
 from hwcast.formats.documents.instrument_toml import read_instrument
 from hwcast.sim.bench.servers.endpoint import Link
 from hwcast.sim.bench.servers.rig import serve_rig

@@ -1,0 +1,1 @@
+"""Guards against calls that hang, readings that are nonsense, and an untimely Ctrl-C."""

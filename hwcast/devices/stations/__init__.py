@@ -1,0 +1,1 @@
+"""Drivers for what takes readings: instruments, SDRs and modems."""
