@@ -15,8 +15,8 @@ import numpy as np
 
 import hwcast
 from hwcast.cli.output import say_table
+from tools.baselines.plain_lb_gdm import XI, Limits, plain_lb_gdm
 from tools.benchmark_cases import FAMILIES, Case, cases_of, least_snr, origin, timed, verdict
-from tools.plain_lb_gdm import XI, Limits, plain_lb_gdm
 
 MAX_LOSS_DB = {"talon-k8": 0.2, "talon-k32": 0.2}
 MIN_SHARE = {"paper-k25": 0.9, "paper-k100": 0.9, "two-chain-k50": 0.8}

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import hwcast
-from tools.pattern_files import LIGHT_M_PER_S, Dipoles, write_ports
+from tools.samples.pattern_files import LIGHT_M_PER_S, Dipoles, write_ports
 
 MOST_RATIO = 2.0
 MOST_MEMORY_MB = 1_000

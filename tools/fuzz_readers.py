@@ -30,9 +30,9 @@ from hwcast.workflows.arrays import ArrayFiles, convert_patterns
 from hwcast.workflows.inputs import load_csi, save_csi
 from hwcast.workflows.inspecting.inspect import inspect
 from hwcast.workflows.looping.probes import write_probes
-from tools.channel_files import insite_text, touchstone_text
-from tools.pattern_files import FORMATS, Dipoles, write_ports
 from tools.reference_data import ROOT
+from tools.samples.channel_files import insite_text, touchstone_text
+from tools.samples.pattern_files import FORMATS, Dipoles, write_ports
 
 _PATIENCE_S = 10
 _TOKENS = (

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hwcast import HwcastWarning, InputError, load_csi
-from tools.channel_files import insite_text
+from tools.samples.channel_files import insite_text
 
 H = np.random.default_rng(0).normal(size=(3, 20, 5, 2)).view(complex)[..., 0]
 READ = ("--profile", "paper", "--layout", "tx,subcarrier")

@@ -10,7 +10,7 @@ import pytest
 import hwcast
 from hwcast import HwcastWarning, InputError
 from hwcast.formats.documents.profile_toml import write_profile
-from tools.pattern_files import LIGHT_M_PER_S, Dipoles, write_ports
+from tools.samples.pattern_files import LIGHT_M_PER_S, Dipoles, write_ports
 
 ROOT = Path(__file__).parents[2]
 HARDWARE = "antennas = 4\nrf_chains = 1\nphase_levels = 64\ncarrier_ghz = 28\n"

@@ -19,7 +19,7 @@ from hwcast.solvers.projection import projected
 
 
 class Settings(Schema):
-    """The paper's parameters, at its values. It gives none for `xi`: see tools/sweep_xi.py."""
+    """The paper's parameters, at its values. It gives none for `xi`: see tools.paper.sweep_xi."""
 
     explorations: int = Field(default=120, ge=1, le=10**6)
     exploitations: int = Field(default=120, ge=1, le=10**6)

@@ -20,7 +20,7 @@ from tests.formats.patterns.test_simulators import (
     profile,
 )
 from tests.saved_forms import save
-from tools.pattern_files import Dipoles, write_ports
+from tools.samples.pattern_files import Dipoles, write_ports
 
 pytestmark = pytest.mark.filterwarnings("error::hwcast.HwcastWarning")
 

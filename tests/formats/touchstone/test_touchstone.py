@@ -10,8 +10,8 @@ import skrf
 import hwcast
 from hwcast import HwcastWarning, InputError, load_csi, load_profile
 from hwcast.workflows.inspecting.inspect import inspect
-from tools.channel_files import touchstone_text
 from tools.reference_data import ROOT
+from tools.samples.channel_files import touchstone_text
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*holds raw gains")
 

@@ -10,7 +10,7 @@ from hwcast.solvers.kernels.primitives import random_state
 from hwcast.solvers.lb_gdm import solver as lb_gdm
 from hwcast.solvers.registry import solve
 from tests.problems import hardware, rayleigh
-from tools import plain_lb_gdm as plain
+from tools.baselines import plain_lb_gdm as plain
 
 
 def ascent_direction(objective, point, step=1e-6):

@@ -5,7 +5,7 @@ import pytest
 
 from hwcast import InputError, load_csi, load_profile
 from hwcast.workflows.inspecting.inspect import inspect
-from tools.channel_files import insite_text
+from tools.samples.channel_files import insite_text
 
 LINE = load_profile("paper", antennas=4, rf_chains=1, carrier_ghz=28, bandwidth_mhz=400)
 RAY = np.array([[-70, 30, 1.2345e-8, 90, 210, 90, 30]])

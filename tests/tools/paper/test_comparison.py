@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pytest
 
-from tools import paper_values
-from tools.paper_comparison import WEAKEST, Results, change
+from tools.paper import values as paper_values
+from tools.paper.comparison import WEAKEST, Results, change
 
 
 def test_the_values_are_those_in_the_papers_source(shared):

@@ -21,9 +21,9 @@ from hwcast.solvers.base import Problem
 from hwcast.solvers.bounds.upper import upper_bound
 from hwcast.solvers.registry import solve
 from hwcast.workflows.studies.cell import Draw
+from tools.baselines.sca import sca
+from tools.paper.solver_styles import STYLES
 from tools.reference_data import ROOT
-from tools.sca import sca
-from tools.solver_styles import STYLES
 
 Run = Callable[[Problem], ComplexArray]
 

@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from hwcast.model.support.types import FloatArray
 from hwcast.plots.study import COLOURS, MARKERS, shade
 from hwcast.workflows.studies.results import mean_interval
-from tools import paper_values as paper
+from tools.paper import values as paper
+from tools.paper.solver_styles import STYLES
 from tools.reference_data import ROOT
-from tools.solver_styles import STYLES
 
 KINDS = ("hybrid", "digital")
 SOLVERS = ("lb-gdm", "refine")

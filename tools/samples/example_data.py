@@ -1,6 +1,6 @@
 """Write the small example inputs in data/. All of them are simulated.
 
-Run as `python -m tools.example_data`.
+Run as `python -m tools.samples.example_data`.
 """
 
 import json
@@ -14,8 +14,8 @@ from hwcast.formats.tables.csv_text import write_csv
 from hwcast.model.support.types import FloatArray
 from hwcast.workflows.arrays import load_array
 from hwcast.workflows.simulate import simulate
-from tools.pattern_files import Dipoles, write_ports
 from tools.reference_data import ROOT
+from tools.samples.pattern_files import Dipoles, write_ports
 
 _LIGHT_M_PER_S = 299_792_458.0
 _STATIONS = ("desk", "door", "shelf", "window")

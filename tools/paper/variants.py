@@ -14,7 +14,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.support.types import ComplexArray
 from hwcast.solvers.base import Problem
 from hwcast.solvers.registry import solve
-from tools import paper_values as paper
+from tools.paper import values as paper
 
 
 def _paths(

@@ -1,6 +1,6 @@
 """Choose LB-GDM's ξ, which the paper does not give, on channels that no benchmark uses.
 
-python -m tools.sweep_xi
+python -m tools.paper.sweep_xi
 """
 
 import numpy as np

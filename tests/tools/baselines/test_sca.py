@@ -6,7 +6,7 @@ import pytest
 
 from hwcast.solvers.bounds.upper import upper_bound
 from tests.problems import brute_snr, hardware, rayleigh
-from tools.sca import descend, least_norm, sca
+from tools.baselines.sca import descend, least_norm, sca
 
 
 def test_each_step_solves_its_quadratic_program():

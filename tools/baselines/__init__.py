@@ -1,0 +1,1 @@
+"""Plain solvers that hwcast's are measured against."""

@@ -1,0 +1,1 @@
+"""Comparisons with the LB-GDM paper, and their pictures."""

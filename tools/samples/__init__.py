@@ -1,0 +1,1 @@
+"""Writers of simulated sample files, for data/, the tests and the benchmarks."""
