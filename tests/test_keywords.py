@@ -10,7 +10,7 @@ import pytest
 import hwcast
 from hwcast.formats.channels.read_options import ReadOptions
 from hwcast.formats.codebooks.plain.beams import BeamOptions
-from tests import surface
+from tests.support import surface
 
 CHANNELS = np.full((2, 32), 3.0)
 

@@ -8,8 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import hwcast
-from tests import own_rig
-from tests.problems import hardware, rayleigh
+from tests.support import own_rig
+from tests.support.problems import hardware, rayleigh
 
 PROFILE, CHANNELS = hardware(4), 3 * rayleigh(0, 3, 4)
 X = np.array([1, 1j, -1, 1])

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import hwcast
-from tests import surface
+from tests.support import surface
 
 RECORDS = sorted((Path(__file__).parent / "fixtures").glob("surface-*.json"))
 

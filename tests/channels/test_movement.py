@@ -6,7 +6,7 @@ from hwcast.channels.arrays import profile_array
 from hwcast.channels.directions import Region, grid_over, tiles
 from hwcast.channels.movement import moved_channels
 from hwcast.channels.paths import PathFinder
-from tests.problems import rayleigh
+from tests.support.problems import rayleigh
 
 
 def array_of(name):

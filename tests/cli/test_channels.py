@@ -14,7 +14,7 @@ import scipy.io
 
 from hwcast.cli.main import main
 from hwcast.workflows.inputs import load_csi
-from tests.channel_files import gaussian, qd_text, ray
+from tests.support.channel_files import gaussian, qd_text, ray
 from tools.reference_data import ROOT
 
 DATA = ROOT / "data"

@@ -9,8 +9,8 @@ import pytest
 
 import hwcast
 from hwcast.formats.documents.profile_toml import profile_path
-from tests.board_files import board_file
-from tests.problems import rayleigh
+from tests.support.board_files import board_file
+from tests.support.problems import rayleigh
 
 
 def test_the_demo_is_labelled_and_never_overwrites(cli):

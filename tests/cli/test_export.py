@@ -4,9 +4,9 @@ import os
 import pytest
 
 from hwcast.formats.codebooks.exporters import EXPORTERS
-from tests.board_files import board_file
-from tests.ns3_files import parse_numerical
-from tests.random_codebooks import random_codebook
+from tests.support.board_files import board_file
+from tests.support.ns3_files import parse_numerical
+from tests.support.random_codebooks import random_codebook
 
 
 @pytest.fixture

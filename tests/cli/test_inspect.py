@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.channel_files import gaussian
-from tests.saved_forms import TEXT_FORMS, save
+from tests.support.channel_files import gaussian
+from tests.support.saved_forms import TEXT_FORMS, save
 from tools.reference_data import ROOT
 
 SWEEP_LOG = """Counter: 2 swps, 2 pkts

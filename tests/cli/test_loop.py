@@ -7,7 +7,7 @@ from hwcast.cli.commands import loop
 from hwcast.formats.channels.hwcast_csi import read_csi
 from hwcast.model.codebook import Codebook
 from hwcast.workflows.looping.testbed import Probing
-from tests.air import SIM, at_sleep, reaching, world_with
+from tests.support.air import SIM, at_sleep, reaching, world_with
 
 SMALL = ("--device", "sim://?stations=2", "--probes", 48)
 

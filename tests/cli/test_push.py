@@ -10,7 +10,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.sector import Sector
-from tests.routes import PASSWORD, codebook_of, home, open_bench, random_sectors
+from tests.support.routes import PASSWORD, codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 

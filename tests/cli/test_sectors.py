@@ -9,7 +9,7 @@ import pytest
 import hwcast
 from hwcast.channels.arrays import profile_array
 from hwcast.workflows.simulate import simulate
-from tests.board_files import board_file
+from tests.support.board_files import board_file
 
 QUICK = ("--effort", 0.05)
 

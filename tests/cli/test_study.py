@@ -12,7 +12,7 @@ from hwcast.formats.documents.study_toml import read_study
 from hwcast.plots import study as study_plot
 from hwcast.workflows.inspecting.inspect import inspect
 from hwcast.workflows.studies.study import run_study
-from tests.problems import rayleigh
+from tests.support.problems import rayleigh
 
 FIXTURE = Path(__file__).parents[1] / "fixtures/study-v1.toml"
 

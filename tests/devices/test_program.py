@@ -8,7 +8,7 @@ import pytest
 
 import hwcast
 from hwcast.devices import registry
-from tests.real_programs import program
+from tests.support.real_programs import program
 from tools.reference_data import ROOT
 
 PYTHON = f'exec:"{sys.executable}" "{ROOT / "examples" / "rig_program.py"}"'

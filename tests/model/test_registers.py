@@ -6,7 +6,7 @@ from hwcast.formats.patterns.reading import read_array
 from hwcast.model.beam import OFF
 from hwcast.model.errors import InputError
 from hwcast.model.registers import SectorRegisters
-from tests.talon_words import EXAMPLE, weights_of
+from tests.support.talon_words import EXAMPLE, weights_of
 from tools.talon_sign_check import identify, measured_patterns
 
 

@@ -4,7 +4,7 @@ import pytest
 from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.rates import link_at
 from hwcast.model.scoring import best_snr, snr
-from tests.problems import brute_snr, rayleigh
+from tests.support.problems import brute_snr, rayleigh
 
 
 def test_the_channel_is_not_conjugated_but_the_combiner_is():

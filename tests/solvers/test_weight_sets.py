@@ -14,7 +14,7 @@ from hwcast.solvers.baselines.steering import steered_beam, steered_beams
 from hwcast.solvers.bounds.upper import upper_bound
 from hwcast.solvers.registry import solve
 from hwcast.workflows.designing.design import design
-from tests.hardware import KINDS, POWERS, every_beam, hardware
+from tests.support.hardware import KINDS, POWERS, every_beam, hardware
 
 WIRINGS = {
     "subarray": {"rf_chains": 2, "wiring": "subarray"},

@@ -17,7 +17,7 @@ from hwcast.sounding.probing.campaign import Plan, sound
 from hwcast.sounding.probing.probes import probe_list, radiated
 from hwcast.sounding.readings import Readings
 from hwcast.sounding.recovery import recover
-from tests.air import MODEL, TALON, error_db, reader, room_channels
+from tests.support.air import MODEL, TALON, error_db, reader, room_channels
 
 PANEL = load_profile("nr-fr2")
 ARRAY = profile_array(PANEL)

@@ -7,7 +7,7 @@ from hwcast.formats.patterns.reading import read_array
 from hwcast.model.errors import InputError
 from hwcast.sounding.probing.probes import random_probes
 from hwcast.sounding.recovery import recover
-from tests.air import MODEL, TALON, error_db, reader, room_channels
+from tests.support.air import MODEL, TALON, error_db, reader, room_channels
 
 
 def readings_of(channels, count, seed=0, **air):

@@ -7,7 +7,7 @@ import pytest
 
 from hwcast import HwcastWarning, InputError, load_csi, load_profile
 from hwcast.workflows.arrays import load_array
-from tests.channel_files import gaussian, save_mat73
+from tests.support.channel_files import gaussian, save_mat73
 
 H = gaussian(5, 3, 2, 32)
 AXES = ("user", "subcarrier", "rx", "tx")

@@ -15,8 +15,17 @@ from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.workflows.arrays import load_array
 from hwcast.workflows.looping.connect import Connections
 from hwcast.workflows.looping.doctor import doctor
-from tests.real_programs import program
-from tests.served_arrays import IDEAL, codebook, model, on_air, opened, served, setting, state
+from tests.support.real_programs import program
+from tests.support.served_arrays import (
+    IDEAL,
+    codebook,
+    model,
+    on_air,
+    opened,
+    served,
+    setting,
+    state,
+)
 
 PHASER_WIRING = {1: [7, 8, 5, 6], 2: [3, 4, 1, 2]}  # As adi.CN0566 has it.
 LINE_WIRING = {1: [1, 2, 3, 4], 2: [5, 6, 7, 8]}

@@ -8,7 +8,7 @@ import pytest
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.sim.bench.servers import tlkcore
 from hwcast.workflows.looping.doctor import doctor
-from tests.served_arrays import IDEAL, model, on_air, opened, served, setting, state
+from tests.support.served_arrays import IDEAL, model, on_air, opened, served, setting, state
 
 
 def box(kind="bbox-one"):

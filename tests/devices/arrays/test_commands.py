@@ -10,7 +10,7 @@ import pytest
 
 import hwcast
 from hwcast.formats.documents.profile_toml import load_profile
-from tests.served_arrays import (
+from tests.support.served_arrays import (
     IDEAL,
     KINDS,
     as_its_owner_left_it,

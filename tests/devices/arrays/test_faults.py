@@ -9,7 +9,7 @@ import pytest
 from hwcast.model.errors import DeviceError, InputError
 from hwcast.workflows.looping.doctor import doctor
 from hwcast.workflows.looping.rigs.rig import RigSettings, open_rig
-from tests.served_arrays import as_its_owner_left_it, codebook, served, state
+from tests.support.served_arrays import as_its_owner_left_it, codebook, served, state
 
 MAKES = ("adar1000", "phaser", "bbox-lite", "sivers")
 TIMEOUT_S = 0.5

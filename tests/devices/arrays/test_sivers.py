@@ -11,7 +11,16 @@ from hwcast.formats.codebooks import sivers_table
 from hwcast.model.errors import DeviceError, HwcastWarning, InputError
 from hwcast.sim.bench.servers import sivers
 from hwcast.workflows.looping.rigs.entries import read_logbook
-from tests.served_arrays import IDEAL, codebook, model, on_air, opened, served, setting, state
+from tests.support.served_arrays import (
+    IDEAL,
+    codebook,
+    model,
+    on_air,
+    opened,
+    served,
+    setting,
+    state,
+)
 
 PHASES = [0, 16, 32, 48, -1, *range(1, 56, 5)]
 

@@ -14,7 +14,7 @@ from hwcast.sim.router.links.console import Console
 from hwcast.sim.router.links.pty_server import PtyServer
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import push
-from tests.routes import PASSWORD, codebook_of, home, open_bench, random_sectors
+from tests.support.routes import PASSWORD, codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 

@@ -19,8 +19,8 @@ from hwcast.model.errors import DeviceError, InputError
 from hwcast.sim.router.links.ssh_server import SshServer
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import push
-from tests.real_programs import Listener, program
-from tests.routes import (
+from tests.support.real_programs import Listener, program
+from tests.support.routes import (
     ALGORITHMS_2017,
     PASSWORD,
     TRUSTING,

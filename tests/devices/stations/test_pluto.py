@@ -8,7 +8,7 @@ import pytest
 from hwcast.devices.stations import pluto
 from hwcast.model.errors import DeviceError, InputError
 from hwcast.workflows.looping.connect import Connections
-from tests.served_arrays import IDEAL, model, served
+from tests.support.served_arrays import IDEAL, model, served
 
 SAMPLES = np.arange(4096)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hwcast
-from tests.served_arrays import as_its_owner_left_it, flags, model, served, state
+from tests.support.served_arrays import as_its_owner_left_it, flags, model, served, state
 from tools.benchmark_adar1000 import best_worst_db
 
 QUICK = ("--probes", 48, "--sweeps", 1, "--settle", 0)

@@ -13,7 +13,7 @@ from hwcast.devices.wil6210.changes.journal import read_record
 from hwcast.model.errors import DeviceError, HwcastWarning
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import push, restore
-from tests.routes import codebook_of, home, open_bench, random_sectors
+from tests.support.routes import codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 pytestmark = pytest.mark.filterwarnings("ignore::hwcast.HwcastWarning")

@@ -6,7 +6,7 @@ from hwcast.devices.wil6210.station import Station
 from hwcast.model.errors import DeviceError, HwcastWarning
 from hwcast.sim.router.factory import SWEPT_SECTORS
 from hwcast.workflows.looping.connect import Connections
-from tests.air import at_sleep, true_snr_db, world_with
+from tests.support.air import at_sleep, true_snr_db, world_with
 
 CLEAN = "noise_db:0,loss:0,floor_db:-30"
 

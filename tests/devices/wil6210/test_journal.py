@@ -11,7 +11,7 @@ from hwcast.model.registers import SectorRegisters
 from hwcast.sim.router.host import BOARD_PATH
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import pull, push, restore
-from tests.routes import codebook_of, home, open_bench, random_sectors
+from tests.support.routes import codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 

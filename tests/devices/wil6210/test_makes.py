@@ -14,7 +14,7 @@ from hwcast.workflows.looping.doctor import doctor
 from hwcast.workflows.looping.loop import loop
 from hwcast.workflows.looping.measure import measure
 from hwcast.workflows.looping.push import pull, push, restore
-from tests.routes import codebook_of, home, open_bench, random_sectors
+from tests.support.routes import codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 

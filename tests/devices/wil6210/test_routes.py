@@ -9,7 +9,7 @@ from hwcast.model.registers import SectorRegisters
 from hwcast.sim.router.firmware import RefusedError
 from hwcast.workflows.looping.connect import Connections
 from hwcast.workflows.looping.push import push, restore
-from tests.routes import TRUSTING, codebook_of, home, open_bench, random_sectors
+from tests.support.routes import TRUSTING, codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 

@@ -7,7 +7,7 @@ from hwcast.devices.wil6210.audience import Audience
 from hwcast.devices.wil6210.station import Station
 from hwcast.sim.router.sweep_ring import Entry, SweepRing
 from hwcast.workflows.looping.connect import Connections
-from tests.routes import TRUSTING, home, open_bench
+from tests.support.routes import TRUSTING, home, open_bench
 
 __all__ = ["home", "open_bench"]
 

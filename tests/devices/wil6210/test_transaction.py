@@ -15,8 +15,8 @@ from hwcast.sim.router.disk import CAPACITY_BYTES
 from hwcast.sim.router.host import BOARD_PATH
 from hwcast.workflows.looping.connect import Connections
 from hwcast.workflows.looping.push import push, restore
-from tests.board_files import board_file, with_checksum
-from tests.routes import TRUSTING, codebook_of, home, open_bench, random_sectors
+from tests.support.board_files import board_file, with_checksum
+from tests.support.routes import TRUSTING, codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 

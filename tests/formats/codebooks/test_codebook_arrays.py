@@ -5,7 +5,7 @@ import scipy.io
 
 from hwcast.model.codebook import Codebook
 from hwcast.workflows.export import export
-from tests.random_codebooks import KINDS, pattern_error, random_codebook
+from tests.support.random_codebooks import KINDS, pattern_error, random_codebook
 
 
 def opened(name, path):

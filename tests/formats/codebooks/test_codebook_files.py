@@ -10,10 +10,10 @@ from hwcast.formats.documents.profile_toml import builtin_paths, load_profile
 from hwcast.formats.registry import recognise
 from hwcast.formats.talon import talon_registers
 from hwcast.model.errors import HwcastWarning, InputError
-from tests.board_files import board_file, with_checksum
-from tests.ns3_files import parametric_file, parametric_tables
-from tests.random_codebooks import random_codebook
-from tests.talon_words import EXAMPLE
+from tests.support.board_files import board_file, with_checksum
+from tests.support.ns3_files import parametric_file, parametric_tables
+from tests.support.random_codebooks import random_codebook
+from tests.support.talon_words import EXAMPLE
 
 CODEBOOK = random_codebook("talon", ids=(2, 5))
 FILES = {

@@ -5,7 +5,7 @@ import pytest
 
 import hwcast
 from hwcast.channels.arrays import profile_array
-from tests.random_codebooks import random_codebook
+from tests.support.random_codebooks import random_codebook
 
 AZIMUTHS, ELEVATIONS = np.array([-50, -10, 5, 35.0]), np.array([20, -30, 0, 10.0])
 

@@ -9,8 +9,8 @@ from hwcast.model.codebook import Codebook
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters
 from hwcast.model.sector import Sector
-from tests.ns3_files import parse_numerical
-from tests.random_codebooks import KINDS, random_codebook
+from tests.support.ns3_files import parse_numerical
+from tests.support.random_codebooks import KINDS, random_codebook
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*ns-3 needs the full circle")
 

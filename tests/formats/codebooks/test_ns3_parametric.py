@@ -9,7 +9,7 @@ from hwcast.formats.registry import recognise
 from hwcast.formats.talon import talon_sectors
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.workflows.export import export
-from tests.ns3_files import (
+from tests.support.ns3_files import (
     AZIMUTH,
     DIRECTION,
     ZENITH,
@@ -17,7 +17,7 @@ from tests.ns3_files import (
     parametric_tables,
     parse_parametric,
 )
-from tests.random_codebooks import pattern_error, random_codebook
+from tests.support.random_codebooks import pattern_error, random_codebook
 
 PANEL = load_profile(
     "nr-fr2", antennas=4, array={"model": "planar", "rows": 2, "columns": 2, "element": "tr38901"}

@@ -5,7 +5,7 @@ import pytest
 
 from hwcast.formats.codebooks import oai_dbt
 from hwcast.model.errors import InputError
-from tests.random_codebooks import KINDS, pattern_error, random_codebook
+from tests.support.random_codebooks import KINDS, pattern_error, random_codebook
 
 
 def parse(text):

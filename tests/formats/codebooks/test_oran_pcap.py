@@ -11,7 +11,7 @@ from hwcast.model.beam import Beam
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import InputError
 from hwcast.model.sector import Sector
-from tests.random_codebooks import KINDS, pattern_error, random_codebook
+from tests.support.random_codebooks import KINDS, pattern_error, random_codebook
 
 REFERENCE_WEIGHTS = np.array([0.5, 0.5j, -0.5, 0.25 - 0.25j])
 REFERENCE_FRAME = bytes.fromhex(

@@ -15,9 +15,9 @@ from hwcast.formats.codebooks.exporters import EXPORTERS
 from hwcast.model.errors import InputError
 from hwcast.model.sector import Sector
 from hwcast.model.weights.rounding import nearest_beam
-from tests.hardware import element_states, hardware
-from tests.ns3_files import parse_numerical, parse_parametric
-from tests.talon_words import weights_of
+from tests.support.hardware import element_states, hardware
+from tests.support.ns3_files import parse_numerical, parse_parametric
+from tests.support.talon_words import weights_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:This format holds weights", "ignore:.*ns-3 needs")
 

@@ -10,7 +10,7 @@ from hwcast.formats.documents.profile_toml import load_profile
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.workflows.designing.design import design
-from tests.random_codebooks import random_codebook, unit_norm
+from tests.support.random_codebooks import random_codebook, unit_norm
 
 OFF = 31 * 64 + 31
 

@@ -6,7 +6,7 @@ import pytest
 
 from hwcast import InputError
 from hwcast.formats.codebooks import sivers_table, sivers_text
-from tests.random_codebooks import random_codebook
+from tests.support.random_codebooks import random_codebook
 
 
 def loaded(text):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hwcast.formats.codebooks import weights_csv
-from tests.random_codebooks import KINDS, pattern_error, random_codebook, unit_norm
+from tests.support.random_codebooks import KINDS, pattern_error, random_codebook, unit_norm
 
 
 def columns(codebook):

@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 from hwcast import HwcastWarning, InputError
 from hwcast.formats.containers import opening
 from hwcast.workflows.inputs import load_csi
-from tests.channel_files import cells, gaussian, save_mat73
-from tests.saved_forms import save
+from tests.support.channel_files import cells, gaussian, save_mat73
+from tests.support.saved_forms import save
 
 H = gaussian(5, 2, 32)
 

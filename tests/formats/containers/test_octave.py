@@ -7,7 +7,7 @@ import pytest
 
 from hwcast import InputError, load_codebook, load_csi
 from hwcast.formats.containers.opening import open_variables
-from tests.real_programs import program
+from tests.support.real_programs import program
 
 SCRIPT = r"""
 rand('seed', 1); z = @(varargin) complex(rand(varargin{:}), rand(varargin{:}));

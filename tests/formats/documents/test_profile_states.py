@@ -9,7 +9,7 @@ from hwcast.formats.documents import states_csv
 from hwcast.formats.documents.profile_toml import builtin_paths, load_profile, write_profile
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import HwcastWarning, InputError
-from tests.hardware import hardware
+from tests.support.hardware import hardware
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 PLAIN = "antennas = 2\nrf_chains = 1\nphase_levels = 2\ncarrier_ghz = 28\n"

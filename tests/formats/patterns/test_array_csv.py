@@ -6,7 +6,7 @@ from hwcast.formats.patterns import array_csv
 from hwcast.formats.patterns.array_csv import read_fields
 from hwcast.formats.patterns.request import PatternRequest
 from hwcast.workflows.arrays import load_array
-from tests.saved_forms import TABLE_FORMS, save
+from tests.support.saved_forms import TABLE_FORMS, save
 
 OWN = "azimuth_deg,re0,im0,re1,im1\n-10.5,4.0,0.0,0.0,9.0\n0.0,1.0,0.0,,\n10.5,-4.0,0.0,0.0,-1.0\n"
 

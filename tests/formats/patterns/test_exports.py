@@ -19,7 +19,7 @@ from tests.formats.patterns.test_simulators import (
     panel,
     profile,
 )
-from tests.saved_forms import save
+from tests.support.saved_forms import save
 from tools.samples.pattern_files import Dipoles, write_ports
 
 pytestmark = pytest.mark.filterwarnings("error::hwcast.HwcastWarning")

@@ -8,7 +8,7 @@ import scipy.io
 import hwcast
 from hwcast import HwcastWarning, InputError
 from hwcast.workflows.inspecting.inspect import inspect
-from tests.saved_forms import save
+from tests.support.saved_forms import save
 
 pytestmark = pytest.mark.filterwarnings("error::hwcast.HwcastWarning")
 

@@ -10,7 +10,7 @@ import hwcast
 from hwcast import HwcastWarning, InputError
 from hwcast.formats.patterns.reading import read_array
 from hwcast.workflows.inspecting.inspect import inspect
-from tests.saved_forms import save
+from tests.support.saved_forms import save
 from tools.samples.pattern_files import FORMATS, LIGHT_M_PER_S, Dipoles, write_ports
 
 pytestmark = pytest.mark.filterwarnings("error::hwcast.HwcastWarning")

@@ -10,7 +10,7 @@ from hwcast import HwcastWarning, InputError
 from hwcast.formats.tables.csv_text import write_csv
 from hwcast.formats.tables.table import parse_table, read_table
 from hwcast.formats.tables.table_numbers import NumberStyle
-from tests.saved_forms import TABLE_FORMS, save
+from tests.support.saved_forms import TABLE_FORMS, save
 
 CLEAN = "name,level_db,code\nann,-1.5,0x1f\nbob,2.125,7\ncy,3e-05,-2\n"
 

@@ -9,9 +9,9 @@ from hwcast.formats.talon import talon_board
 from hwcast.model.errors import InputError
 from hwcast.model.registers import SectorRegisters
 from hwcast.workflows.export import export
-from tests.board_files import TRANSMIT_TABLE, board_file, with_checksum
-from tests.random_codebooks import pattern_error, random_codebook
-from tests.talon_words import EXAMPLE, random_words, weights_of
+from tests.support.board_files import TRANSMIT_TABLE, board_file, with_checksum
+from tests.support.random_codebooks import pattern_error, random_codebook
+from tests.support.talon_words import EXAMPLE, random_words, weights_of
 
 BOARD = board_file({63: EXAMPLE})
 

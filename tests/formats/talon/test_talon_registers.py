@@ -6,8 +6,8 @@ import pytest
 from hwcast.formats.codebooks.codebook_files import load_codebook
 from hwcast.formats.talon import talon_registers
 from hwcast.model.errors import InputError
-from tests.random_codebooks import pattern_error, random_codebook
-from tests.talon_words import EXAMPLE, weights_of
+from tests.support.random_codebooks import pattern_error, random_codebook
+from tests.support.talon_words import EXAMPLE, weights_of
 
 TABLE = """\
 sector,psh_hi,psh_lo,etype0,etype1,etype2,dtype_x16

@@ -9,8 +9,8 @@ from hwcast.formats.talon import talon_script
 from hwcast.sim.router.shell.interpreter import Interpreter
 from hwcast.sim.router.shell.streams import Input, Streams
 from hwcast.sim.router.world import World
-from tests.real_programs import BusyBoxRouter
-from tests.routes import codebook_of, random_sectors
+from tests.support.real_programs import BusyBoxRouter
+from tests.support.routes import codebook_of, random_sectors
 
 NEW = random_sectors([0, 17, 63])
 SCRIPT = talon_script.encode(codebook_of(NEW))

@@ -8,8 +8,8 @@ from hwcast.formats.talon import talon_sectors
 from hwcast.model.codebook import Codebook
 from hwcast.model.errors import HwcastWarning, InputError
 from hwcast.model.registers import SectorRegisters
-from tests.random_codebooks import pattern_error, random_codebook
-from tests.talon_words import random_words, weights_of
+from tests.support.random_codebooks import pattern_error, random_codebook
+from tests.support.talon_words import random_words, weights_of
 
 
 @pytest.mark.parametrize("phase_levels", [2, 4])

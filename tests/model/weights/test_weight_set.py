@@ -3,7 +3,7 @@ import pytest
 
 from hwcast.model.errors import InputError
 from hwcast.model.weights.rounding import formed_beam, nearest_beam, nearest_codes
-from tests.hardware import KINDS, POWERS, element_states, every_beam, hardware
+from tests.support.hardware import KINDS, POWERS, element_states, every_beam, hardware
 
 
 def noise(seed, *shape):

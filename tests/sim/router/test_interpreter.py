@@ -8,7 +8,7 @@ from hwcast.sim.router.shell import interpreter
 from hwcast.sim.router.shell.interpreter import Interpreter
 from hwcast.sim.router.shell.streams import Input, Streams
 from hwcast.sim.router.world import World
-from tests.real_programs import program
+from tests.support.real_programs import program
 
 SCRIPTS = r"""
 a='x  y'; echo $a "$a" '$a' \$a "\$a\n" a"$b"b '' "${b:-d e}" ${a:-z}

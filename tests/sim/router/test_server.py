@@ -16,7 +16,7 @@ from hwcast.sim.router.links.server import serve
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.connect import Connections
 from hwcast.workflows.looping.push import pull, push
-from tests.routes import codebook_of, home, random_sectors
+from tests.support.routes import codebook_of, home, random_sectors
 
 __all__ = ["home"]
 

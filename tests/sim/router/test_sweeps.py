@@ -6,7 +6,7 @@ from hwcast.formats.talon import sweep_log
 from hwcast.model.errors import InputError
 from hwcast.sim.router.factory import SWEPT_SECTORS
 from hwcast.sim.router.sweep_ring import Entry, SweepRing
-from tests.air import MODEL, error_db, true_snr_db, world_with
+from tests.support.air import MODEL, error_db, true_snr_db, world_with
 
 MAC = "02:00:00:00:00:01"
 

@@ -11,7 +11,7 @@ from hwcast.solvers.bounds import certificate, upper
 from hwcast.solvers.bounds.certificate import Dual, Limits, Point
 from hwcast.solvers.bounds.upper import solo_bounds, upper_bound
 from hwcast.solvers.registry import solve
-from tests.problems import brute_snr, enumerated_optimum, every_vector, hardware, rayleigh
+from tests.support.problems import brute_snr, enumerated_optimum, every_vector, hardware, rayleigh
 
 PROFILES = {
     "analog": hardware(4),

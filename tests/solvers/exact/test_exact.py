@@ -7,7 +7,7 @@ from hwcast.model.errors import InputError
 from hwcast.solvers.base import Problem, Stop
 from hwcast.solvers.exact import solver as exact
 from hwcast.solvers.registry import solve
-from tests.problems import brute_snr, enumerated_optimum, hardware, rayleigh
+from tests.support.problems import brute_snr, enumerated_optimum, hardware, rayleigh
 
 
 def random_problem(seed):

@@ -8,7 +8,7 @@ from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import random_state
 from hwcast.solvers.lb_gdm import analog
 from hwcast.solvers.lb_gdm import solver as lb_gdm
-from tests.problems import brute_snr, hardware, rayleigh
+from tests.support.problems import brute_snr, hardware, rayleigh
 
 
 @pytest.mark.parametrize("subcarriers", [1, 3])

@@ -9,7 +9,7 @@ from hwcast.solvers.kernels.packing import Packed
 from hwcast.solvers.kernels.primitives import random_state
 from hwcast.solvers.lb_gdm import solver as lb_gdm
 from hwcast.solvers.registry import solve
-from tests.problems import hardware, rayleigh
+from tests.support.problems import hardware, rayleigh
 from tools.baselines import plain_lb_gdm as plain
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import hwcast
-from tests import hardware as chips
-from tests import own_rig
-from tests.problems import hardware, rayleigh
+from tests.support import hardware as chips
+from tests.support import own_rig
+from tests.support.problems import hardware, rayleigh
 
 ANALOG, HYBRID, DIGITAL = hardware(6), hardware(6, 2), hardware(6, 6)
 CHANNELS = 3 * rayleigh(0, 5, 1, 2, 6)

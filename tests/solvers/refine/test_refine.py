@@ -9,7 +9,7 @@ from hwcast.solvers.refine.ascent import FREE, Ascent
 from hwcast.solvers.refine.ascent_kernel import Freedom
 from hwcast.solvers.refine.factor import factor, nearest_rows
 from hwcast.solvers.registry import solve
-from tests.problems import brute_snr, enumerated_optimum, every_vector, hardware, rayleigh
+from tests.support.problems import brute_snr, enumerated_optimum, every_vector, hardware, rayleigh
 from tools.benchmark_cases import FAMILIES, cases_of
 
 

@@ -11,7 +11,7 @@ from hwcast.solvers.registry import solve
 from hwcast.solvers.sdr import relaxation
 from hwcast.solvers.sdr.relaxation import Status, relax
 from hwcast.solvers.sdr.sdr_c import analog_factor, combiner_factor
-from tests.problems import enumerated_optimum, hardware, rayleigh
+from tests.support.problems import enumerated_optimum, hardware, rayleigh
 
 FEW = {"randomizations": 50}
 

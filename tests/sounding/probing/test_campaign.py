@@ -8,7 +8,7 @@ from hwcast.sounding.probing.campaign import Plan, sound
 from hwcast.sounding.probing.probes import check_profile, random_probes
 from hwcast.sounding.recovery import recover
 from hwcast.sounding.survey import Survey
-from tests.air import MODEL, TALON, error_db, reader, room_channels
+from tests.support.air import MODEL, TALON, error_db, reader, room_channels
 
 
 def run(read, plan, profile=TALON, **options):

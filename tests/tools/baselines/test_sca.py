@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hwcast.solvers.bounds.upper import upper_bound
-from tests.problems import brute_snr, hardware, rayleigh
+from tests.support.problems import brute_snr, hardware, rayleigh
 from tools.baselines.sca import descend, least_norm, sca
 
 

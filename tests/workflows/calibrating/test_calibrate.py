@@ -9,7 +9,7 @@ from hwcast.formats.documents.profile_toml import write_profile
 from hwcast.formats.patterns.reading import read_array
 from hwcast.sim.bench.panel import SimulatedPanel
 from hwcast.workflows.calibrating import directions
-from tests.own_rig import fail_at
+from tests.support.own_rig import fail_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::hwcast.HwcastWarning")
 

@@ -18,7 +18,7 @@ from hwcast.solvers import registry
 from hwcast.solvers.base import Solution
 from hwcast.workflows.evaluating.assess import assess
 from hwcast.workflows.studies.study import run_study
-from tests.problems import hardware, rayleigh
+from tests.support.problems import hardware, rayleigh
 from tools.reference_data import ROOT, shared_file
 
 TRACE, ARRAY = ROOT / "data/qdOutput.json", ROOT / "data/array.csv"

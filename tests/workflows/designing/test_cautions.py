@@ -10,7 +10,7 @@ from hwcast.channels.measured import MeasuredResponse
 from hwcast.model.errors import HwcastWarning
 from hwcast.workflows.designing.cautions import in_null
 from hwcast.workflows.simulate import simulate
-from tests.problems import hardware
+from tests.support.problems import hardware
 
 QUICK = {"effort": 0.05}
 

@@ -10,7 +10,7 @@ from hwcast.formats.patterns.reading import read_array
 from hwcast.workflows.designing.coverage import cover
 from hwcast.workflows.evaluating.compare import halves
 from hwcast.workflows.evaluating.envelope import coverage, designed_region
-from tests.problems import hardware
+from tests.support.problems import hardware
 
 
 def worst_db(codebook, fields):

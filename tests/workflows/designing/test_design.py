@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hwcast
-from tests.problems import hardware, rayleigh
+from tests.support.problems import hardware, rayleigh
 
 
 def random_problem(seed):

@@ -11,7 +11,7 @@ from hwcast.channels.directions import Region
 from hwcast.model.sector import Sector
 from hwcast.solvers.radiation.lobes import sidelobes_db
 from hwcast.workflows.evaluating.envelope import coverage
-from tests.problems import hardware
+from tests.support.problems import hardware
 from tools.benchmark_grids import fields, figures
 
 PANEL = hwcast.load_profile("nr-fr2")

@@ -9,7 +9,7 @@ import hwcast
 from hwcast.channels.arrays import profile_array
 from hwcast.model.rates import link_at
 from hwcast.workflows.simulate import simulate
-from tests.problems import hardware, rayleigh
+from tests.support.problems import hardware, rayleigh
 
 QUICK = {"effort": 0.1}
 PROFILES = [

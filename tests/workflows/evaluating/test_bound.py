@@ -15,7 +15,7 @@ from hwcast.model.registers import SectorRegisters
 from hwcast.model.sector import Sector
 from hwcast.workflows.designing.design import design
 from hwcast.workflows.evaluating.bound import bound
-from tests.problems import enumerated_optimum, hardware, rayleigh
+from tests.support.problems import enumerated_optimum, hardware, rayleigh
 
 
 @pytest.fixture(autouse=True)

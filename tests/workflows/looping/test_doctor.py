@@ -7,7 +7,7 @@ import pytest
 
 from hwcast.sim.router import firmware
 from hwcast.workflows.looping.doctor import doctor
-from tests.routes import home, open_bench
+from tests.support.routes import home, open_bench
 
 __all__ = ["home", "open_bench"]
 

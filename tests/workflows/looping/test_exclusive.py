@@ -13,8 +13,8 @@ from hwcast.workflows.looping.loop import LoopResult, loop
 from hwcast.workflows.looping.probes import write_probes
 from hwcast.workflows.looping.push import push, restore
 from hwcast.workflows.looping.watch import watch
-from tests.air import world_with
-from tests.routes import codebook_of, home, open_bench, random_sectors
+from tests.support.air import world_with
+from tests.support.routes import codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 pytestmark = pytest.mark.filterwarnings("ignore::hwcast.HwcastWarning")

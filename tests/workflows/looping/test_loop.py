@@ -12,7 +12,7 @@ from hwcast.workflows.looping.push import restore
 from hwcast.workflows.looping.recover import recover
 from hwcast.workflows.looping.verdict import judge
 from hwcast.workflows.looping.watch import Check, watch
-from tests.air import SIM, at_sleep, changed, reaching, state, true_snr_db, world_with
+from tests.support.air import SIM, at_sleep, changed, reaching, state, true_snr_db, world_with
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit is poor", "ignore:No sector is locked")
 QUICK = {"probes": 48, "max_probes": 48}

@@ -12,8 +12,8 @@ from hwcast.sim.router.links.server import serve
 from hwcast.workflows.looping.loop import loop
 from hwcast.workflows.looping.push import restore
 from hwcast.workflows.looping.watch import watch
-from tests.air import SIM, at_sleep, changed, reaching, state, true_snr_db, world_with
-from tests.routes import home
+from tests.support.air import SIM, at_sleep, changed, reaching, state, true_snr_db, world_with
+from tests.support.routes import home
 
 __all__ = ["home"]
 

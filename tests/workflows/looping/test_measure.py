@@ -19,7 +19,7 @@ from hwcast.sounding.probing.probes import random_probes
 from hwcast.workflows.designing.design import design
 from hwcast.workflows.looping.measure import measure
 from hwcast.workflows.looping.recover import recover, recover_from_logs
-from tests.air import SIM, TALON, at_sleep, changed, error_db, reaching, state, world_with
+from tests.support.air import SIM, TALON, at_sleep, changed, error_db, reaching, state, world_with
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "readings-v1.h5"
 

@@ -9,8 +9,8 @@ import hwcast
 from hwcast import DeviceError, HwcastWarning, InputError
 from hwcast.workflows.looping.loop import LoopResult
 from hwcast.workflows.looping.watch import watch
-from tests.hardware import hardware
-from tests.own_rig import QUICK, Panel
+from tests.support.hardware import hardware
+from tests.support.own_rig import QUICK, Panel
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit is poor", "ignore:The CSI")
 FINE = QUICK | {"profile": hardware("phases", antennas=8, levels=256)}

@@ -17,7 +17,7 @@ from hwcast.sim.router.links.console import Console
 from hwcast.sim.router.stored_world import read_state
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping.push import pull, push, restore
-from tests.routes import TRUSTING, codebook_of, home, open_bench, random_sectors
+from tests.support.routes import TRUSTING, codebook_of, home, open_bench, random_sectors
 
 __all__ = ["home", "open_bench"]
 pytestmark = pytest.mark.filterwarnings("ignore::hwcast.HwcastWarning")

@@ -14,7 +14,7 @@ from hwcast.model.errors import DeviceError, HwcastWarning
 from hwcast.workflows.looping.connect import Connections
 from hwcast.workflows.looping.doctor import doctor
 from hwcast.workflows.looping.push import pull, push, restore
-from tests.routes import TRUSTING, bench, codebook_of, home, open_bench, random_sectors
+from tests.support.routes import TRUSTING, bench, codebook_of, home, open_bench, random_sectors
 
 __all__ = ["bench", "home", "open_bench"]
 

@@ -8,8 +8,8 @@ import pytest
 import hwcast
 from hwcast.cli.reports.loop import result_json, say_result
 from hwcast.workflows.looping.rigs.bench import BenchTestbed
-from tests.hardware import hardware
-from tests.own_rig import QUICK, Panel
+from tests.support.hardware import hardware
+from tests.support.own_rig import QUICK, Panel
 
 STEERING = np.exp(1j * np.pi * np.outer(np.linspace(-1, 1, 2001), np.arange(8)))
 LINE = {"power": "per-element", "antennas": 8, "levels": 16, "element_power_dbm": 10}

@@ -8,7 +8,7 @@ import pytest
 
 import hwcast
 from hwcast import HwcastWarning, InputError
-from tests.hardware import KINDS, POWERS, element_states, every_beam, hardware
+from tests.support.hardware import KINDS, POWERS, element_states, every_beam, hardware
 from tools import benchmark_masks as dense
 from tools.reference_data import ROOT
 

@@ -8,7 +8,7 @@ import pytest
 
 import hwcast
 from hwcast.workflows.studies.survey import Survey
-from tests.problems import hardware, rayleigh
+from tests.support.problems import hardware, rayleigh
 
 SMALL = {"realizations": 3, "grid": {"users": 3}}
 PROFILE = hardware(4)

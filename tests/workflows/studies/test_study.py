@@ -17,7 +17,7 @@ from hwcast.workflows.studies import cell as study_cell
 from hwcast.workflows.studies.plan import plan, tasks
 from hwcast.workflows.studies.results import mean_interval
 from hwcast.workflows.studies.study import run_study
-from tests.problems import brute_snr, enumerated_optimum, every_vector, rayleigh
+from tests.support.problems import brute_snr, enumerated_optimum, every_vector, rayleigh
 
 SMALL = Study.parse(
     {

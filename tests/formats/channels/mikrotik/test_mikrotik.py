@@ -9,8 +9,8 @@ from hwcast.channels.importing.phase_jumps import steady_phases
 from hwcast.formats.channels.mikrotik.mikrotik_aoa import read_log
 from hwcast.formats.channels.mikrotik.mikrotik_calibration import GRID, read_calibration
 from hwcast.workflows.inputs import load_csi
-from tests.channel_files import aoa_log
-from tests.saved_forms import TEXT_FORMS, save
+from tests.support.channel_files import aoa_log
+from tests.support.saved_forms import TEXT_FORMS, save
 
 TRUE = np.random.default_rng(1).uniform(-np.pi, np.pi, 32)
 SIZES = np.arange(20, 52)

@@ -5,8 +5,8 @@ import pytest
 
 from hwcast import Csi, HwcastWarning, InputError, load_profile
 from hwcast.workflows.inputs import load_csi, save_csi
-from tests.channel_files import gaussian
-from tests.saved_forms import TABLE_FORMS, save
+from tests.support.channel_files import gaussian
+from tests.support.saved_forms import TABLE_FORMS, save
 
 H = gaussian(3, 6).round(4)
 PROFILE = load_profile("paper", antennas=6, rf_chains=1, rx_antennas=1)

@@ -9,7 +9,7 @@ from hwcast import InputError, load_csi
 from hwcast.formats.channels.table import csi_table, csi_table_size
 from hwcast.formats.tables import table_rows
 from hwcast.model.support import limits
-from tests.channel_files import aoa_log, qd_json, qd_text, ray
+from tests.support.channel_files import aoa_log, qd_json, qd_text, ray
 
 LIMIT = 50
 FORMS = {

@@ -8,8 +8,8 @@ import pytest
 from hwcast import HwcastWarning, InputError, load_profile
 from hwcast.workflows.arrays import load_array
 from hwcast.workflows.inputs import load_csi
-from tests.channel_files import SENSING_KEYS, qd_json, qd_text, ray
-from tests.saved_forms import TABLE_FORMS, TEXT_FORMS, save
+from tests.support.channel_files import SENSING_KEYS, qd_json, qd_text, ray
+from tests.support.saved_forms import TABLE_FORMS, TEXT_FORMS, save
 
 PANEL = load_profile(
     "paper", antennas=6, rx_antennas=1, array={"model": "planar", "rows": 2, "columns": 3}

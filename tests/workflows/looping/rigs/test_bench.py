@@ -13,9 +13,9 @@ import hwcast
 from hwcast import DeviceError, HwcastWarning, InputError
 from hwcast.workflows.looping.loop import LoopResult, open_loop
 from hwcast.workflows.looping.watch import watch
-from tests.air import error_db
-from tests.hardware import hardware
-from tests.own_rig import LINE, MEASURE, QUICK, Panel, fail_at
+from tests.support.air import error_db
+from tests.support.hardware import hardware
+from tests.support.own_rig import LINE, MEASURE, QUICK, Panel, fail_at
 from tools.reference_data import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit is poor", "ignore:The CSI")

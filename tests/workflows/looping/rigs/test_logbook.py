@@ -11,8 +11,8 @@ import hwcast
 from hwcast import DeviceError, HwcastWarning, InputError
 from hwcast.workflows.looping.rigs import logbook
 from hwcast.workflows.looping.rigs.saved import saved_readings
-from tests.air import SIM, at_sleep, error_db, reaching, state, world_with
-from tests.own_rig import LINE, MEASURE, Panel, fail_at
+from tests.support.air import SIM, at_sleep, error_db, reaching, state, world_with
+from tests.support.own_rig import LINE, MEASURE, Panel, fail_at
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit is poor")
 FIXTURE = Path(__file__).parents[3] / "fixtures" / "logbook-v1.jsonl"

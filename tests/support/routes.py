@@ -19,7 +19,7 @@ from hwcast.sim.router.links.pty_server import PtyServer
 from hwcast.sim.router.links.ssh_server import SshServer
 from hwcast.sim.router.world import World
 from hwcast.workflows.looping import connect
-from tests import real_programs
+from tests.support import real_programs
 
 SIMULATED_ROUTES = ("sim", "ssh", "serial")
 ROUTES = (

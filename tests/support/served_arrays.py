@@ -14,7 +14,7 @@ from hwcast.model.sector import Sector
 from hwcast.sim.bench.servers import tlkcore
 from hwcast.sim.bench.servers.rig import serve_rig
 from hwcast.workflows.looping.connect import Connections
-from tests.real_programs import require
+from tests.support.real_programs import require
 
 KINDS = ("adar1000", "phaser", "bbox-one", "bbox-lite", "sivers")
 IDEAL = {

@@ -1,6 +1,6 @@
 """The surface that programs are written against: parameters, attributes, flags and JSON keys.
 
-At a release, record it with `python -m tests.surface > tests/fixtures/surface-COMMIT.json`.
+At a release, record it with `python -m tests.support.surface > tests/fixtures/surface-COMMIT.json`.
 """
 
 import contextlib
@@ -21,7 +21,7 @@ from pydantic import BaseModel
 import hwcast
 from hwcast.cli.main import main
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 METHODS = ("Codebook.load", "Codebook.save", "Csi", "Csi.from_array", "Login")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.hardware import hardware
+from tests.support.hardware import hardware
 
 LINE = hardware("phases", antennas=8, levels=16)
 QUICK = {"profile": LINE, "probes": 48, "max_probes": 48, "sweeps": 1, "effort": 0.1}

@@ -1,0 +1,1 @@
+"""What tests share: sample files, simulated rigs, and independent checks."""
