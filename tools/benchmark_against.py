@@ -15,8 +15,8 @@ import resource
 import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -56,12 +56,21 @@ def install(source: str, folder: Path) -> Path:
             ignored = shutil.ignore_patterns("__pycache__")
             shutil.copytree(Path(source, part), folder / part, ignore=ignored)
     else:
-        command = ["git", "-C", str(ROOT), "archive", "--end-of-options", source, *PARTS]
+        command = [
+            "git",
+            "-C",
+            str(ROOT),
+            "archive",
+            "--format=zip",
+            "--end-of-options",
+            source,
+            *PARTS,
+        ]
         archive = subprocess.run(command, capture_output=True, check=False)
         if archive.returncode:
             raise SystemExit(f"{source} is neither a checkout of hwcast nor a git revision")
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder, filter="data")
+        with zipfile.ZipFile(io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder)
     compileall.compile_dir(folder, quiet=1)
     return folder
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hwcast.channels.sampled.geometry import find_geometry, unit
-from hwcast.channels.sampled.mesh import Mesh
+from hwcast.channels.sampled.mesh import Mesh, path_phasors
 from hwcast.model.errors import InputError
 from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 
@@ -85,8 +85,7 @@ class Interpolator:
         return fields
 
     def _phases(self, directions: FloatArray) -> ComplexArray:
-        paths = np.einsum("dc,nc->dn", directions, self.geometry.positions_wavelengths)
-        return np.asarray(np.exp(2j * np.pi * paths))
+        return path_phasors(directions, self.geometry.positions_wavelengths)
 
     def _mix(self, samples: IntArray, weights: FloatArray) -> ComplexArray:
         rows = self.smooth[samples]

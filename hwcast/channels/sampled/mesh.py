@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwcast.model.support.types import FloatArray, IntArray
+from hwcast.model.support.types import ComplexArray, FloatArray, IntArray
 
 FARTHEST_DEG = 25.0
 """No direction is known that lies further than this from every sample."""
@@ -20,6 +20,19 @@ def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> FloatArray
     azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
     flat = np.cos(elevation)
     return np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)], axis=-1)
+
+
+def path_phasors(directions: FloatArray, positions_wavelengths: FloatArray) -> ComplexArray:
+    """Return exp(j2π p·u) as (directions, positions), to within a microradian.
+
+    Once whole turns are out, single precision will do, and its sines are many times quicker.
+    """
+    turns = np.einsum("dc,nc->dn", directions, positions_wavelengths)
+    turns -= np.rint(turns)
+    angles = (2 * np.pi * turns).astype(np.float32)
+    phasors = np.empty(turns.shape, dtype=np.complex128)
+    phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
+    return phasors
 
 
 class Mesh(ABC):

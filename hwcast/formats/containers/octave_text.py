@@ -35,7 +35,7 @@ _PLAIN = bytes.maketrans(b"(,)", b"   ")
 
 def recognises(sample: Sample) -> bool:
     """Tell it by its first variable, as the heading is optional and a table may have comments."""
-    first = _START.search(sample.text.encode())
+    first = "name:" in sample.text and _START.search(sample.text.encode())
     return bool(first and _TYPES.search(first[2].strip()))
 
 

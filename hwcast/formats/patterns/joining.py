@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hwcast.channels.sampled.mesh import path_phasors
 from hwcast.channels.sampled.patterns import Patterns, check_size
 from hwcast.formats.patterns.request import LIGHT_M_PER_S
 from hwcast.model.errors import InputError, log
@@ -65,7 +66,7 @@ def with_one_origin(patterns: Patterns, carrier_hz: float | None, source: str) -
         log.info(f"{source}: its patterns already hold the phase of their positions.")
     else:
         log.info(f"{source}: each pattern is referred to its own position, whose phase is added.")
-        fields = fields * np.exp(2j * np.pi * np.einsum("dc,nc->dn", patterns.points, positions))
+        fields = fields * path_phasors(patterns.points, positions)
     return replace(patterns, fields=fields, origins_m=None, positions_wavelengths=positions)
 
 
