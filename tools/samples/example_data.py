@@ -15,9 +15,8 @@ from hwcast.model.support.types import FloatArray
 from hwcast.workflows.arrays import load_array
 from hwcast.workflows.simulate import simulate
 from tools.reference_data import ROOT
-from tools.samples.pattern_files import Dipoles, write_ports
+from tools.samples.pattern_files import LIGHT_M_PER_S, Dipoles, write_ports
 
-_LIGHT_M_PER_S = 299_792_458.0
 _STATIONS = ("desk", "door", "shelf", "window")
 _NODES_M = np.array([[0, 0, 2.2], [4, -2, 1], [5, 0.5, 1], [3, 2.5, 1.2]])
 _WALL_Y_M = 3.0
@@ -82,7 +81,7 @@ def _rays(tx_m: FloatArray, rx_m: FloatArray) -> FloatArray:
     rays = []
     ways = ((rx_m - tx_m, tx_m - rx_m), (mirrored(rx_m) - tx_m, mirrored(tx_m) - rx_m))
     for bounces, (out, back) in enumerate(ways):
-        delay_s = np.linalg.norm(out) / _LIGHT_M_PER_S
+        delay_s = np.linalg.norm(out) / LIGHT_M_PER_S
         gain_db = -20 * np.log10(4 * np.pi * 60e9 * delay_s) + bounces * _REFLECTION_DB
         ray = [delay_s, gain_db, np.pi * bounces, *angles_deg(out), *angles_deg(back)]
         rays.append([float(f"{value:.7g}") for value in ray])

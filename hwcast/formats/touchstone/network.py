@@ -43,9 +43,9 @@ def read_network(path: PathLike) -> Network:
         raise InputError(
             "is a Touchstone file, which needs scikit-rf: pip install 'hwcast[touchstone]'"
         ) from None
-    declared_ports(path)
+    declared = declared_ports(path)  # Too many are refused before the file is read.
     text = _tidied(read_text(path, MAX_BYTES))
-    ports = _ports(text, path)
+    ports = _ports(text, declared)
     source = io.StringIO(text)
     source.name = f"network.s{ports}p"
     with reading("Touchstone"), np.errstate(all="ignore"):
@@ -147,9 +147,8 @@ def _tidied(text: str) -> str:
     return f"{head}# {unit} s {form} r 50{data}"
 
 
-def _ports(text: str, path: PathLike) -> int:
+def _ports(text: str, declared: int | None) -> int:
     """Count the ports. A frequency begins each record, so only its first line is of odd length."""
-    declared = declared_ports(path)
     if declared and "[version]" in text:
         return declared
     count = 0

@@ -221,6 +221,7 @@ def _distinct_variants(study: Study, count: int, supplied: Supplied) -> list[Var
 def _variants(choice: SolverChoice, supplied: Supplied) -> Iterator[Variant]:
     solver = supplied.solvers.get(choice.name) or find(choice.name)
     names = [name.replace("-", "_") for name in choice.set]
+    code = Survey(solver.function).digest if isinstance(solver, OwnSolver) else None
     for effort, *values in itertools.product(choice.effort, *choice.set.values()):
         options = dict(zip(names, values, strict=True))
         settings = recorded_settings(solver, options, 0, effort)
@@ -231,11 +232,8 @@ def _variants(choice: SolverChoice, supplied: Supplied) -> Iterator[Variant]:
                 "rename that setting"
             )
         identity: list[object] = [solver.name, effort, settings]
-        if isinstance(solver, OwnSolver):
-            identity += [
-                Survey(solver.function).digest,
-                Survey(dict(sorted(options.items()))).digest,
-            ]
+        if code is not None:
+            identity += [code, Survey(dict(sorted(options.items()))).digest]
         labels = {name: _label(settings[name], options[name]) for name in names}
         yield Variant(solver, effort, options, labels, choice.realizations, _digest(*identity))
 
